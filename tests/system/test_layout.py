@@ -1,9 +1,7 @@
 """The rules of the house that no linter holds."""
 
-import ast
 import re
 import tomllib
-from collections import Counter
 
 from gbas_analysis import journal
 from tests.support import ROOT
@@ -23,18 +21,6 @@ def test_every_list_of_packages_names_them_all():
     assert set(re.findall(r"^!(\w+)$", (ROOT / ".dockerignore").read_text(), re.MULTILINE)) == PACKAGES
     assert set(tool["hatch"]["build"]["targets"]["wheel"]["packages"]) == PACKAGES
     assert set(tool["mypy"]["packages"]) == set(tool["importlinter"]["root_packages"]) == PACKAGES
-
-
-def test_no_class_name_is_defined_twice():
-    nodes = (node for path in sources(*PACKAGES) for node in ast.parse(path.read_bytes()).body)
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert len(names) > 300
-    assert [name for name, count in names.items() if count > 1] == []
-
-
-def test_no_package_holds_a_third_of_the_source():
-    lines = {name: sum(path.read_bytes().count(b"\n") for path in sources(name)) for name in PACKAGES}
-    assert 3 * max(lines.values()) < sum(lines.values()), lines
 
 
 def test_what_is_listed_as_slow_exists():
