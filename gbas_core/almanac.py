@@ -7,7 +7,7 @@ from statistics import median_low
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.gps_time import WEEK_S
-from gbas_core.signals import GPS_SLOTS, System, satellite_name
+from gbas_core.signals import System, satellite_name, system_of
 
 ROLLOVER_S = 1024 * WEEK_S
 
@@ -29,10 +29,10 @@ class Almanac:
         return tuple(orbit.satellite for orbit in self.orbits if orbit.health)
 
     def count(self, system: System) -> int:
-        return sum(_system(orbit) == system for orbit in self.ephemerides)
+        return sum(system_of(orbit.satellite) == system for orbit in self.ephemerides)
 
     def only(self, systems: Collection[System]) -> "Almanac":
-        return replace(self, orbits=tuple(orbit for orbit in self.orbits if _system(orbit) in systems))
+        return replace(self, orbits=tuple(orbit for orbit in self.orbits if system_of(orbit.satellite) in systems))
 
     def rolled_over_to(self, near_s: float) -> "Almanac":
         """If its weeks have only ten bits, the same almanac in the era that is closest to `near_s`."""
@@ -73,7 +73,3 @@ def join(parts: Sequence[Almanac]) -> Almanac:
 
 def _by_slot(orbits: Iterable[Ephemeris]) -> tuple[Ephemeris, ...]:
     return tuple(sorted(orbits, key=lambda orbit: orbit.satellite))
-
-
-def _system(orbit: Ephemeris) -> System:
-    return System.GPS if orbit.satellite < GPS_SLOTS else System.GALILEO

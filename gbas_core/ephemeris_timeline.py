@@ -9,15 +9,13 @@ from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.geodesy import length
 from gbas_core.orbits import elements, propagate
 from gbas_core.reasons import Reason
+from gbas_core.signals import constellation_of
 
 TICKS_PER_S = 20
 MISSING = -1
 JUMP_LIMIT_M = 250.0
 # Aircraft need time to decode a new issue, so the old one stays in use this long (ICAO Annex 10, B 3.6.7.2.2).
 _CHANGEOVER_S = 120.0
-# Before and after toe. GPS fits four hours around it; Galileo's fit starts at toe.
-_GPS_VALID_S = (7800.0, 7800.0)
-_GALILEO_VALID_S = (3600.0, 14_400.0)
 _COMPARABLE_S = 14_400.0
 # Two copies of one issue, say from a file and from a receiver, differ only by rounding.
 _SAME_ORBIT_M = 0.05
@@ -108,7 +106,7 @@ def _timeline(items: list[Ephemeris], table: Floats, verdict: Ints, jump_m: Floa
     def ticks(time_s: Floats) -> Ints:
         return np.clip(np.round(time_s * TICKS_PER_S), 0, 2**37).astype(np.int64)
 
-    before_s, after_s = _GPS_VALID_S if items[0].message == NavMessage.LNAV else _GALILEO_VALID_S
+    before_s, after_s = constellation_of(items[0].satellite).ephemeris_valid_s
     heard = ticks(np.array([_heard_s(item) for item in items])) + 1  # it came after the epoch that dates it
     start, end = ticks(table[0] - before_s), ticks(table[0] + after_s)
     first = np.where([item.from_file for item in items], start, np.maximum(start, heard))

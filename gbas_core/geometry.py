@@ -1,14 +1,19 @@
-"""Weighted least squares for position, with one clock for each constellation, in closed form."""
+"""Weighted least squares for position, in closed form, with one receiver clock for each group of satellites.
+
+`groups` is (S,): each satellite's group, numbered from 0, as `signals.clock_groups_of` gives it.
+"""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.signals import CLOCK_GROUPS
 
 Symmetric3 = tuple[Floats, Floats, Floats, Floats, Floats, Floats]  # xx, xy, xz, yy, yz, zz
 
-_ONE_HOT, _BOTH = np.eye(2), np.ones(2)
+_identity = cache(np.eye)
 
 
 def invert_symmetric3(matrix: Symmetric3) -> Symmetric3:
@@ -31,20 +36,20 @@ def inverse3(matrices: Floats) -> Floats:
     return np.array((xx, xy, xz, xy, yy, yz, xz, yz, zz)).reshape(9, -1).T.reshape(matrices.shape)
 
 
-def memberships(systems: Ints) -> Floats:
-    """(S, 2): 1 where a satellite belongs to GPS, then to Galileo."""
-    return _ONE_HOT.take(systems, 0)
+def memberships(groups: Ints) -> Floats:
+    """(S, G): the clock columns of the design matrix. G is CLOCK_GROUPS, or more if `groups` needs it."""
+    return _identity(max([CLOCK_GROUPS - 1, *groups.tolist()]) + 1).take(groups, 0)
 
 
-def remove_clocks(values: Floats, weight: Floats, systems: Ints) -> Floats:
-    """Take from (..., S) values their weighted mean over each constellation. Zero weight needs a finite value."""
-    member = memberships(systems)
+def remove_clocks(values: Floats, weight: Floats, groups: Ints) -> Floats:
+    """Take from (..., S) values their weighted mean over each group. Zero weight needs a finite value."""
+    member = memberships(groups)
     return values - ((weight * values) @ member / np.maximum(weight @ member, 1e-300)) @ member.T
 
 
-def spare_satellites(used: Bools, systems: Ints) -> Ints:
-    """How many there are beyond the unknowns: three coordinates, and a clock for each constellation in use."""
-    return (np.maximum(used @ memberships(systems), 1.0) @ _BOTH).astype(np.intp) - (3 + len(_BOTH))
+def spare_satellites(used: Bools, groups: Ints) -> Ints:
+    """How many there are beyond the unknowns: three coordinates, and a clock for each group in use."""
+    return np.maximum(used @ memberships(groups) - 1, 0).sum(-1).astype(np.intp) - 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,31 +66,31 @@ class Projection:
         return np.isfinite(self.covariance_m2[..., 0, 0])
 
 
-def project(direction: Floats, weight: Floats, systems: Ints) -> Projection:
+def project(direction: Floats, weight: Floats, groups: Ints) -> Projection:
     """Solve for (..., S, 3) finite unit vectors to the satellites and (..., S) weights; zero leaves one out.
 
-    Centring each constellation's directions on their weighted mean eliminates its clock exactly, which
+    Centring each group's directions on their weighted mean eliminates its clock exactly, which
     leaves a 3 x 3 system however many clocks there are.
     """
-    design = remove_clocks(-direction.swapaxes(-1, -2), weight[..., None, :], systems)
+    design = remove_clocks(-direction.swapaxes(-1, -2), weight[..., None, :], groups)
     weighted = design * weight[..., None, :]
     normal = weighted @ design.swapaxes(-1, -2)
-    redundancy = spare_satellites(weight > 0, systems)
+    redundancy = spare_satellites(weight > 0, groups)
     covariance_m2 = inverse3(np.where(redundancy[..., None, None] >= 0, normal, np.nan))
     return Projection(covariance_m2 @ weighted, covariance_m2, design, redundancy)
 
 
-def fit(projection: Projection, pre_fit_m: Floats, weight: Floats, systems: Ints) -> tuple[Floats, Floats]:
+def fit(projection: Projection, pre_fit_m: Floats, weight: Floats, groups: Ints) -> tuple[Floats, Floats]:
     """The (..., 3) position change that best explains measured minus expected ranges, and what is left of them."""
     used = weight > 0
-    centred_m = remove_clocks(np.where(used, pre_fit_m, 0.0), weight, systems)
+    centred_m = remove_clocks(np.where(used, pre_fit_m, 0.0), weight, groups)
     shift_m = np.einsum("...is,...s->...i", projection.gain, centred_m)
     post_fit_m = centred_m - np.einsum("...is,...i->...s", projection.design, shift_m)
     return shift_m, np.where(used, post_fit_m, 0.0)
 
 
-def redundancy_numbers(projection: Projection, weight: Floats, systems: Ints) -> Floats:
+def redundancy_numbers(projection: Projection, weight: Floats, groups: Ints) -> Floats:
     """(..., S): the share of a satellite's own error that the fit leaves in its residual, from 0 to 1."""
-    member = memberships(systems)
+    member = memberships(groups)
     pull = np.einsum("...is,...is->...s", projection.design, projection.gain)
     return 1 - pull - weight / np.maximum(weight @ member @ member.T, 1e-300)

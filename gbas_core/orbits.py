@@ -10,10 +10,7 @@ from gbas_core.arrays import Floats, side_by_side
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.geodesy import EARTH_RATE_RAD_S, length
 from gbas_core.gps_time import WEEK_S
-from gbas_core.signals import GPS_SLOTS, LIGHT_M_S
-
-_GPS_GM_M3_S2 = 3.986005e14
-_GALILEO_GM_M3_S2 = 3.986004418e14
+from gbas_core.signals import LIGHT_M_S, constellation_of
 
 _read_elements = attrgetter(
     "toe_s", "toc_s", "sqrt_a", "eccentricity", "mean_anomaly_rad", "mean_motion_offset_rad_s", "inclination_rad",
@@ -21,6 +18,7 @@ _read_elements = attrgetter(
     "cic_rad", "cis_rad", "af0_s", "af1", "af2_per_s",
 )  # fmt: skip
 ELEMENT_COUNT = 21
+_NODE, _NODE_RATE = 8, 9  # the table holds the ascending node at toe, and its rate, in the earth-fixed frame
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +30,13 @@ class SatelliteState:
 
 def elements(ephemerides: Sequence[Ephemeris]) -> Floats:
     """(ELEMENT_COUNT, N): the table that `propagate` takes. Index its last axis to pick satellites or issues."""
-    rows = [
-        (*_read_elements(item), _GPS_GM_M3_S2 if item.satellite < GPS_SLOTS else _GALILEO_GM_M3_S2)
-        for item in ephemerides
-    ]
+    rows = []
+    for item in ephemerides:
+        system = constellation_of(item.satellite)
+        row = [*_read_elements(item), system.gm_m3_s2]
+        row[_NODE] -= system.earth_rate_rad_s * ((item.toe_s - system.time_offset_s) % WEEK_S)
+        row[_NODE_RATE] -= system.earth_rate_rad_s
+        rows.append(row)
     return np.array(rows, dtype=float).reshape(-1, ELEMENT_COUNT).T.copy()
 
 
@@ -44,7 +45,7 @@ def propagate(table: Floats, time_s: Floats, offset_s: Floats | float = 0.0) -> 
 
     The times broadcast against `table[0]`. A small offset given apart keeps digits that a full GPS time drops.
     """
-    toe_s, toc_s, sqrt_a, e, m0, dn, i0, i_rate, node0, node_rate, perigee = table[:11]
+    toe_s, toc_s, sqrt_a, e, m0, dn, i0, i_rate, node0, turn_rad_s, perigee = table[:11]
     cuc, cus, crc, crs, cic, cis, af0, af1, af2, gm = table[11:]
     since_s = (time_s - toe_s) + offset_s
     axis_m, root_gm = sqrt_a * sqrt_a, np.sqrt(gm)
@@ -70,8 +71,7 @@ def propagate(table: Floats, time_s: Floats, offset_s: Floats | float = 0.0) -> 
     sin_u, cos_u = _turn(sin_u, cos_u, cus * sin_2u + cuc * cos_2u)
     radius_m = axis_m * radius_ratio + crs * sin_2u + crc * cos_2u
     sin_i, cos_i = _turn(np.sin(i0), np.cos(i0), i_rate * since_s + cis * sin_2u + cic * cos_2u)
-    turn_rad_s = node_rate - EARTH_RATE_RAD_S
-    node = node0 - EARTH_RATE_RAD_S * (toe_s - WEEK_S * np.floor(toe_s / WEEK_S)) + turn_rad_s * since_s
+    node = node0 + turn_rad_s * since_s
     sin_n, cos_n = np.sin(node), np.cos(node)
 
     def from_plane(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:

@@ -2,41 +2,47 @@
 
 from enum import IntEnum, StrEnum
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
+from gbas_core.signal_table import CONSTELLATIONS, Constellation
+from gbas_core.signal_table import Band as Band
 
 LIGHT_M_S = 299_792_458.0
-L1_HZ = 1575.42e6
+L1_HZ = 1575.42e6  # the frequency at which ionospheric delays and gradients are stated
 
-# A satellite is a slot number: G01-G32 are 0-31 and E01-E36 are 32-67.
-GPS_SLOTS = 32
-SLOTS = 68
+if TYPE_CHECKING:  # A type checker cannot read the table, so it is told the members that code refers to by name.
+
+    class System(IntEnum):
+        GPS = 0
+        GALILEO = 1
+
+else:
+    System = IntEnum("System", [row.name.upper() for row in CONSTELLATIONS], start=0)
+
+# A satellite is a slot number, counted through the rows of the table: G01-G32 are 0-31, and E01-E36 are 32-67.
+_SATELLITES = [(system, prn) for system in System for prn in range(1, CONSTELLATIONS[system].prns + 1)]
+SLOTS = len(_SATELLITES)
+GPS_SLOTS = CONSTELLATIONS[System.GPS].prns
+_SYSTEMS, _PRNS = np.array(_SATELLITES, np.intp).T
+_GROUP_NAMES = list(dict.fromkeys(row.clock_group for row in CONSTELLATIONS))
+_CLOCK_GROUPS = np.array([_GROUP_NAMES.index(row.clock_group) for row in CONSTELLATIONS])[_SYSTEMS]
+CLOCK_GROUPS = len(_GROUP_NAMES)
+
+SIGNALS = {(system, band): signal for system in System for band, signal in CONSTELLATIONS[system].signals.items()}
+SECOND_BANDS = tuple(band for band in Band if band != Band.L1)
 
 
-class System(IntEnum):
-    GPS = 0
-    GALILEO = 1
+def _frequencies_hz(band: Band) -> Floats:
+    """By slot. A constellation without this band gets another's frequency, which keeps unused columns finite."""
+    other = next(row.signals[band] for row in CONSTELLATIONS if band in row.signals)
+    return np.array([row.signals.get(band, other).frequency_hz for row in CONSTELLATIONS])[_SYSTEMS]
 
 
-class Band(StrEnum):
-    """A signal, named for GPS. L2C and L2 P(Y) share a frequency but not their satellite delays."""
-
-    L1 = "l1"  # L1 C/A, Galileo E1
-    L2 = "l2"  # L2C, Galileo E5b
-    L5 = "l5"  # L5, Galileo E5a
-    L2P = "l2p"  # L2 P(Y), GPS only
-
-
-SECOND_BANDS = (Band.L2, Band.L5, Band.L2P)
-
-_FREQUENCY_HZ = {
-    Band.L1: np.array([L1_HZ, L1_HZ]),
-    Band.L2: np.array([1227.60e6, 1207.14e6]),
-    Band.L5: np.array([1176.45e6, 1176.45e6]),
-    Band.L2P: np.array([1227.60e6, 1227.60e6]),
-}
+_FREQUENCY_HZ = {band: _frequencies_hz(band) for band in Band}
+_IONO_RATIOS = {band: (_FREQUENCY_HZ[Band.L1] / _FREQUENCY_HZ[band]) ** 2 for band in Band}
 
 
 class Mode(StrEnum):
@@ -81,34 +87,57 @@ IFREE_FILTERS = {Band.L2: Filter.IFREE_L2, Band.L5: Filter.IFREE_L5, Band.L2P: F
 
 def slot(system: System, prn: int) -> int | None:
     """The slot of a satellite, or None for a number that the constellation does not have."""
-    first, count = (0, GPS_SLOTS) if system == System.GPS else (GPS_SLOTS, SLOTS - GPS_SLOTS)
-    return first + prn - 1 if 1 <= prn <= count else None
+    return SLOT_BY_NAME.get(f"{CONSTELLATIONS[system].letter}{prn:02d}")
 
 
 def satellite_name(satellite: int) -> str:
-    return f"G{satellite + 1:02d}" if satellite < GPS_SLOTS else f"E{satellite - GPS_SLOTS + 1:02d}"
+    system, prn = _SATELLITES[satellite]
+    return f"{CONSTELLATIONS[system].letter}{prn:02d}"
 
 
 SLOT_BY_NAME = {satellite_name(satellite): satellite for satellite in range(SLOTS)}
 
 
+def system_of(satellite: int) -> System:
+    return _SATELLITES[satellite][0]
+
+
+def constellation_of(satellite: int) -> Constellation:
+    return CONSTELLATIONS[system_of(satellite)]
+
+
+def slots_of(system: System) -> Ints:
+    return np.flatnonzero(system == _SYSTEMS)
+
+
 def systems_of(satellites: Ints) -> Ints:
-    return (satellites >= GPS_SLOTS).astype(np.intp)
+    return _SYSTEMS.take(satellites)
+
+
+def prns_of(satellites: Ints) -> Ints:
+    return _PRNS.take(satellites)
+
+
+def clock_groups_of(satellites: Ints) -> Ints:
+    """Which receiver clock each satellite's ranges share, as a number below CLOCK_GROUPS."""
+    return _CLOCK_GROUPS.take(satellites)
 
 
 def frequency_hz(band: Band, satellites: Ints) -> Floats:
-    return _FREQUENCY_HZ[band][systems_of(satellites)]
+    return _FREQUENCY_HZ[band].take(satellites)
 
 
 def wavelength_m(band: Band, satellites: Ints) -> Floats:
     return LIGHT_M_S / frequency_hz(band, satellites)
 
 
-_IONO_RATIOS = {band: (L1_HZ / frequency_hz(band, np.arange(SLOTS))) ** 2 for band in Band}
+def iono_scale(satellites: Ints) -> Floats:
+    """The ionospheric delay on each satellite's first band, divided by the delay at L1_HZ."""
+    return (L1_HZ / frequency_hz(Band.L1, satellites)) ** 2
 
 
 def iono_ratio(band: Band, satellites: Ints) -> Floats:
-    """The ionosphere's delay on this band over that on L1."""
+    """The ionospheric delay on this band, divided by the delay on the same satellite's first band."""
     return _IONO_RATIOS[band].take(satellites)
 
 

@@ -12,7 +12,7 @@ from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, from_enu_m, to_ge
 from gbas_core.geometry import fit, memberships, project
 from gbas_core.observations import Observations
 from gbas_core.orbits import at_transmission, geometric_range
-from gbas_core.signals import SECOND_BANDS, Band, iono_free_m, iono_ratio, systems_of
+from gbas_core.signals import SECOND_BANDS, Band, clock_groups_of, iono_free_m, iono_ratio
 
 _MASK_RAD = np.radians(10.0)
 _ZENITH_DELAY_M = 2.4  # a standard atmosphere, at sea level
@@ -40,14 +40,14 @@ def standalone_fixes(observations: Observations, store: EphemerisStore) -> Fixes
     if not epochs or not len(observations.satellites) or Band.L1 not in observations.tracks:
         vectors, numbers = np.full((epochs, 3), np.nan), np.full(epochs, np.nan)
         return Fixes(vectors, np.zeros(epochs, int), numbers, vectors, np.zeros(epochs, bool))
-    systems = systems_of(observations.satellites)
+    groups = clock_groups_of(observations.satellites)
     choice = store.choose(observations.time_s, observations.satellites)
     l1_m = np.where(choice.reason == 0, observations.tracks[Band.L1].code_m, np.nan)
     state = at_transmission(choice.table, observations.time_s[:, None], l1_m)
     satellite_m = np.nan_to_num(state.position_ecef_m, nan=2e7)
     strength = 10 ** (np.fmin(observations.tracks[Band.L1].cn0_dbhz - _STRONG_DBHZ, 0) / 10)
-    fixes = _solve(satellite_m, l1_m + state.clock_m, strength, systems)
-    paired = _solve(satellite_m, _iono_free_code_m(observations, l1_m) + state.clock_m, strength, systems)
+    fixes = _solve(satellite_m, l1_m + state.clock_m, strength, groups)
+    paired = _solve(satellite_m, _iono_free_code_m(observations, l1_m) + state.clock_m, strength, groups)
     better = paired.satellites >= _MIN_PAIRED_SATELLITES
     return Fixes(
         np.where(better[:, None], paired.position_ecef_m, fixes.position_ecef_m),
@@ -75,29 +75,29 @@ def _iono_free_code_m(observations: Observations, l1_m: Floats) -> Floats:
         for band in SECOND_BANDS
         if band in observations.tracks
     ] or [np.full(l1_m.shape, np.nan)]
-    pair = fullest_pair([np.isfinite(code_m) for code_m in codes_m], systems_of(observations.satellites))
+    pair = fullest_pair([np.isfinite(code_m) for code_m in codes_m], clock_groups_of(observations.satellites))
     return np.choose(pair, codes_m)
 
 
-def _solve(satellite_m: Floats, range_m: Floats, strength: Floats, systems: Ints) -> Fixes:
+def _solve(satellite_m: Floats, range_m: Floats, strength: Floats, groups: Ints) -> Fixes:
     position_m = np.zeros((len(range_m), 3))
     usable = np.isfinite(range_m)
     for _ in range(_STEPS_FROM_EARTH_CENTRE):
         distance_m, direction = geometric_range(satellite_m, position_m[:, None])
         weight = usable.astype(float)
-        position_m = position_m + fit(project(direction, weight, systems), range_m - distance_m, weight, systems)[0]
+        position_m = position_m + fit(project(direction, weight, groups), range_m - distance_m, weight, groups)[0]
     for _ in range(_MOST_OUTLIERS + 1):
         distance_m, direction = geometric_range(satellite_m, position_m[:, None])
         direction = direction @ np.swapaxes(enu_axes(position_m), -1, -2)
         elevation_rad = azimuth_elevation_rad(direction)[1]
         expected_m = distance_m + standard_tropo_m(position_m, elevation_rad)
         weight = np.where(usable & (elevation_rad > _MASK_RAD), strength * np.sin(elevation_rad) ** 2, 0.0)
-        projection = project(direction, weight, systems)
-        shift_m, post_fit_m = fit(projection, range_m - expected_m, weight, systems)
+        projection = project(direction, weight, groups)
+        shift_m, post_fit_m = fit(projection, range_m - expected_m, weight, groups)
         position_m = from_enu_m(np.nan_to_num(shift_m), position_m)
         # Dividing by what the fit leaves of a satellite's own error points at the culprit even where it has much pull.
         pull = np.einsum("tis,tis->ts", projection.design, projection.gain)
-        pull += weight / np.maximum(weight @ memberships(systems), 1e-9)[:, systems]
+        pull += weight / np.maximum(weight @ memberships(groups), 1e-9)[:, groups]
         misfit_m = np.nan_to_num(np.abs(post_fit_m) * np.sqrt(weight / np.maximum(1 - pull, 1e-3)))
         worst_m = misfit_m.max(-1, keepdims=True)
         usable &= (misfit_m < worst_m) | (worst_m < _OUTLIER_M)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.signals import GPS_SLOTS
+from gbas_core.signals import clock_groups_of
 
 
 def median(values: Floats) -> Floats:
@@ -16,12 +16,11 @@ def median(values: Floats) -> Floats:
 
 
 def median_by_system(values: Floats, satellites: Ints) -> Floats:
-    """(..., S): for each satellite, the median over its own constellation."""
-    split = int(satellites.searchsorted(GPS_SLOTS))
-    result = np.empty(values.shape)
-    for part in (slice(0, split), slice(split, len(satellites))):
-        if part.start < part.stop:
-            result[..., part] = median(values[..., part])
+    """(..., S): for each satellite, the median over the satellites of its clock group."""
+    groups, result = clock_groups_of(satellites), np.empty(values.shape)
+    for group in set(groups.tolist()):
+        (members,) = (groups == group).nonzero()
+        result[..., members] = median(values.take(members, -1))
     return result
 
 

@@ -14,13 +14,13 @@ from gbas_core.arrays import Bools, Floats, Ints, filled
 from gbas_core.broadcast import MAX_CORRECTION_AGE_S, MAX_RECEIVERS, Broadcast, CarrierCorrections, Corrections
 from gbas_core.channels.iono_free import CARRIER_WHITE_SHARE
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter
+from gbas_core.signals import SLOTS, Filter, System, systems_of
 from protocol.messages import MalformedError
 from protocol.radio.columns import BitReader, BitWriter
 
 COARSEST = 4
 # The places in these tables are on the air: add to the end of the reasons, and change nothing else.
-_SLOTS, _GALILEO_FROM = 68, 32
+# The mask and the columns of issues follow the table of constellations, so a new row there needs a new frame version.
 _FILTERS = (Filter.SFCS, Filter.DFREE, Filter.IFREE_L2, Filter.IFREE_L5, Filter.IFREE_L2P)
 _REASONS = (
     Reason.OK, Reason.NO_SECOND_FREQUENCY, Reason.BELOW_MASK, Reason.NOT_TRACKED, Reason.NO_CORRECTION,
@@ -100,9 +100,9 @@ def encode_epoch(broadcast: Broadcast, coarseness: int) -> bytes:
         out.count(_SCREENED + math.ceil(sigma_vig / _SIGMA_VIG_STEP))
     else:
         out.count(_SCREENED_OUT if sigma_vig > 1 else _UNSCREENED)
-    out.fixed(sum(1 << _SLOTS - 1 - slot for slot in satellites.tolist()), _SLOTS)
-    for system in (satellites < _GALILEO_FROM, satellites >= _GALILEO_FROM):
-        out.column(broadcast.issue[0, system])
+    out.fixed(sum(1 << SLOTS - 1 - slot for slot in satellites.tolist()), SLOTS)
+    for system in System:
+        out.column(broadcast.issue[0, systems_of(satellites) == system])
     out.column(broadcast.iono_alarm[0] + 2 * broadcast.coarse_monitor[0].astype(np.intp))
     before = _Before(len(satellites), receivers)
     for name in _FILTERS:
@@ -120,9 +120,8 @@ def decode_epoch(data: bytes, time_s: float) -> Broadcast:
     if coarseness > COARSEST or in_use > MAX_RECEIVERS:
         raise MalformedError("its resolution or its number of receivers is out of range")
     sigma_vig = (math.nan, math.inf, (screening - _SCREENED) * _SIGMA_VIG_STEP)[min(screening, _SCREENED)]
-    satellites = np.flatnonzero([source.fixed(1) for _ in range(_SLOTS)])
-    gps = int((satellites < _GALILEO_FROM).sum())
-    issue = np.concatenate((source.column(gps), source.column(len(satellites) - gps)))
+    satellites = np.flatnonzero([source.fixed(1) for _ in range(SLOTS)])
+    issue = np.concatenate([source.column(int((systems_of(satellites) == system).sum())) for system in System])
     flags = source.column(len(satellites))[None]
     steps, before, filters, carriers = Resolution.at(coarseness), _Before(len(satellites), receivers), {}, {}
     for name in _FILTERS:

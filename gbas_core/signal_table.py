@@ -1,0 +1,73 @@
+"""The constellations and their signals. `gbas_core.signals` derives slots, names and frequencies from this table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Band(StrEnum):
+    """A signal's role, named after the GPS signal that has it. Each constellation gives it a frequency of its own.
+
+    L1 is the first band, which every mode needs. L2C and L2 P(Y) share a frequency but not their satellite delays.
+    """
+
+    L1 = "l1"
+    L2 = "l2"
+    L5 = "l5"
+    L2P = "l2p"
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    name: str
+    frequency_hz: float
+    rinex: tuple[str, ...]  # the RINEX 3 codes that may stand for it, best first: pilots before data components
+    rinex2: tuple[str, ...] = ()
+    ubx: Mapping[int, str] = field(default_factory=dict)  # the RINEX code of each UBX sigId, best first
+    msm: Mapping[int, str] = field(default_factory=dict)  # the RINEX code of each RTCM signal number
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Constellation:
+    name: str
+    letter: str  # in RINEX and in satellites' names
+    prns: int  # satellites are numbered from 1 to this
+    # Rows that name the same group share one receiver clock. That needs the same signals and the same time scale.
+    clock_group: str
+    time_offset_s: float = 0.0  # added to the constellation's own time, it gives GPS time
+    gm_m3_s2: float
+    earth_rate_rad_s: float = 7.2921151467e-5
+    ephemeris_valid_s: tuple[float, float]  # before and after toe
+    ubx_gnss_id: int
+    msm_family: int  # the number of its RTCM multiple signal messages, without the last digit
+    nmea: tuple[str, str, str]  # the talker, the system ID and the first band's signal ID
+    signals: Mapping[Band, Signal]
+
+
+# Satellites get their slots in this order. Stored files hold slots, so a new row goes at the end.
+CONSTELLATIONS = [
+    Constellation(
+        name="GPS", letter="G", prns=32, clock_group="GPS", gm_m3_s2=3.986005e14, ephemeris_valid_s=(7800.0, 7800.0),
+        ubx_gnss_id=0, msm_family=107, nmea=("GP", "1", "1"),
+        signals={
+            Band.L1: Signal("L1", 1575.42e6, ("1C", "1W", "1P", "1Y"), ("C1", "P1"), {0: "1C"}, {2: "1C"}),
+            Band.L2: Signal("L2C", 1227.60e6, ("2L", "2X", "2S", "2C"), ("C2",), {3: "2L", 4: "2S"},
+                            {8: "2C", 15: "2S", 16: "2L", 17: "2X"}),
+            Band.L5: Signal("L5", 1176.45e6, ("5Q", "5X", "5I"), ("C5",), {7: "5Q", 6: "5I"},
+                            {22: "5I", 23: "5Q", 24: "5X"}),
+            Band.L2P: Signal("L2 P(Y)", 1227.60e6, ("2W", "2P", "2Y", "2D"), ("P2",), {}, {9: "2P", 10: "2W"}),
+        },
+    ),
+    Constellation(
+        name="Galileo", letter="E", prns=36, clock_group="Galileo", gm_m3_s2=3.986004418e14,
+        ephemeris_valid_s=(3600.0, 14_400.0), ubx_gnss_id=2, msm_family=109, nmea=("GA", "3", "7"),
+        signals={
+            Band.L1: Signal("E1", 1575.42e6, ("1C", "1X", "1B"), ("C1",), {0: "1C", 1: "1B"},
+                            {2: "1C", 4: "1B", 5: "1X"}),
+            Band.L2: Signal("E5b", 1207.14e6, ("7Q", "7X", "7I"), ("C7",), {6: "7Q", 5: "7I"},
+                            {14: "7I", 15: "7Q", 16: "7X"}),
+            Band.L5: Signal("E5a", 1176.45e6, ("5Q", "5X", "5I"), ("C5",), {4: "5Q", 3: "5I"},
+                            {22: "5I", 23: "5Q", 24: "5X"}),
+        },
+    ),
+]  # fmt: skip
