@@ -34,6 +34,7 @@ def solution_message(solutions: Solutions, error_enu_m: Floats | None, approach:
         lateral_error_m=lateral_m,
         vpl_m=solutions.vpl_m[-1],
         lpl_m=solutions.lpl_m[-1],
+        survey_share_m=solutions.survey_share_m[-1],
         val_m=solutions.val_m[-1],
         lal_m=solutions.lal_m[-1],
         vpl_by_mode_m={mode.value: vpl_m for mode, vpl_m in zip(MODES, solutions.vpl_by_mode_m[-1], strict=True)},

@@ -63,6 +63,7 @@ class Approach:
     val_m: float = 10.0  # FASVAL and FASLAL; an aircraft's service level may be tighter
     lal_m: float = 40.0
     decision_height_m: float | None = None  # where a debrief judges the approach; None for the usual one
+    mark_accuracy_m: float | None = None  # the threshold's bound, if it was marked through the station's corrections
 
     @property
     def to_pad(self) -> bool:

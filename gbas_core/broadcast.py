@@ -40,6 +40,16 @@ class Station:
     def coarsely_surveyed(self) -> bool:
         return (self.survey_accuracy_m or 0.0) > COARSE_SURVEY_M
 
+    def survey_share_m(self, approach: Approach | None) -> float:
+        """What the protection levels allow for the station's position.
+
+        A point that was marked through this station's corrections has the same error as the aircraft, and it cancels
+        in the deviations. There the mark's own error is left.
+        """
+        if approach is not None and approach.mark_accuracy_m is not None:
+            return approach.mark_accuracy_m
+        return self.survey_accuracy_m or 0.0
+
     def approach(self, name: str | None) -> Approach | None:
         """By name, or the first for None."""
         return next((one for one in self.approaches if name in (None, one.name)), None)

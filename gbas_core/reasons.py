@@ -125,7 +125,10 @@ CAUTION_TEXT = {
         "the ionosphere monitor's threshold is above 28 mm/s on a satellite in use, "
         "so a front could hide on more satellites than the two that the VPL allows for"
     ),
-    Caution.COARSE_SURVEY: "the station is coarsely surveyed: its error shifts every position, and no VPL covers it",
+    Caution.COARSE_SURVEY: (
+        "the levels bound the position relative to the marked point; "
+        "its coordinates also carry the error of the station's coarse survey"
+    ),
 }
 
 

@@ -13,6 +13,7 @@ from airborne_client.engine.monitors import MonitorFlags, Monitors
 from airborne_client.engine.ranges import correct, mode_ranges
 from airborne_client.engine.settings import AirborneSettings
 from airborne_client.engine.solutions import Solutions
+from airborne_client.engine.survey import with_survey_share
 from airborne_client.engine.switching import DFREE, IFREE, SFCS, Candidate, Switch
 from airborne_client.engine.uplink import CurrentCorrections, Uplink
 from airborne_client.engine.verdict import alert_limits_m, cautions, judge
@@ -142,6 +143,7 @@ class AirborneEngine:
             cautions=cautions(mode, chosen, flags, situation),
             vpl_m=chosen.vpl_m,
             lpl_m=chosen.lpl_m,
+            survey_share_m=np.full(len(mode), situation.survey_share_m),
             val_m=situation.val_m,
             lal_m=situation.lal_m,
             vpl_by_mode_m=vpl_by_mode_m,
@@ -197,7 +199,7 @@ class AirborneEngine:
             solution = solve_mode(mode, ranges, situation)
             if mode == Mode.IFREE and self.settings.uses_carrier:
                 solution = self._carrier.improve(solution, usable, channels, noise, situation)
-            return judge(mode, solution, flags, situation)
+            return judge(mode, with_survey_share(solution, situation.survey_share_m), flags, situation)
 
         time_s = channels.time_s
         if self.settings.mode is not None:

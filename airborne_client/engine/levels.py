@@ -41,6 +41,10 @@ class Situation:
     standing_in: Bools | bool = False
 
     @property
+    def survey_share_m(self) -> float:
+        return self.station.survey_share_m(self.approach)
+
+    @property
     def lag_m(self) -> Floats:
         """The distance that an SFCS filter's memory adds to the one from the station."""
         return 2 * self.station.smoothing_s * self.speed_m_s

@@ -24,6 +24,7 @@ class Solutions:
     cautions: NDArray[np.uint8]  # Caution
     vpl_m: Floats
     lpl_m: Floats
+    survey_share_m: Floats  # the part of every level that is the bound of the station's survey, or of the mark flown to
     val_m: Floats
     lal_m: Floats
     vpl_by_mode_m: Floats  # (T, 3) in the order of signals.MODES; NaN for a mode that was not solved

@@ -78,9 +78,10 @@ def cautions(mode: Ints, solution: ModeSolution, flags: MonitorFlags, situation:
     broadcast = situation.uplink.broadcast
     coarse = broadcast.coarse_monitor | (flags.iono_rate_limit_m_s > WORST_FRONT_RATE_M_S)
     coarse_in_use = (coarse & (solution.satellite_reason == Reason.OK)).any(1) & (mode == DFREE)
+    beyond_levels = (situation.station.survey_accuracy_m or 0.0) > situation.survey_share_m
     return (
         (broadcast.receivers == 1) * int(Caution.NO_CROSS_CHECK)
         + (mode == SFCS) * int(Caution.SINGLE_FREQUENCY)
         + coarse_in_use * int(Caution.COARSE_IONO_MONITOR)
-        + situation.station.coarsely_surveyed * int(Caution.COARSE_SURVEY)
+        + (situation.station.coarsely_surveyed and beyond_levels) * int(Caution.COARSE_SURVEY)
     ).astype(np.uint8)

@@ -207,6 +207,7 @@ class SolutionMessage(Message):
     lateral_error_m: Fine = None  # the part of it that the LPL bounds
     vpl_m: Bound = None
     lpl_m: Bound = None
+    survey_share_m: Fine = None  # the part of every level that is the bound of the station's survey, or of the mark
     val_m: Fine = None
     lal_m: Fine = None
     vpl_by_mode_m: dict[Label, Bound] = Field(default={}, max_length=32)

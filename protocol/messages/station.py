@@ -36,6 +36,7 @@ class ApproachData(Part):
     val_m: NotNegative
     lal_m: NotNegative
     decision_height_m: NotNegative | None = None
+    mark_accuracy_m: NotNegative | None = None
 
     @model_validator(mode="after")
     def _has_a_direction(self) -> Self:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gbas_core.geodesy import from_enu_m
-from gbas_core.reasons import Caution
 from gbas_formats.tables.epochs_csv import read_epochs
 from lgf_service.site import load_site
 from tests.support.live import service, write_toml
@@ -26,7 +25,7 @@ def test_a_live_station_with_a_wrong_height_serves_nothing_and_says_why(pair, br
     assert "too high. Is it a height above the sea?" in said
 
 
-def test_a_survey_by_code_cautions_every_solution_until_it_is_replaced(pair, broker, tmp_path):
+def test_a_survey_by_code_raises_every_level_until_it_is_replaced(pair, broker, tmp_path):
     pair = pair()
     site = write_toml(tmp_path / "site.toml", nav=str(pair.nav), speed=1000, broker=broker.table)
     site.write_text(f"{site.read_text()}[[receivers]]\nsource = '{pair.base}'\n")
@@ -35,7 +34,7 @@ def test_a_survey_by_code_cautions_every_solution_until_it_is_replaced(pair, bro
     assert np.linalg.norm(np.subtract(receiver.position_ecef_m, pair.base_ecef_m)) < receiver.survey_accuracy_m < 6
     site.write_text(site.read_text().replace(str(pair.base), str(pair.cut(90).base)))
     epochs, _ = fly(pair, site, broker, tmp_path / "out")
-    assert epochs.available.any() and (epochs.cautions[epochs.available] & Caution.COARSE_SURVEY).all()
+    assert np.isfinite(epochs.vpl_m).any() and np.nanmin(epochs.vpl_m) > receiver.survey_accuracy_m
 
     assert run("survey", site, "--write", f"--at={xyz(pair.base_ecef_m)}").code == 0
     assert not load_site(site).ground_settings().station.coarsely_surveyed

@@ -1,0 +1,26 @@
+"""The error of the station's surveyed position, which shifts every solution and which no residual shows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from airborne_client.engine.levels import ModeSolution
+
+_SIGMAS_IN_95_PERCENT = 1.96
+
+
+def with_survey_share(solution: ModeSolution, share_m: float) -> ModeSolution:
+    """The solution with a 95% bound on that error added to both protection levels.
+
+    The error is one fixed bias, not noise that is drawn anew at each epoch. So its bound is added in full, rather than
+    in squares, and the levels keep their risk for as long as the bound is true.
+    """
+    if not share_m:
+        return solution
+    return replace(
+        solution,
+        vpl_m=solution.vpl_m + share_m,
+        lpl_m=solution.lpl_m + share_m,
+        vpl_by_estimator_m=solution.vpl_by_estimator_m + share_m,
+        sigma_enu_m=np.hypot(solution.sigma_enu_m, share_m / _SIGMAS_IN_95_PERCENT),
+    )
