@@ -35,6 +35,7 @@ class Station:
     k_md_e: float = 5.0
     approaches: tuple[Approach, ...] = ()
     survey_accuracy_m: float | None = None  # 95%, of the worst antenna's position; None where the site does not say
+    antenna_shift_m: float = 0.0  # bounds how far an antenna in use may have moved since it was surveyed
 
     @property
     def coarsely_surveyed(self) -> bool:
@@ -44,11 +45,11 @@ class Station:
         """What the protection levels allow for the station's position.
 
         A point that was marked through this station's corrections has the same error as the aircraft, and it cancels
-        in the deviations. There the mark's own error is left.
+        in the deviations. There the mark's own error is left. A later move of the antenna cancels nowhere.
         """
         if approach is not None and approach.mark_accuracy_m is not None:
-            return approach.mark_accuracy_m
-        return self.survey_accuracy_m or 0.0
+            return approach.mark_accuracy_m + self.antenna_shift_m
+        return (self.survey_accuracy_m or 0.0) + self.antenna_shift_m
 
     def approach(self, name: str | None) -> Approach | None:
         """By name, or the first for None."""

@@ -67,7 +67,8 @@ class Emulation:
     def ground_settings(self) -> GroundSettings:
         positions_m = (self.world.antenna_ecef_m(name, np.zeros(1))[0].tolist() for name in self.ground_names)
         antennas = tuple(Antenna((x_m, y_m, z_m), self.world.ground_model) for x_m, y_m, z_m in positions_m)
-        return GroundSettings(station=self.world.station, antennas=antennas, systems=self.scenario.chosen_systems)
+        station = replace(self.world.station, survey_accuracy_m=0.0)  # these positions define the truth's frame
+        return GroundSettings(station=station, antennas=antennas, systems=self.scenario.chosen_systems)
 
     def airborne_settings(self, name: str = "air") -> AirborneSettings:
         index = self.aircraft_names.index(name)

@@ -35,7 +35,8 @@ def write_settings(
         "name": _STATION_NAME,
         "station": {"refractivity": ground.station.refractivity},
         "receivers": [
-            receiver(name, antenna.error_model, "ground") | {"ecef_m": antenna.position_ecef_m}
+            receiver(name, antenna.error_model, "ground")
+            | {"ecef_m": antenna.position_ecef_m, "survey_accuracy_m": ground.station.survey_accuracy_m}
             for name, antenna in zip(emulation.ground_names, ground.antennas, strict=True)
         ],
         "approaches": [_approach_table(approach) for approach in ground.station.approaches],

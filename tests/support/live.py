@@ -126,7 +126,7 @@ class Pair:
         return self
 
     def site(self, **changes):
-        receivers = [{"source": str(self.base), "ecef_m": self.base_ecef_m}]
+        receivers = [{"source": str(self.base), "ecef_m": self.base_ecef_m, "survey_accuracy_m": 0}]
         return write_toml(
             self.folder / "site.toml", **{"nav": str(self.nav), "speed": 1000, "receivers": receivers} | changes
         )
