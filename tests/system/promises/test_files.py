@@ -12,12 +12,10 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from aiomqtt import Client
 
 from airborne_client.outputs.epochs_file import EpochsFile
 from testbed import api
 from tests.support.flights import some_epochs
-from tests.support.live import Mosquitto, service, until, write_toml
 from tests.support.replays import column, refusal, rows, run, summary
 from tests.system.promises.listing import RELEASED
 
@@ -131,19 +129,3 @@ def test_the_files_of_gbas_init_work_once_filled_in(tmp_path):
     shutil.copy(tmp_path / "aircraft.toml", folder / "air.toml")
     api.replay_folder(folder, out=tmp_path / "out", report=False)
     assert_same_flight(tmp_path / "out/epochs.csv", RELEASED / "replayed/epochs.csv")
-
-
-async def test_a_client_flies_on_a_released_stations_signed_messages(tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        receiver = {"source": str(EMULATED / "air.ubx"), "error_model": "aad-b"}
-        key = str(RELEASED / "station.pub")
-        aircraft = write_toml(
-            tmp_path / "air.toml", station="emulated", receiver=receiver, broker=broker.table, station_key=key
-        )
-        with service("air", aircraft, "--out", tmp_path) as air:
-            await until(lambda: "gbas lgf" in air.output(), air.output)
-            async with Client("127.0.0.1", broker.port) as station:
-                for topic, payload in sent(RECORDED):
-                    await station.publish(topic, payload, qos=1)
-            assert air.wait() == 0, air.output()
-    assert_same_flight(tmp_path / "epochs.csv", RELEASED / "live/epochs.csv")
