@@ -125,7 +125,7 @@ class Navigator:
                 self._engine.receive(item)
             elif heard := self._vdb.hear(item.to_blocks(), item.time_s, item.run):
                 station, broadcast = heard
-                self._set_station(station, item)
+                self._set_station(replace(station, survey_accuracy_m=item.survey_accuracy_m), item)
                 self._engine.receive(broadcast)
         solutions = self._engine.process(observations)
         self.choice.note_epoch(self.time_s)

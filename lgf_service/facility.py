@@ -15,7 +15,7 @@ from lgf_service.site import Site
 from protocol.messages import CorrectionsMessage, Message, StationMessage, VdbMessage
 from protocol.messages.base import MAX_INTERVAL_S
 from protocol.vdb.bits import VdbError
-from protocol.vdb.transmitter import Transmitter
+from protocol.vdb.transmitter import Transmitter, survey_accuracy_m
 
 _STATION_REPEAT_S = 1.0
 
@@ -69,7 +69,9 @@ class Facility:
         if self._vdb is None:
             return None
         frame = self._vdb.frame(result.broadcast)
-        return VdbMessage.from_blocks(frame, time_s, self.interval_s, self._playback_speed)
+        message = VdbMessage.from_blocks(frame, time_s, self.interval_s, self._playback_speed)
+        accuracy_m = survey_accuracy_m(self._announcement.to_station() if self._announcement else self.settings.station)
+        return message.model_copy(update={"survey_accuracy_m": accuracy_m})
 
     def _station_data(self, time_s: float) -> list[Message]:
         message = self._announcement

@@ -10,12 +10,9 @@ import numpy as np
 from airborne_client.engine.solutions import Solutions
 from gbas_core.arrays import Floats
 from gbas_core.errors import InputError
-from gbas_core.signals import Estimator
 from gbas_formats.tables.epochs_csv import (
-    DEVIATIONS,
-    FIRST_HEADER,
+    EARLIER_HEADERS,
     HEADER,
-    LATER_COLUMNS,
     Epochs,
     deviation_columns,
     format_rows,
@@ -41,13 +38,14 @@ def epochs_of(solutions: Solutions, error_enu_m: Floats | None = None) -> Epochs
         distance_m=solutions.distance_m,
         error_enu_m=np.full((len(solutions.time_s), 3), np.nan) if error_enu_m is None else error_enu_m,
         deviations=deviation_columns(solutions.deviations, len(solutions)),
+        survey_share_m=solutions.survey_share_m,
     )
 
 
-def _add_later_columns(path: Path) -> None:
-    """To a file with FIRST_HEADER. The new file takes its place only once it is whole and on the disk."""
+def _add_later_columns(path: Path, cells: str) -> None:
+    """To an earlier release's file. The new file takes its place only once it is whole and on the disk."""
     draft = path.with_name(f".{path.name}.new")
-    ending = f",{Estimator.SMOOTHED}{',' * len(DEVIATIONS)}\n".encode()
+    ending = f"{cells}\n".encode()
     try:
         with path.open("rb") as old, draft.open("wb") as new:
             old.readline()
@@ -68,14 +66,14 @@ class EpochsFile:
         self.path = folder / "epochs.csv"
         self.problem = ""
         folder.mkdir(parents=True, exist_ok=True)
-        if self._first_line() == FIRST_HEADER:
+        if cells := EARLIER_HEADERS.get(self._first_line()):
             with suppress(OSError):  # with no room for the copy, the file keeps its columns
-                _add_later_columns(self.path.resolve())
-        if (start := self._first_line()) not in ("", HEADER, FIRST_HEADER):
+                _add_later_columns(self.path.resolve(), cells)
+        if (start := self._first_line()) not in ("", HEADER, *EARLIER_HEADERS):
             raise InputError(f"{self.path} exists, and has other columns. Move it away, or give --out another folder.")
         self._file = self.path.open("a+b", buffering=0)
         self._header = "" if start else HEADER
-        self._has_later_columns = start != FIRST_HEADER
+        self._lacking_columns = EARLIER_HEADERS.get(start, "").count(",")
         self._drop_cut_row()
         self._write("")
 
@@ -90,8 +88,8 @@ class EpochsFile:
 
     def add(self, epochs: Epochs) -> None:
         rows = format_rows(epochs)
-        if not self._has_later_columns:
-            rows = "".join(row.rsplit(",", len(LATER_COLUMNS))[0] + "\n" for row in rows.splitlines())
+        if self._lacking_columns:
+            rows = "".join(row.rsplit(",", self._lacking_columns)[0] + "\n" for row in rows.splitlines())
         self._write(rows)
 
     def _write(self, rows: str) -> None:

@@ -100,6 +100,7 @@ class Options:
     mask_deg: float | None = None
     smoothing_s: float | None = None
     systems: tuple[System, ...] | None = None
+    ground_accuracy_m: float | None = None
     ground_error_model: str | None = None
     air_error_model: str | None = None
     plugins: tuple[Plugin, ...] = ()
@@ -108,7 +109,8 @@ class Options:
     @property
     def changes_corrections(self) -> bool:
         on_ground = any(plugin.hook == Hook.GROUND_MONITOR for plugin in self.plugins)
-        return on_ground or self.smoothing_s is not None or self.ground_error_model is not None
+        of_station = self.smoothing_s, self.ground_accuracy_m, self.ground_error_model
+        return on_ground or any(option is not None for option in of_station)
 
     def airborne(self, settings: AirborneSettings) -> AirborneSettings:
         changes = self._at_both_ends()
@@ -159,12 +161,15 @@ class Options:
 
     def ground(self, settings: GroundSettings) -> GroundSettings:
         changes = self._at_both_ends()
+        station = settings.station
         if self.smoothing_s is not None:
-            changes["station"] = replace(settings.station, smoothing_s=self.smoothing_s)
+            station = replace(station, smoothing_s=self.smoothing_s)
+        if self.ground_accuracy_m is not None:
+            station = replace(station, survey_accuracy_m=in_range(self.ground_accuracy_m, "--ground-accuracy", 0, 1000))
         if self.ground_error_model is not None:
             model = _error_model(self.ground_error_model)
             changes["antennas"] = tuple(replace(antenna, error_model=model) for antenna in settings.antennas)
-        return replace(settings, **changes)
+        return replace(settings, station=station, **changes)
 
     def _at_both_ends(self) -> dict[str, Any]:
         changes: dict[str, Any] = {} if self.systems is None else {"systems": self.systems}

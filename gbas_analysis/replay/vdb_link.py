@@ -1,6 +1,7 @@
 """Corrections as an aircraft with `link = "vdb"` gets them: encoded into message blocks, and decoded again."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from gbas_core.broadcast import Broadcast, Station
 from gbas_core.ephemeris import Ephemeris
@@ -8,7 +9,7 @@ from gbas_core.errors import InputError
 from lgf_service.engine.settings import GroundSettings
 from protocol.vdb.bits import VdbError
 from protocol.vdb.receiver import VdbReceiver
-from protocol.vdb.transmitter import Transmitter
+from protocol.vdb.transmitter import Transmitter, survey_accuracy_m
 
 
 class VdbLink:
@@ -21,6 +22,7 @@ class VdbLink:
                 'Change that, or set link = "json" in the aircraft\'s file.'
             ) from None
         self._receiver = VdbReceiver()
+        self._survey_accuracy_m = survey_accuracy_m(ground.station)
 
     def add_ephemerides(self, ephemerides: Iterable[Ephemeris]) -> None:
         listed = list(ephemerides)
@@ -31,4 +33,4 @@ class VdbLink:
         """An epoch at a time, each with the station as its frame describes it."""
         for epoch, time_s in enumerate(broadcast.time_s.tolist()):
             if heard := self._receiver.hear(self._transmitter.frame(broadcast.take(slice(epoch, epoch + 1))), time_s):
-                yield heard
+                yield replace(heard[0], survey_accuracy_m=self._survey_accuracy_m), heard[1]

@@ -37,13 +37,18 @@ DEVIATIONS = {
 }  # fmt: skip
 # Readers skip columns that they do not know, so one that is added at the end needs no new version.
 FIRST_HEADER = ",".join((*_FORMATS, "version")) + "\n"  # of the first release's files
-LATER_COLUMNS = ("estimator", *DEVIATIONS)
+LATER_COLUMNS = ("estimator", *DEVIATIONS, "survey_share_m")
 HEADER = ",".join((FIRST_HEADER.rstrip(), *LATER_COLUMNS)) + "\n"
-_ROW = ",".join((*_FORMATS.values(), str(VERSION), "%s", *["%.4f"] * len(DEVIATIONS))) + "\n"
-_CELLS = rf"([^,]*,){{{len(_FORMATS)}}}\d+"
+_SECOND_HEADER = ",".join((FIRST_HEADER.rstrip(), "estimator", *DEVIATIONS)) + "\n"
+# Each earlier release's header, and the cells that bring one of its rows up to date.
+EARLIER_HEADERS = {FIRST_HEADER: f",{Estimator.SMOOTHED}{',' * len(DEVIATIONS)},0.000", _SECOND_HEADER: ",0.000"}
+_ROW = ",".join((*_FORMATS.values(), str(VERSION), "%s", *["%.4f"] * len(DEVIATIONS), "%.3f")) + "\n"
+_FIRST_CELLS = rf"([^,]*,){{{len(_FORMATS)}}}\d+"
+_SECOND_CELLS = rf"{_FIRST_CELLS},\w+(,{{{len(DEVIATIONS)}}}|(,-?\d+\.\d{{4}}){{{len(DEVIATIONS)}}})"
 _WHOLE_ROW = {
-    FIRST_HEADER: rf"{_CELLS}\s*",
-    HEADER: rf"{_CELLS},\w+(,{{{len(DEVIATIONS)}}}|(,-?\d+\.\d{{4}}){{{len(DEVIATIONS)}}})\s*",
+    FIRST_HEADER: rf"{_FIRST_CELLS}\s*",
+    _SECOND_HEADER: rf"{_SECOND_CELLS}\s*",
+    HEADER: rf"{_SECOND_CELLS},\d+\.\d{{3}}\s*",
 }
 
 _MODE_LABELS = np.array([mode.value for mode in MODES], object)
@@ -73,6 +78,7 @@ class Epochs:
     distance_m: Floats
     error_enu_m: Floats  # (T, 3) the solution minus the truth
     deviations: Floats  # (T, 6) in the order of DEVIATIONS; NaN without an approach
+    survey_share_m: Floats  # the part of both levels that is the bound of the station's survey, or of a mark
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -112,6 +118,7 @@ def format_rows(epochs: Epochs) -> str:
         epochs.vpl_m, epochs.lpl_m, epochs.val_m, epochs.available, _REASON_LABELS[epochs.reason],
         epochs.lal_m, _CAUTION_LABELS[epochs.cautions], epochs.correction_age_s, epochs.distance_m,
         *epochs.error_enu_m.T, _ESTIMATOR_LABELS[epochs.from_carrier.astype(np.intp)], *epochs.deviations.T,
+        epochs.survey_share_m,
     )  # fmt: skip
     cells = np.empty((len(epochs), len(columns)), object)
     for index, column in enumerate(columns):
@@ -155,6 +162,7 @@ def read_epochs(path: Path | str) -> Epochs:
         distance_m=numbers("distance_m"),
         error_enu_m=np.stack([numbers(f"{axis}_error_m") for axis in ("east", "north", "up")], -1),
         deviations=np.stack([numbers(column) for column in DEVIATIONS], -1),
+        survey_share_m=np.nan_to_num(numbers("survey_share_m")),
     )
 
 

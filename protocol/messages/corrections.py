@@ -197,6 +197,7 @@ class VdbMessage(Paced):
     kind = Kind.VDB
 
     blocks: Annotated[list[Annotated[str, Field(pattern="^([0-9A-Fa-f]{2})+$", max_length=444)]], Field(max_length=32)]
+    survey_accuracy_m: Annotated[float, Field(ge=0, le=1e9)] | None = None  # the blocks have no field for it
 
     @classmethod
     def from_blocks(

@@ -129,3 +129,9 @@ def _type_11_source(slow: Values, fast: Values) -> Values:
         "sigma_pr_gnd_d_m": None if fast["sigma_pr_gnd_m"] is None else slow["sigma_pr_gnd_m"],
         "sigma_pr_gnd_30_m": fast["sigma_pr_gnd_m"],
     }
+
+
+def survey_accuracy_m(station: Station) -> float:
+    """The bound that travels beside the blocks. They cannot say that a runway was marked, so it is the largest."""
+    runways = (approach for approach in station.approaches if not approach.to_pad)
+    return max(map(station.survey_share_m, (None, *runways)))

@@ -29,6 +29,9 @@ def command(
     ] = None,
     ground: pair.Ground = None,
     ground_at: pair.GroundAt = None,
+    ground_accuracy: Annotated[
+        float | None, typer.Option(metavar="M", help="The 95% bound of --ground-at, which is added to the levels.")
+    ] = None,
     air: pair.Air = None,
     nav: pair.Nav = None,
     truth: pair.Truth = None,
@@ -77,6 +80,7 @@ def command(
         mask_deg=mask,
         smoothing_s=smoothing,
         systems=None if systems is None else parse_systems(systems),
+        ground_accuracy_m=ground_accuracy,
         ground_error_model=ground_error_model or error_model,
         air_error_model=air_error_model or error_model,
         plugins=named_plugins(plugin),
