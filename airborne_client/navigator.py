@@ -7,27 +7,20 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from airborne_client.engine.airborne import AirborneEngine
 from airborne_client.engine.settings import AirborneSettings, replay_correction_age_s
 from airborne_client.engine.solutions import Solutions
 from airborne_client.station_choice import StationChoice
-from gbas_core.alarms import in_order
 from gbas_core.approach import Approach
 from gbas_core.broadcast import Broadcast, Station
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
-from gbas_core.reasons import REASONS, Action, Event, Reason
+from gbas_core.reasons import Reason
 from protocol.messages import CorrectionsMessage, Message, StationMessage, VdbMessage
 from protocol.vdb.receiver import VdbReceiver
 
 MAX_WAITING = 4096  # messages ahead of the aircraft's time: a played file can lag far behind its station
-_TWO_STATIONS = (
-    "Two stations broadcast under this name, so there is no service. "
-    "Stop one, or give each its own name and set this aircraft's station."
-)
 
 
 class Navigator:
@@ -40,7 +33,6 @@ class Navigator:
         self.station: Station | None = None
         self.choice = StationChoice()
         self._vdb = VdbReceiver()
-        self._available, self._withheld = True, False  # at the latest epoch
         self._waiting: deque[tuple[float, StationMessage | VdbMessage | Broadcast]] = deque(maxlen=MAX_WAITING)
 
     @property
@@ -64,8 +56,8 @@ class Navigator:
     def problem(self) -> str:
         """Where the station's data does not fit the aircraft's settings: the cause and the remedy."""
         station, settings = self.station, self.settings
-        if self.choice.contested:
-            return _TWO_STATIONS
+        if self.choice.problem:
+            return self.choice.problem
         if station is not None and station.smoothing_s != settings.smoothing_s:
             return (
                 f"The station smooths over {station.smoothing_s:g} s and this aircraft over "
@@ -127,30 +119,11 @@ class Navigator:
                 station, broadcast = heard
                 self._set_station(replace(station, survey_accuracy_m=item.survey_accuracy_m), item)
                 self._engine.receive(broadcast)
-        solutions = self._engine.process(observations)
         self.choice.note_epoch(self.time_s)
-        if late() if callable(late) else late:
-            return self._withhold(solutions, Reason.LATE_MEASUREMENTS)
-        return self._withhold(solutions, Reason.TWO_STATIONS if self.choice.contested else None)
-
-    def _withhold(self, solutions: Solutions, reason: Reason | None) -> Solutions:
-        """Overrule the engine if there is a reason, and keep the events true to what the user is given."""
-        if reason is not None:
-            solutions = replace(solutions, reason=np.full_like(solutions.reason, reason))
-        if reason is not None or self._withheld:
-            first_s = float(nominal_time_s(solutions.time_s)[0])
-            events = [
-                event
-                for event in solutions.events
-                if event.action not in (Action.AVAILABLE, Action.UNAVAILABLE)
-                or (reason is None and event.time_s > first_s)
-            ]
-            if solutions.available[0] != self._available:
-                action = Action.UNAVAILABLE if self._available else Action.AVAILABLE
-                events.append(Event(first_s, action, REASONS[solutions.reason[0]]))
-            solutions = replace(solutions, events=in_order(events))
-        self._available, self._withheld = bool(solutions.available[-1]), reason is not None
-        return solutions
+        is_late = late if callable(late) else lambda: late
+        return self._engine.process(
+            observations, lambda: Reason.LATE_MEASUREMENTS if is_late() else self.choice.objection
+        )
 
     def _set_station(self, station: Station, message: StationMessage | VdbMessage) -> None:
         if station != self.station:

@@ -55,6 +55,12 @@ class Observations:
     satellites: Ints  # (S,) slots, increasing
     tracks: Mapping[Band, Track]  # a band that nothing was measured on may be left out
     clock_reset: Bools  # (T,) the receiver says that it stepped its clock
+    # (T,) the receiver reports spoofing, or has just done so. Left out, it is false at every epoch.
+    spoofed: Bools = field(default_factory=lambda: np.empty(0, bool))
+
+    def __post_init__(self) -> None:
+        if not len(self.spoofed):
+            object.__setattr__(self, "spoofed", np.zeros(len(self.time_s), bool))
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -65,7 +71,8 @@ class Observations:
 
     def take(self, epochs: slice | Bools | Ints) -> "Observations":
         tracks = {band: Track(*(array[epochs] for array in track.arrays())) for band, track in self.tracks.items()}
-        return Observations(self.time_s[epochs], self.satellites, tracks, self.clock_reset[epochs])
+        time_s, clock_reset, spoofed = self.time_s[epochs], self.clock_reset[epochs], self.spoofed[epochs]
+        return Observations(time_s, self.satellites, tracks, clock_reset, spoofed)
 
     def epochs(self) -> Iterator["Observations"]:
         """Blocks of one epoch."""
@@ -75,7 +82,7 @@ class Observations:
     def keep(self, columns: Bools) -> "Observations":
         """The same epochs with only some of the satellites."""
         tracks = {band: Track(*(array[:, columns] for array in track.arrays())) for band, track in self.tracks.items()}
-        return Observations(self.time_s, self.satellites[columns], tracks, self.clock_reset)
+        return Observations(self.time_s, self.satellites[columns], tracks, self.clock_reset, self.spoofed)
 
     def only(self, systems: Collection[System]) -> "Observations":
         return (
@@ -107,4 +114,5 @@ def concatenate(blocks: Sequence[Observations]) -> Observations:
             for whole, part in zip(tracks[band].arrays(), track.arrays(), strict=True):
                 whole[start : start + len(block), columns] = part
         start += len(block)
-    return Observations(time_s, satellites, tracks, np.concatenate([block.clock_reset for block in blocks]))
+    clock_reset = np.concatenate([block.clock_reset for block in blocks])
+    return Observations(time_s, satellites, tracks, clock_reset, np.concatenate([block.spoofed for block in blocks]))

@@ -65,10 +65,12 @@ class Reason(IntEnum):
     RECEIVER_FAULT = Scope.RECEIVER, "several of the receiver's channels failed at once"
     B_SPREAD = Scope.RECEIVER, "the B-values spread more than the broadcast sigma allows"
     ANTENNA_MOVED = Scope.RECEIVER, "the antenna is not where it was surveyed"
+    SPOOFING_FLAG = Scope.RECEIVER, "the receiver, or one beside it, reports spoofing"
     POSITION_UNCHECKED = Scope.RECEIVER, "the antenna's position has yet to be checked"
 
     NO_STATION = Scope.SERVICE, "no station data has been received"
     TWO_STATIONS = Scope.SERVICE, "two stations broadcast under one name"
+    OTHER_STATION = Scope.SERVICE, "the station's name has come with another reference position"
     NO_CORRECTIONS = Scope.SERVICE, "no corrections have been received"
     STALE_CORRECTIONS = Scope.SERVICE, "the last corrections are too old"
     OTHER_SMOOTHING = Scope.SERVICE, "the station smooths over another time than the aircraft"

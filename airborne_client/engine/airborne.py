@@ -1,6 +1,6 @@
 """The airborne engine's steps, in order: channels, corrections, monitors, each mode's solution, and the choice."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -91,8 +91,11 @@ class AirborneEngine:
     def approach(self) -> Approach | None:
         return self._station.approach(self.settings.approach)
 
-    def process(self, observations: Observations) -> Solutions:
-        """At least one epoch. Each uses the newest broadcast received that is not later than itself."""
+    def process(self, observations: Observations, withheld: Callable[[], Reason] = lambda: Reason.OK) -> Solutions:
+        """At least one epoch. Each uses the newest broadcast received that is not later than itself.
+
+        `withheld` gives the caller's reason to refuse the block. It is asked after the solving, which may make it late.
+        """
         prepared, self._prepared = self._prepared, None
         if prepared and prepared.observations is not observations:
             raise ValueError("the epochs that were prepared must be processed next")
@@ -122,7 +125,13 @@ class AirborneEngine:
         by_mode, mode, switch_reason = self._solve(channels, noise, flags, situation)
         chosen = _pick(by_mode, mode)
         failed = self.plugins.failed(channels.time_s)
-        reason = np.where(failed, np.uint8(Reason.PLUGIN_FAILED), chosen.reason)
+        causes: Causes = [
+            (np.bool_((refusal := withheld()) != Reason.OK), refusal),
+            (observations.spoofed, Reason.SPOOFING_FLAG),
+            (failed, Reason.PLUGIN_FAILED),
+            (np.True_, chosen.reason),
+        ]
+        reason = first_reason(failed.shape, causes)
         # A mode is left out where only the cut into blocks, a plug-in or the details may have had it solved.
         vpl_by_mode_m = np.full((len(mode), len(MODES)), np.nan)
         reason_by_mode = np.full(vpl_by_mode_m.shape, Reason.MODE_UNAVAILABLE, np.uint8)

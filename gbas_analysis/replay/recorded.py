@@ -18,6 +18,7 @@ from gbas_core.errors import InputError
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations, concatenate
 from gbas_core.plugins import failure_text
+from gbas_core.reasons import Reason
 from gbas_core.signals import Estimator
 from gbas_formats.measurements.files import read_ephemerides
 from gbas_runtime.recording import Segment, ServiceRecording, find_recordings
@@ -201,7 +202,7 @@ class _Pilot:
         if not len(epoch):
             return
         time_s = float(nominal_time_s(epoch.time_s)[-1])
-        withheld = late or self.navigator.choice.contested
+        withheld = late or self.navigator.choice.objection != Reason.OK
         alone = withheld or time_s <= self._epoch_s or self._epoch_s < self._singly_until_s
         if alone:
             yield from self.catch_up()

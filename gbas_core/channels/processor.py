@@ -23,6 +23,7 @@ class Channels:
     time_s: Floats  # (T,) nominal epochs
     tag_s: Floats  # (T, R, 1)
     present: Bools  # (T, R)
+    spoofed: Bools  # (T, R, 1) by the receiver's own flag; no receiver has measurements at such an epoch
     satellites: Ints  # (S,)
     tracks: Mapping[Band, Track]
     code_m: Floats  # the raw L1 pseudorange
@@ -84,6 +85,7 @@ class ChannelProcessor:
             time_s=aligned.time_s,
             tag_s=aligned.tag_s,
             present=present,
+            spoofed=aligned.spoofed,
             satellites=aligned.satellites,
             tracks=aligned.tracks,
             code_m=l1.code_m,

@@ -21,7 +21,7 @@ class Thinner:
         self._blocks: list[Observations] = []
 
     def add(self, observations: Observations) -> None:
-        self._blocks.append(observations)
+        self._blocks.append(observations.take(~observations.spoofed))
         if len(self._blocks) > _MOST_BLOCKS or len(observations) > _MOST_BLOCKS:
             self._blocks = [self.observations()]
 

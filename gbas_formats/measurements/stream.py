@@ -11,6 +11,7 @@ from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.framing import RTCM, UBX, Framer
 from gbas_formats.measurements.pacing import Pacing
 from gbas_formats.ubx import rawx, sfrbx
+from gbas_formats.ubx.spoofing import SpoofingFlag
 
 if TYPE_CHECKING:
     from gbas_formats.rtcm.decoder import RtcmDecoder
@@ -38,6 +39,7 @@ class StreamDecoder:
         saved_s: float | None = None,
     ) -> None:
         self.facts = facts or FileFacts()
+        self.spoofing = SpoofingFlag(self.facts)
         self._near_time_s = near_time_s
         self._live = live
         self._drop_unhealthy_l5 = drop_unhealthy_l5
@@ -51,6 +53,7 @@ class StreamDecoder:
         self._rawx = rawx.RawxDecoder(self.facts)
         self._navigation = sfrbx.NavigationDecoder(self.facts)
         self._rtcm: RtcmDecoder | None = None
+        self._spoofed_rtcm_s: set[float] = set()  # the time tags, since the last batch
         self._protocols: set[int] = set()
 
     @property
@@ -72,6 +75,8 @@ class StreamDecoder:
                 self._add_rtcm(frame)
             elif frame[2:4] == sfrbx.KIND and (ephemeris := self._navigation.decode(frame, self._now_s())):
                 self._ephemerides.append(ephemeris)
+            elif frame[0] == UBX:
+                self.spoofing.read(frame)
         return self._take_batch()
 
     def finish(self) -> Batch:
@@ -94,7 +99,8 @@ class StreamDecoder:
     def _add_rawx(self, frame: bytes) -> None:
         time_s = rawx.time_of(frame, self.facts)
         if time_s is not None and not (self._rtcm and time_s <= (self._rtcm.order.last_s or 0.0)):
-            self._order.add(time_s, rawx.Epoch(frame, self._navigation.healthy_l5 if self._drop_unhealthy_l5 else None))
+            allowed_l5 = self._navigation.healthy_l5 if self._drop_unhealthy_l5 else None
+            self._order.add(time_s, rawx.Epoch(frame, allowed_l5, self.spoofing.covers(time_s)))
 
     def _add_rtcm(self, frame: bytes) -> None:
         if self._rtcm is None:
@@ -105,12 +111,17 @@ class StreamDecoder:
             self._rtcm = RtcmDecoder(new_finder, self.facts, self._ephemerides, self._moving)
         if self._order.last_s is None:
             self._rtcm.add(frame)
+            if (time_s := self._rtcm.order.last_s) is not None and self.spoofing.covers(time_s):
+                self._spoofed_rtcm_s.add(time_s)
         else:
             self._rtcm.add_without_measurements(frame, self._order.last_s)
 
     def _take_batch(self) -> Batch:
         times_s, epochs = self._order.take()
         from_rtcm = self._rtcm.take_observations() if self._rtcm else None
+        if from_rtcm and self._spoofed_rtcm_s:  # a base station may send its status in UBX beside RTCM 3
+            from_rtcm.spoofed[:] = [time_s in self._spoofed_rtcm_s for time_s in from_rtcm.time_s.tolist()]
+            self._spoofed_rtcm_s.clear()
         from_rawx = self._rawx.decode(times_s, epochs) if times_s else None
         ephemerides = self._ephemerides.copy()
         self._ephemerides.clear()

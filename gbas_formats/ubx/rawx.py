@@ -47,6 +47,7 @@ _OTHER_SYSTEMS = {1: "S", 3: "C", 5: "J", 6: "R", 7: "I"}
 class Epoch(NamedTuple):
     frame: bytes
     allowed_l5: frozenset[int] | None  # the GPS satellites whose L5 may be used at that moment; None for all
+    spoofed: bool = False
 
 
 def time_of(frame: bytes, facts: FileFacts) -> float | None:
@@ -85,7 +86,9 @@ class RawxDecoder:
         with np.errstate(invalid="ignore"):  # any bit pattern can arrive, signalling NaN included
             readings = self._readings(blocks.take(used), epoch[used], satellite[used], signal[used])
         clock_reset = np.array([frame[_STATUS_AT] & _CLOCK_RESET for frame in frames], bool)
-        return assemble(np.array(times_s), clock_reset, self._components.choose(readings, signal[used]))
+        observations = assemble(np.array(times_s), clock_reset, self._components.choose(readings, signal[used]))
+        observations.spoofed[:] = [each.spoofed for each in epochs]
+        return observations
 
     def _barred(self, epochs: list[Epoch], epoch: Ints, satellite: Ints, signal: Ints) -> Bools:
         barred: Bools = (satellite < GPS_SLOTS) & (band_of(signal) == BANDS.index(Band.L5))

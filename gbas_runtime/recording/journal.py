@@ -174,6 +174,7 @@ def _plain_block(block: Observations) -> dict[str, Any]:
     return {
         "time_s": block.time_s.tolist(),
         "clock_reset": block.clock_reset.tolist(),
+        **({"spoofed": block.spoofed.tolist()} if block.spoofed.any() else {}),
         "satellites": [satellite_name(satellite) for satellite in block.satellites.tolist()],
         "bands": {
             band: base64.b64encode(np.array(track.arrays(), "<f8").tobytes()).decode()
@@ -190,4 +191,5 @@ def _block(plain: dict[str, Any]) -> Observations:
         arrays = np.frombuffer(base64.b64decode(text), "<f8").reshape(6, len(time_s), len(satellites))
         code_m, carrier_m, rate_m_s, cn0_dbhz, lock_s, flags = arrays.astype(float)
         tracks[Band(band)] = Track(code_m, carrier_m, rate_m_s, cn0_dbhz, lock_s, flags.astype(np.uint8))
-    return Observations(time_s, satellites, tracks, np.array(plain["clock_reset"], bool).reshape(len(time_s)))
+    flagged = (plain["clock_reset"], plain.get("spoofed", [False] * len(time_s)))
+    return Observations(time_s, satellites, tracks, *np.array(flagged, bool).reshape(2, len(time_s)))

@@ -36,6 +36,8 @@ from lgf_service.engine.settings import GroundSettings
 from lgf_service.engine.sky import StationSky, look
 from lgf_service.engine.unsmoothed import UnsmoothedCorrector
 
+_SLOWEST_INTERVAL_S = 30.0
+
 
 class GroundEngine:
     """Give it epochs in order, in blocks of any length: the results do not depend on the cut."""
@@ -169,6 +171,7 @@ class GroundEngine:
             moved = moved | executive.judge_receivers(self._antennas.sudden_moves(channels, sky, motion))
         causes: Causes = [
             (self.plugins.failed(time_s), Reason.PLUGIN_FAILED),
+            (executive.judge_receivers(_spoofing_alarm(channels)).any(1, keepdims=True), Reason.SPOOFING_FLAG),
             (silent, Reason.RECEIVER_SILENT),
             (moved, Reason.ANTENNA_MOVED),
             (unchecked, Reason.POSITION_UNCHECKED),
@@ -183,3 +186,9 @@ class GroundEngine:
             ]
             causes += [(executive.judge_receivers(alarm, standing), alarm.reason) for alarm, standing in findings]
         return first_reason(silent.shape, causes)
+
+
+def _spoofing_alarm(channels: Channels) -> Alarm:
+    """The wait bridges the epochs that a slower receiver lacks, so that the others do not serve in between."""
+    flag = np.where(channels.present[..., None], channels.spoofed, np.nan)
+    return Alarm(Reason.SPOOFING_FLAG, flag, 0.0, "", wait_s=_SLOWEST_INTERVAL_S)

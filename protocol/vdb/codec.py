@@ -136,6 +136,6 @@ def split(data: bytes) -> Iterator[bytes]:
         start += length
 
 
-def standing(blocks: Iterable[bytes]) -> list[bytes]:
+def standing(blocks: Iterable[bytes], types: Iterable[int] = (2, 4)) -> list[bytes]:
     """The blocks that describe the station and its approaches. They are not checked."""
-    return [block for block in blocks if mirrored(block[4:5]) in (b"\x02", b"\x04")]
+    return [block for block in blocks if int.from_bytes(mirrored(block[4:5])) in types]

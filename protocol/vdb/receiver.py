@@ -9,11 +9,12 @@ import numpy as np
 from gbas_core.approach import Approach
 from gbas_core.broadcast import Broadcast, Corrections, Station
 from gbas_core.ephemeris import Ephemeris
+from gbas_core.geodesy import Position
 from gbas_core.reasons import Reason
 from gbas_core.signals import GPS_SLOTS, Filter
 from protocol.vdb import layouts, places
 from protocol.vdb.bits import Values, VdbError
-from protocol.vdb.codec import decode
+from protocol.vdb.codec import decode, standing
 from protocol.vdb.group_delays import GroupDelays
 
 # A Z-count further than this from the frame's date is not guessed at: 19 minutes old looks like one minute ahead.
@@ -61,13 +62,13 @@ class VdbReceiver:
         try:
             messages = [message for message in map(decode, blocks) if not message["test"]]
             known = _updated(self._known, messages, run)
-            heard = self._corrections(known, messages, near_s)
+            received = self._corrections(known, messages, near_s)
         except VdbError as error:
             self._last_drop = f"A VDB frame was dropped: {error}. Check what publishes on the station's vdb topic."
             self._dropped_s = near_s
             return None
         self._known = known
-        return heard
+        return received
 
     def _corrections(self, known: _Known, messages: list[Values], near_s: float) -> tuple[Station, Broadcast] | None:
         parts = [one for one in messages if one["type"] == 1 and one["measurement_type"] == layouts.L1_CA]
@@ -101,6 +102,15 @@ class VdbReceiver:
         ).astype(np.uint8)
         numbers[:, reason != Reason.OK] = np.nan
         return Corrections(numbers[:1], numbers[1:2], numbers[2:3], numbers[3:].T[None], reason[None])
+
+
+def reference_position_m(blocks: Sequence[bytes]) -> Position | None:
+    """What a frame's Type 2 states, if it has a valid one."""
+    try:
+        stated = [one for one in map(decode, standing(blocks, (2,))) if not one["test"]]
+        return places.to_station(stated[-1], 0.0, ()).reference_ecef_m if stated else None
+    except VdbError:
+        return None
 
 
 def _updated(known: _Known, messages: list[Values], run: str) -> _Known:

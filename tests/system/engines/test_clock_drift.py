@@ -1,5 +1,6 @@
 """A receiver whose code and carrier clocks drift apart."""
 
+import gzip
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from gbas_core.reasons import Reason
 from gbas_core.signals import Band, Filter, Mode
 from gbas_core.standalone import median_position_m, standalone_fixes
 from gbas_formats.measurements.files import read_all
+from gbas_formats.measurements.framing import Framer
+from gbas_formats.ubx.spoofing import NAV_STATUS, SEC_SIG
 from tests.support import data
 from tests.support.pairs import load, run
 from tests.support.replays import column, rows, summary, xyz
@@ -22,13 +25,20 @@ def drifting(observations, rate_m_s, bands=tuple(Band)):
     return replace(observations, tracks={band: one for band, one in tracks.items() if band in bands})
 
 
+def without_spoofing_flags(folder):
+    """The cold start's receiver reports spoofing nearly throughout, which would end the service."""
+    frames = Framer().feed(gzip.decompress(data("ubx/l1-coldstart.ubx.gz").read_bytes()))
+    (path := folder / "cold.ubx").write_bytes(b"".join(one for one in frames if one[2:4] not in (NAV_STATUS, SEC_SIG)))
+    return path
+
+
 def test_the_cold_start_recording_is_served(tmp_path):
-    path = data("ubx/l1-coldstart.ubx.gz")
+    path = without_spoofing_flags(tmp_path)
     recording, store = read_all(path), EphemerisStore()
     store.add(recording.ephemerides)
     at = xyz(median_position_m(standalone_fixes(recording.observations, store)))
-    summary("replay", "--ground", path, f"--ground-at={at}", "--air", path, "--no-report", "--out", tmp_path)
-    epochs = rows(tmp_path / "epochs.csv")
+    summary("replay", "--ground", path, f"--ground-at={at}", "--air", path, "--no-report", "--out", tmp_path / "out")
+    epochs = rows(tmp_path / "out/epochs.csv")
     assert np.isfinite(column(epochs, "vpl_m")[30:]).all()
     assert column(epochs, "available").any()
 
@@ -58,8 +68,8 @@ def test_reflections_in_a_street_are_not_taken_for_a_clock():
     np.testing.assert_array_equal(steps_m, np.diff(rover.tracks[Band.L1].code_m, axis=0))
 
 
-def test_the_drift_does_not_depend_on_the_cut():
-    observations = read_all(data("ubx/l1-coldstart.ubx.gz")).observations.take(slice(60))
+def test_the_drift_does_not_depend_on_the_cut(tmp_path):
+    observations = read_all(without_spoofing_flags(tmp_path)).observations.take(slice(60))
     whole, processor = ChannelProcessor().process(observations), ChannelProcessor()
     for epoch in range(60):
         last = processor.process(observations.take(slice(epoch, epoch + 1)))

@@ -1,6 +1,7 @@
 """Late data, on a clock that the test moves."""
 
 import asyncio
+import itertools
 import time
 from contextlib import AsyncExitStack
 from types import SimpleNamespace
@@ -65,9 +66,9 @@ async def test_a_solution_that_a_stall_made_old_leaves_as_late(stalls, tmp_path,
     async def wait_for_broadcast(due_s, news):
         stall("waiting", 10)
 
-    def solve(engine, observations):
+    def solve(engine, observations, withheld):
         stall("solving", 10)
-        return process(engine, observations)
+        return process(engine, observations, withheld)
 
     rig, left = Rig(wiring="USB"), []
     monkeypatch.setattr("airborne_client.service.wait_until", wait_for_broadcast)
@@ -97,13 +98,11 @@ async def test_a_solution_that_is_late_when_it_leaves_gives_no_nmea_fix(tmp_path
     navigator, now_s, process = service._navigator, [0.0], AirborneEngine.process
     navigator.add_ephemerides([item for batch in emulation.batches("air") for item in batch.ephemerides])
     navigator.hear(StationMessage.from_station(emulation.ground_settings().station, emulation.start_s))
-    would_serve = []
+    epochs = itertools.count()
 
-    def solve(engine, observations):
-        solutions = process(engine, observations)
-        would_serve.append(solutions.available[-1])
-        now_s[0] += 10 * (len(would_serve) == 29)
-        return solutions
+    def solve(engine, observations, withheld):
+        now_s[0] += 10 * (next(epochs) == 28)
+        return process(engine, observations, withheld)
 
     async def at_once(*_):
         pass
@@ -121,5 +120,5 @@ async def test_a_solution_that_is_late_when_it_leaves_gives_no_nmea_fix(tmp_path
             await service._solve_when_due(epoch, reading)
     sentences = [NMEAReader.parse(line) for line in (tmp_path / "fixes.nmea").read_bytes().splitlines(keepends=True)]
     before, late, after = [one for one in sentences if one.msgID == "GGA" and one.time != ""][27:30]
-    assert all(would_serve[27:]) and (before.quality, late.quality, after.quality) == (2, 0, 2)
+    assert (before.quality, late.quality, after.quality) == (2, 0, 2)
     assert late.lat == ""
