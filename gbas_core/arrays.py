@@ -42,3 +42,12 @@ def side_by_side(*parts: Floats) -> Floats:
 
 def clipped(values: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:
     return np.minimum(np.maximum(values, lowest), highest)
+
+
+def transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def diagonal(matrices: Floats) -> Floats:
+    """A view that can be written to."""
+    return np.einsum("...ii->...i", matrices)

@@ -1,147 +1,177 @@
-"""A bank of Kalman filters: one on all satellites, and for each satellite one that has never seen it.
+"""A bank of Kalman filters for multiple-hypothesis solution separation.
 
-The states are the errors of the single differences: for N satellites N ambiguities, N code biases, N each of carrier
-and code multipath, and last the zenith delay in sigmas. The position and the clocks are free at every epoch and
-have no state, so the vehicle may move anyhow.
+Filter 0, the all-in-view filter, uses every satellite. Each sub-filter has never used one satellite, so no fault of
+that satellite has reached it. The bank knows nothing of GNSS: its caller describes the states as named blocks.
+
+The measurement model is `y = H s + G u + v`. The states `s` are the measurements' time-correlated errors, and `v` is
+white noise. The unknowns `u`, the position and the receiver's clocks, take new and arbitrary values at every epoch.
+They have no state and are eliminated exactly, so nothing is assumed about how the vehicle moves.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.arrays import Bools, Floats, Ints, diagonal, transposed
 from gbas_core.broadcast import MAX_RECEIVERS
-from gbas_core.channels.iono_free import CARRIER_MULTIPATH_S, CODE_BIAS_S, CODE_MULTIPATH_S
 
-AMBIGUITY, CODE_BIAS, CARRIER_MULTIPATH, CODE_MULTIPATH = range(4)
-_CORRELATION_S = np.array([np.inf, CODE_BIAS_S, CARRIER_MULTIPATH_S, CODE_MULTIPATH_S])[:, None]
-_TROPO_S, _TROPO_M = 1800.0, 10_000.0  # the zenith delay changes with time, and with the way gone
-# Far above any real error, and far enough below 1e16 times the carrier's noise for a float to hold both.
-_NEW_AMBIGUITY_M2, _FREE_M2 = 1e4, 1e5
-_IGNORED_M2 = 1e16
+# The first column of a measurement or a state is its value. The others are each reference receiver's part in it.
+COLUMNS = 1 + MAX_RECEIVERS
+_SINGULAR = 1e-12  # an eigenvalue of the normal matrix, over the largest, below which an unknown is not observed
 
 
 @dataclass(frozen=True, slots=True)
-class Update:
-    """One epoch's N carriers and then N codes."""
+class Block:
+    """K independent first-order Gauss-Markov states of one kind, as they are at one update."""
 
-    values_m: Floats  # (2N, 1 + MAX_RECEIVERS)
-    used: Bools  # (2N,)
-    white_m2: Floats  # (2N,)
-    tropo_m: Floats  # (2N,)
-    design: Floats  # (2N, 7): the position, and each constellation's clock for the carrier and for the code
+    keys: Ints  # (K,) increasing: the signal, satellite or axis to which each state belongs
+    variance: Floats  # (K,) with nothing measured; NaN keeps the one that a state had
+    correlation: Floats | float  # with its value at the update before; 1 for a constant
+
+
+@dataclass(frozen=True, slots=True)
+class Measurements:
+    values_m: Floats  # (M, COLUMNS) y
+    satellites: Ints  # (M,)
+    white_m2: Floats  # (M,) the variance of v
+    design: Floats  # (M, states) H
+    free_design: Floats  # (M, unknowns) G
 
 
 class FilterBank:
-    """Filter 0 has all satellites, and filter 1 + i lacks `satellites[i]`.
+    """The leading axis of each array counts the filters. Filter 1 + i has never used `satellites[i]`.
 
-    The first column of `mean` follows the measurements. The filters are linear, so each of the other columns, fed with
-    one reference receiver's B-values, is what that receiver has added to the first.
+    The filters are linear, so a column of `mean` that is fed with one reference receiver's B-values holds what that
+    receiver has added to the estimate.
     """
 
     def __init__(self) -> None:
         self.satellites: Ints = np.empty(0, np.intp)
-        self.mean = np.zeros((1, 1, 1 + MAX_RECEIVERS))
-        self.covariance = np.ones((1, 1, 1))
-        self.misfit = np.zeros((1, 2))  # fading sums of each filter's chi-square, and of its degrees of freedom
-        self.least_growth = 1.0  # of every filter's covariance
-        self._level_m2 = np.zeros((4, 0))  # each state's variance if nothing were measured
+        self.mean = np.zeros((1, 0, COLUMNS))
+        self.covariance = np.zeros((1, 0, 0))
+        self.misfit = np.zeros((1, 2))  # fading sums of the innovations' chi-square, and of its degrees of freedom
+        self.keys: dict[str, Ints] = {}
+        self.states: dict[str, slice] = {}  # where each block lies in the state vector
+        self._prior_variance = np.zeros(0)
 
-    @property
-    def growth(self) -> Floats:
-        """By how much the measurements show each filter's covariance to be too small; at least 1."""
-        return np.maximum(self.misfit[:, 0] / np.maximum(self.misfit[:, 1], 1), self.least_growth)
+    def keep_filters(self, satellites: Ints) -> None:
+        """Hold a sub-filter for each of these. That of a new satellite starts as a copy of the all-in-view filter."""
+        if satellites.tolist() != self.satellites.tolist():
+            filters = np.append(0, 1 + _positions(self.satellites, satellites))
+            self.mean, self.covariance, self.misfit = self.mean[filters], self.covariance[filters], self.misfit[filters]
+            self.satellites = satellites
 
-    def keep(self, satellites: Ints) -> None:
-        """Hold these satellites, in increasing order. The filter without a new one starts from that with all."""
-        count, old = len(self.satellites), np.searchsorted(self.satellites, satellites)
-        known = np.isin(satellites, self.satellites)
-        old = np.where(known, old, 0)
-        filters = np.append(0, (1 + old) * known)
-        states = np.append((np.arange(4)[:, None] * count + old) * known, 4 * count)
-        kept = np.append(np.tile(known, 4), True)
-        self.mean = self.mean[filters][:, states] * kept[:, None]
-        self.covariance = self.covariance[np.ix_(filters, states, states)] * np.outer(kept, kept)
-        self.misfit = self.misfit[filters]
-        self._level_m2 = np.append(self._level_m2, 0)[states[:-1]].reshape(4, -1) * known
-        self.satellites = satellites
+    def predict(self, blocks: Mapping[str, Block]) -> None:
+        """The time update. States whose keys are new are added, and those whose keys are missing are marginalised.
 
-    def predict(self, interval_s: float, moved_m: float, seen: Bools, level_m2: Floats, walk_m2_s: Floats) -> None:
-        """`level_m2` (4, N) are the errors' variances now. A satellite that is not `seen` keeps those that it had.
-
-        An error that grows gains an independent part at once, and one that shrinks loses such a part. Scaling it would
-        let the filter measure the error from the change of its own sigma.
+        An error whose variance grows gains an independent part at once, and one whose variance shrinks loses such a
+        part. Scaling it instead would let the filter estimate the error from the change of its own sigma.
         """
-        level_m2 = np.where(seen, level_m2, self._level_m2)
-        decay = np.exp(-interval_s / _CORRELATION_S) * np.ones(level_m2.shape)
-        np.divide(decay * level_m2, self._level_m2, out=decay, where=level_m2 < self._level_m2)
-        added_m2, self._level_m2 = level_m2 - decay**2 * self._level_m2, level_m2
-        added_m2[AMBIGUITY] = seen * walk_m2_s * interval_s
-        tropo_decay = np.exp(-interval_s / _TROPO_S - moved_m / _TROPO_M)
-        decay = np.append(decay, tropo_decay)
-        self.mean *= decay[:, None]
-        self.covariance *= np.outer(decay, decay)
-        _diagonal(self.covariance)[:] += np.append(added_m2, 1 - tropo_decay**2)
+        self._arrange({name: block.keys for name, block in blocks.items()})
+        before = self._prior_variance
+        variance = np.concatenate([block.variance for block in blocks.values()])
+        variance = np.where(np.isnan(variance), before, variance)
+        transition = np.concatenate([block.correlation * np.ones(len(block.keys)) for block in blocks.values()])
+        np.divide(transition * variance, before, out=transition, where=variance < before)
+        self.mean *= transition[:, None]
+        self.covariance *= np.outer(transition, transition)
+        diagonal(self.covariance)[:] += variance - transition**2 * before
+        self._prior_variance = variance
 
-    def restart_arcs(self, which: Bools, ambiguity_m: Floats) -> None:
-        """`ambiguity_m` need only be within some tens of metres."""
-        states = np.flatnonzero(which)
+    def _arrange(self, keys: dict[str, Ints]) -> None:
+        if keys.keys() == self.keys.keys() and all(np.array_equal(keys[name], self.keys[name]) for name in keys):
+            return
+        sources, states, start = [], {}, 0
+        for name, wanted in keys.items():
+            found = _positions(self.keys.get(name, wanted[:0]), wanted)
+            sources.append(np.where(found < 0, -1, found + self.states.get(name, slice(0, 0)).start))
+            states[name] = slice(start, start := start + len(wanted))
+        source = np.concatenate(sources)  # -1 takes the zeros that are padded on
+        self.mean = np.pad(self.mean, ((0, 0), (0, 1), (0, 0))).take(source, 1)
+        self.covariance = np.pad(self.covariance, ((0, 0), (0, 1), (0, 1))).take(source, 1).take(source, 2)
+        self._prior_variance = np.append(self._prior_variance, 0.0)[source]
+        self.keys, self.states = keys, states
+
+    def design(self, columns: Mapping[str, Floats]) -> Floats:
+        """The design matrix H, from each block's own (M, K) columns. A block that is not named has no part in it."""
+        design = np.zeros((len(next(iter(columns.values()))), self.mean.shape[1]))
+        for name, values in columns.items():
+            design[:, self.states[name]] = values
+        return design
+
+    def reset(self, name: str, which: Bools, values: Floats | float = 0.0) -> None:
+        """Forget all that is known of some of a block's states, and centre their priors on `values`."""
+        states = self.states[name].start + np.flatnonzero(which)
         self.covariance[:, states] = self.covariance[:, :, states] = 0
-        self.covariance[:, states, states] = _NEW_AMBIGUITY_M2
+        self.covariance[:, states, states] = self._prior_variance[states]
         self.mean[:, states] = 0
-        self.mean[:, states, 0] = ambiguity_m[states]
+        self.mean[:, states, 0] = values
 
-    def standardised_innovations(self, update: Update) -> Floats:
-        """(2N,): each measurement against all others and the past, in sigmas (Baarda's w), by the filter with all."""
-        _, spread_m2, innovation_m = self._innovations(update, slice(1))
-        weight = np.linalg.inv(spread_m2[0])
-        return np.where(update.used, weight @ innovation_m[0, :, 0] / np.sqrt(np.abs(np.diag(weight))), 0.0)
+    def standardised_innovations(self, measurements: Measurements) -> Floats:
+        """(M,): Baarda's w of the all-in-view filter, which tests each measurement against the others and the past."""
+        design = measurements.design
+        covariance_m2 = design @ self.covariance[:1] @ design.T + np.diag(measurements.white_m2)
+        (weight,), _ = eliminated_weight(covariance_m2, measurements.free_design, np.ones((1, len(design)), bool))
+        innovation_m = measurements.values_m[:, 0] - design @ self.mean[0, :, 0]
+        # A measurement that nothing else checks has no weight left, and no statistic.
+        checked = np.diag(weight) > _SINGULAR / measurements.white_m2
+        return checked * (weight @ innovation_m) / np.sqrt(np.where(checked, np.diag(weight), 1))
 
-    def correct(self, update: Update, fading: float) -> None:
-        seen, spread_m2, innovation_m = self._innovations(update, slice(None))
-        count = len(self.satellites)
-        own = np.tile(np.eye(1 + count, count, -1), 2)
-        _diagonal(spread_m2)[:] += _IGNORED_M2 * own
-        solved = np.linalg.solve(spread_m2, np.concatenate((seen, innovation_m[..., :1]), -1))
-        gain = solved[..., :-1].swapaxes(1, 2)
-        self.mean += gain @ innovation_m
-        self.covariance -= gain @ seen
-        self.covariance = 0.5 * (self.covariance + self.covariance.swapaxes(1, 2))
-        freedom = (update.used * (1 - own)).sum(1) - update.design[update.used].any(0).sum()
-        chi_square = np.einsum("hm,hm->h", innovation_m[..., 0], solved[..., -1])
-        self.misfit = fading * self.misfit + np.stack((chi_square, np.maximum(freedom, 0)), 1)
+    def correct(self, measurements: Measurements, fading: float) -> None:
+        """The measurement update. `fading` is the weight that earlier innovations keep in `misfit`."""
+        design = measurements.design
+        projected = design @ self.covariance  # H P
+        innovation_m2 = projected @ design.T + np.diag(measurements.white_m2)
+        weight, freedom = eliminated_weight(innovation_m2, measurements.free_design, self.uses(measurements.satellites))
+        innovation_m = measurements.values_m - design @ self.mean
+        self._apply(transposed(projected) @ weight, projected, innovation_m2, innovation_m)
+        chi_square = np.einsum("hm,hm->h", innovation_m[..., 0], (weight @ innovation_m[..., :1])[..., 0])
+        self.misfit = fading * self.misfit + np.stack((chi_square, freedom), 1)
 
-    def exclude(self, culprit: int, rivals: Bools) -> None:
-        """The filter that never saw the culprit takes over.
+    def _apply(self, gain: Floats, projected: Floats, innovation_m2: Floats, innovation: Floats) -> None:
+        """The covariance follows Joseph's form, multiplied out: P - K H P - (K H P)' + K S K'.
 
-        The filter without another satellite has seen the culprit, and starts again from the new one, unless that
-        satellite is a rival: one that could have been at fault instead. It stays as much less certain as it was, so
-        that no exclusion makes a bound smaller.
+        That is right for any Kalman gain K, so the gain's rounding errors reach it only in their squares.
         """
-        renewed = ~np.append(False, rivals)
-        renewed[1 + culprit] = False
-        self.covariance[renewed] += self.covariance[1 + culprit] - self.covariance[0]
-        self.mean[renewed], self.misfit[renewed] = self.mean[1 + culprit], self.misfit[1 + culprit]
+        self.mean += gain @ innovation
+        half = gain @ (0.5 * innovation_m2 @ transposed(gain) - projected)
+        self.covariance += half
+        self.covariance += transposed(half)
 
-    def carrier_errors(self, tropo_m: Floats) -> tuple[Floats, Floats]:
-        """Each filter's estimate of the carriers' errors, (1 + N, N, 1 + MAX_RECEIVERS), and its covariance."""
-        seen = _observe(self.covariance, tropo_m)
-        return _observe(self.mean, tropo_m), _observe(seen.swapaxes(1, 2), tropo_m)
+    def uses(self, satellites: Ints) -> Bools:
+        """(filters, M): which filters may use a measurement of each of these satellites."""
+        return np.append(-1, self.satellites)[:, None] != satellites
 
-    def _innovations(self, update: Update, filters: slice) -> tuple[Floats, Floats, Floats]:
-        seen = _observe(self.covariance[filters], update.tropo_m)
-        spread_m2 = _observe(seen.swapaxes(1, 2), update.tropo_m) + _FREE_M2 * update.design @ update.design.T
-        _diagonal(spread_m2)[:] += np.where(update.used, update.white_m2, _IGNORED_M2)
-        innovation_m = (update.values_m - _observe(self.mean[filters], update.tropo_m)) * update.used[:, None]
-        return seen, spread_m2, innovation_m
+    def exclude(self, faulty: int, suspects: Sequence[int] | Ints) -> None:
+        """The sub-filter that never used the faulty satellite becomes the all-in-view filter.
+
+        Every other sub-filter has used that satellite, and so starts again from the new all-in-view filter. It keeps
+        its excess covariance, so that no exclusion makes a protection level smaller. The sub-filters of `suspects`,
+        which could have been at fault instead, stay as they are.
+        """
+        clean = 1 + self.satellites.tolist().index(faulty)
+        renewed = ~np.append(False, np.isin(self.satellites, suspects))
+        renewed[clean] = False
+        self.covariance[renewed] += self.covariance[clean] - self.covariance[0]
+        self.mean[renewed], self.misfit[renewed] = self.mean[clean], self.misfit[clean]
 
 
-def _observe(states: Floats, tropo_m: Floats) -> Floats:
-    """The observation matrix times (filters, 4N + 1, ...): for the carriers, or for them and the codes."""
-    rows, half = len(tropo_m), states.shape[1] // 2
-    return states[:, :rows] + states[:, half : half + rows] + tropo_m[:, None] * states[:, -1:]
+def eliminated_weight(covariance: Floats, free_design: Floats, used: Bools) -> tuple[Floats, Ints]:
+    """The weight matrix with the free unknowns eliminated, W - W G (G' W G)+ G' W, and the degrees of freedom.
+
+    W inverts the (filters, M, M) covariance of the measurements that each filter has `used`, and is zero elsewhere.
+    """
+    both = used[:, :, None] & used[:, None]
+    weight = both * np.linalg.inv(np.where(both, covariance, np.eye(used.shape[1])))
+    weighted = weight @ free_design
+    values, vectors = np.linalg.eigh(free_design.T @ weighted)
+    observed = values > _SINGULAR * values[:, -1:]
+    whitened = weighted @ (vectors * (observed / np.sqrt(np.where(observed, values, 1)))[:, None])
+    return weight - whitened @ transposed(whitened), used.sum(1) - observed.sum(1)
 
 
-def _diagonal(matrices: Floats) -> Floats:
-    """A view that can be written to."""
-    return np.einsum("...ii->...i", matrices)
+def _positions(keys: Ints, wanted: Ints) -> Ints:
+    """Where each of `wanted` stands among the increasing `keys`, or -1."""
+    found = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, -1)[found] == wanted, found, -1)

@@ -49,7 +49,8 @@ class CarrierEstimator:
         if fault := keeper.update(epoch, with_code, self._faded):
             self._excluded[fault.satellite] = fault.sigmas
         epoch = epoch.on(keeper.bank.satellites)
-        self._solver = CarrierSolver(keeper.bank, epoch, epoch.arc_s[0] == keeper.arc_s[epoch.satellites])
+        used = epoch.arc_s[0] == keeper.arc_s[epoch.satellites]
+        self._solver = CarrierSolver(keeper.bank, epoch, used, keeper.least_growth)
 
     def process(self, differences: Differences, situation: Situation) -> CarrierSolution:
         epochs, count = differences.arc_s.shape

@@ -1,17 +1,19 @@
 """Keeps the filter bank: which satellites and arcs it holds, and fault detection and exclusion."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from airborne_client.engine.carrier.bank import AMBIGUITY, FilterBank, Update
+from airborne_client.engine.carrier.bank import Block, FilterBank, Measurements
 from airborne_client.engine.carrier.differences import Differences
-from gbas_core.arrays import Bools, Floats, Ints, filled
+from gbas_core.arrays import Bools, Floats, Ints, diagonal, filled
 from gbas_core.channels.iono_free import (
+    CARRIER_MULTIPATH_S,
     CARRIER_WALK_S,
     CARRIER_WHITE_SHARE,
     CODE_BIAS_S,
     CODE_BIAS_SHARE,
+    CODE_MULTIPATH_S,
     CODE_WHITE_SHARE,
     LEAST_CODE_BIAS_M,
 )
@@ -40,6 +42,7 @@ class Drift:
 class BankKeeper:
     def __init__(self, wait_s: float) -> None:
         self.bank = FilterBank()
+        self.least_growth = 1.0
         self.time_s = -np.inf  # of the last update
         self.arc_s = np.full(SLOTS, np.nan)  # the start of the arc that each ambiguity belongs to
         self.held_until_s = np.full(SLOTS, -np.inf)
@@ -56,8 +59,7 @@ class BankKeeper:
         self._used_s[epoch.satellites[usable]] = time_s
         gone = faded[self._used_s[faded] < time_s - _REMEMBERED_S]
         satellites = np.setdiff1d(np.union1d(self.bank.satellites, epoch.satellites[usable]), gone)
-        if not np.array_equal(satellites, self.bank.satellites):
-            self.bank.keep(satellites)
+        self.bank.keep_filters(satellites)
         if not len(satellites):
             return None
         epoch = epoch.on(satellites)
@@ -65,27 +67,45 @@ class BankKeeper:
         interval_s = min(time_s - self.time_s, 1e6)
         moved_m = float(length(epoch.position_ecef_m[0] - self._position_ecef_m))
         self.time_s, self._position_ecef_m = time_s, epoch.position_ecef_m[0]
-        self.bank.predict(interval_s, moved_m, used, *_slow_errors(epoch))
+        self._predict(epoch, used, interval_s, moved_m)
         self._begin_arcs(epoch, used, used & (epoch.arc_s[0] != self.arc_s[satellites]))
 
         fading = np.exp(-interval_s / _FADING_S)
-        update, sigmas = self._without_outliers(epoch, self._measurements(epoch, used, with_code))
-        if update is None:
+        rows, sigmas = self._without_outliers(epoch, np.append(used, used & with_code))
+        if rows is None:
             self._restart()
             return None
-        fault = self._watch_drift(sigmas, update.used | (sigmas != 0), fading)
+        fault = self._watch_drift(sigmas, rows | (sigmas != 0), fading)
         if fault:
             self._excluded_s[fault.satellite] = time_s
             # A second culprit means several faults, or that the first was innocent. Then no filter is clean.
             if np.sum(self._excluded_s > time_s - _CULPRIT_S) > 1:
                 self._restart()
                 return fault
-            update = replace(update, used=update.used & np.tile(satellites != fault.satellite, 2))
-        self.bank.correct(update, fading)
+            rows = rows & np.tile(satellites != fault.satellite, 2)
+        if rows.any():
+            self.bank.correct(self._measurements(epoch, rows), fading)
         return fault
 
+    def _predict(self, epoch: Differences, used: Bools, interval_s: float, moved_m: float) -> None:
+        satellites, known = self.bank.satellites, np.where(used, 1.0, np.nan)
+        code_m2, obstructed_m2, carrier_m2 = epoch.code_m2[0], epoch.obstructed_m2[0], epoch.carrier_m2[0]
+
+        def block(variance: Floats | float, correlation_s: float) -> Block:
+            return Block(satellites, known * variance, np.exp(-interval_s / correlation_s))
+
+        self.bank.predict({
+            "ambiguity": block(1e4, np.inf),
+            "code bias": block(LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + obstructed_m2, CODE_BIAS_S),
+            "carrier multipath": block((1 - CARRIER_WHITE_SHARE) * carrier_m2, CARRIER_MULTIPATH_S),
+            "code multipath": block((1 - CODE_WHITE_SHARE) * code_m2, CODE_MULTIPATH_S),
+            "zenith delay": Block(np.zeros(1, np.intp), np.ones(1), np.exp(-interval_s / 1800 - moved_m / 10_000)),
+        })  # fmt: skip
+        walk_m2_s = carrier_m2 / CARRIER_WALK_S + 2 * obstructed_m2 / CODE_BIAS_S
+        diagonal(self.bank.covariance)[:, self.bank.states["ambiguity"]] += used * walk_m2_s * interval_s
+
     def _restart(self) -> None:
-        self.bank = FilterBank()
+        self.bank, self.least_growth = FilterBank(), 1.0
         self.arc_s[:], self._drift[:] = np.nan, 0
 
     def _begin_arcs(self, epoch: Differences, used: Bools, new: Bools) -> None:
@@ -93,47 +113,46 @@ class BankKeeper:
         if not new.any():
             return
         satellites, apart_m = self.bank.satellites, epoch.carrier_m[0, :, 0] - epoch.code_m[0, :, 0]
-        held_m = self.bank.mean[0, AMBIGUITY : len(satellites), 0]
+        held_m = self.bank.mean[0, self.bank.states["ambiguity"], 0]
         clock_m = median_by_system(np.where(used & ~new, apart_m - held_m, np.nan), satellites)
-        self.bank.restart_arcs(new, apart_m - filled(clock_m))
+        self.bank.reset("ambiguity", new, (apart_m - filled(clock_m))[new])
         self.arc_s[satellites[new]] = epoch.arc_s[0, new]
 
-    def _measurements(self, epoch: Differences, used: Bools, with_code: bool) -> Update:
+    def _measurements(self, epoch: Differences, rows: Bools) -> Measurements:
+        """`rows` chooses among the N carriers and then the N codes."""
         satellites = self.bank.satellites
-        count = len(satellites)
-        design = np.zeros((2, count, 7))
-        design[..., :3] = -epoch.line_of_sight[0]
-        design[0, :, 3:5] = design[1, :, 5:] = memberships(systems_of(satellites))
+        count, member = len(satellites), memberships(systems_of(satellites))
         values_m = np.array([epoch.carrier_m[0], epoch.code_m[0]])
-        # The clocks are free, but only within some hundred metres.
         apart_m = values_m[..., 0] - [self.bank.mean[0, :count, 0], np.zeros(count)]
-        values_m[..., 0] -= filled(median_by_system(np.where(used, apart_m, np.nan), satellites))
+        values_m[..., 0] -= filled(median_by_system(np.where(rows.reshape(2, -1), apart_m, np.nan), satellites))
         white_m2 = np.array([CARRIER_WHITE_SHARE * epoch.carrier_m2[0], CODE_WHITE_SHARE * epoch.code_m2[0]])
-        return Update(
-            values_m=values_m.reshape(2 * count, -1),
-            used=np.append(used, used & with_code),
-            white_m2=(white_m2 + epoch.stale_m2[0]).ravel(),
-            tropo_m=np.tile(epoch.tropo_m[0], 2),
-            design=design.reshape(2 * count, -1),
-        )
+        carriers, codes = np.eye(2 * count, count), np.eye(2 * count, count, -count)
+        design = self.bank.design({
+            "ambiguity": carriers, "carrier multipath": carriers, "code bias": codes, "code multipath": codes,
+            "zenith delay": np.tile(epoch.tropo_m[0], 2)[:, None],
+        })  # fmt: skip
+        free_design = np.c_[np.tile(-epoch.line_of_sight[0], (2, 1)), carriers @ member, codes @ member]
+        columns = values_m.reshape(2 * count, -1), np.tile(satellites, 2), (white_m2 + epoch.stale_m2[0]).ravel()
+        return Measurements(*(values[rows] for values in (*columns, design, free_design)))
 
-    def _without_outliers(self, epoch: Differences, update: Update) -> tuple[Update | None, Floats]:
-        """A wild carrier begins a new arc and a wild code is skipped, before either has reached a filter.
+    def _without_outliers(self, epoch: Differences, rows: Bools) -> tuple[Bools | None, Floats]:
+        """An outlying carrier begins a new arc and an outlying code is skipped, before either has reached a filter.
 
-        Also each measurement's w: an outlier's as it was found, and the others' without the outliers.
+        Also returns each measurement's w: an outlier's as it was found, and the others' without the outliers.
         """
-        count, found = len(self.bank.satellites), np.zeros(len(update.used))
+        count, found = len(self.bank.satellites), np.zeros(len(rows))
         for _ in range(1 + _MOST_OUTLIERS):
-            sigmas = self.bank.standardised_innovations(update)
+            sigmas = np.zeros(len(rows))
+            if rows.any():
+                sigmas[rows] = self.bank.standardised_innovations(self._measurements(epoch, rows))
             worst = int(np.abs(sigmas).argmax())
             if abs(sigmas[worst]) <= FAULT_SIGMAS:
-                return update, np.where(found != 0, found, sigmas)
+                return rows, np.where(found != 0, found, sigmas)
             if worst < count and not found[worst]:
-                self._begin_arcs(epoch, update.used[:count], np.arange(count) == worst)
-                update = replace(self._measurements(epoch, update.used[:count], True), used=update.used)
+                self._begin_arcs(epoch, rows[:count], np.arange(count) == worst)
             else:
-                update = replace(update, used=update.used & (np.arange(2 * count) != worst))
-                if worst < count:  # its code is so wild that it gives no first guess
+                rows = rows & (np.arange(2 * count) != worst)
+                if worst < count:  # its code is so far off that it gives no first guess
                     self.arc_s[self.bank.satellites[worst]] = np.nan
             found[worst] = sigmas[worst]
         return None, found
@@ -148,21 +167,12 @@ class BankKeeper:
         drift = (np.abs(total) / np.sqrt(np.maximum(variance, 1))).max(0)[satellites]
         # Three satellites that drift are more than any one fault: the model is too tight, for a while yet.
         widespread = np.sort(drift)[-min(3, len(drift))] ** 2 / _USUAL_THIRD_DRIFT2
-        self.bank.least_growth = max(widespread, 1 + (self.bank.least_growth - 1) * np.sqrt(fading))
+        self.least_growth = max(widespread, 1 + (self.least_growth - 1) * np.sqrt(fading))
         culprit = int(drift.argmax())
         if drift[culprit] <= FAULT_SIGMAS:
             return None
         satellite = int(satellites[culprit])
-        self.bank.exclude(culprit, drift > _RIVAL_SHARE * drift[culprit])
+        self.bank.exclude(satellite, satellites[drift > _RIVAL_SHARE * drift[culprit]])
         self._drift[:], self.arc_s[satellite] = 0, np.nan
         self.held_until_s[satellite] = self.time_s + self._wait_s
         return Drift(satellite, float(drift[culprit]))
-
-
-def _slow_errors(epoch: Differences) -> tuple[Floats, Floats]:
-    """The variances of the bank's states, and how fast each ambiguity's grows."""
-    code_m2, obstructed_m2, carrier_m2 = epoch.code_m2[0], epoch.obstructed_m2[0], epoch.carrier_m2[0]
-    bias_m2 = LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + obstructed_m2
-    level_m2 = np.zeros(len(code_m2)), bias_m2, (1 - CARRIER_WHITE_SHARE) * carrier_m2, (1 - CODE_WHITE_SHARE) * code_m2
-    # A way round an obstacle is longer for the carrier too, which then wanders as fast as the code's delay does.
-    return np.array(level_m2), carrier_m2 / CARRIER_WALK_S + 2 * obstructed_m2 / CODE_BIAS_S

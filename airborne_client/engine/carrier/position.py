@@ -41,10 +41,13 @@ class CarrierPosition:
 class CarrierSolver:
     """What one update left: each filter's estimate of the carriers' errors, and the weights that follow."""
 
-    def __init__(self, bank: FilterBank, update: Differences, used: Bools) -> None:
+    def __init__(self, bank: FilterBank, update: Differences, used: Bools, least_growth: float) -> None:
         self._time_s, self._systems = update.time_s[0], systems_of(bank.satellites)
-        self._error_m, error_m2 = bank.carrier_errors(update.tropo_m[0])
-        self._growth = bank.growth
+        own = np.eye(len(used))
+        columns = {"ambiguity": own, "carrier multipath": own, "zenith delay": update.tropo_m[0, :, None]}
+        design = bank.design(columns) if len(used) else np.zeros((0, bank.mean.shape[1]))
+        self._error_m, error_m2 = design @ bank.mean, design @ bank.covariance @ design.T
+        self._growth = np.maximum(bank.misfit[:, 0] / np.maximum(bank.misfit[:, 1], 1), least_growth)
         self._noise_m2 = _unpredicted_m2(update.carrier_m2[0], UPDATE_S)
         self._error_m2 = error_m2 + np.diag(self._noise_m2)
         self._weigh(used)
