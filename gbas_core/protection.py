@@ -96,16 +96,6 @@ def solution_separation_level_m(
     return (np.abs(reach * post_fit_m) + np.asarray(k_md)[..., None] * without_m).max(-1)
 
 
-def multiple_hypothesis_level_m(separation_m: Floats, sigma_m: Floats, risk: float) -> Floats:
-    """The bound with any one fault, from the (faults, ...) separations and sigmas of the solutions free of each.
-
-    The faults have half the risk, on two tails. The worst of them gets half of that, and the others share the rest.
-    """
-    share = risk / (8 * SATELLITE_FAULT_PRIOR)
-    worst_m = (separation_m + q_inverse(share) * sigma_m).max(0)
-    return np.maximum(worst_m, np.sort(separation_m + q_inverse(share / len(sigma_m)) * sigma_m, 0)[-2])
-
-
 def worst_pair_gain(gain: Floats) -> Floats:
     """The largest of |s_i| and |s_i + s_j| (Konno eq. 17): the two largest gains of one sign."""
     ordered = np.sort(gain).transpose(-1, *range(gain.ndim - 1))  # numpy is slow at summing along a short last axis

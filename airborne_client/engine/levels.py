@@ -170,7 +170,7 @@ def _bounds_m(
 ) -> dict[str, Floats]:
     """One for each thing that may be wrong; the protection level is the largest. `gain` is (axes, T, S)."""
     settings, station, distance_m = situation.settings, situation.station, situation.point.distance_m
-    k_ffmd, k_md = k_factors(settings.service.risk)[:, situation.uplink.broadcast.receivers]
+    k_ffmd, k_md = k_factors(settings.budget.solution)[:, situation.uplink.broadcast.receivers]
     variance_m2 = ground_m2 + other_m2
     bounds_m = {
         "h0": protection.h0_level_m(sigma_m, k_ffmd),
@@ -221,7 +221,7 @@ def _level_details(
         "sigma_vertical_m": sigmas_m[0],
         "sigma_lateral_m": sigmas_m[1],
         "sigma_growth": np.sqrt(growth),
-        "k_ffmd": k_factors(situation.settings.service.risk)[0, situation.uplink.broadcast.receivers],
+        "k_ffmd": k_factors(situation.settings.budget.solution)[0, situation.uplink.broadcast.receivers],
     }
     for axis, level in enumerate(("vpl", "lpl")):
         for name in ("h0", "h1", "ephemeris", "separation", "iono"):

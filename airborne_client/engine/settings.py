@@ -8,7 +8,8 @@ from gbas_core.broadcast import MAX_CORRECTION_AGE_S
 from gbas_core.error_model import DEFAULT_ERROR_MODEL, SMOOTHING_S, ErrorModel
 from gbas_core.plugins import Plugin
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
-from gbas_core.signals import Estimator, Mode, System
+from gbas_core.risk_budget import RiskBudget
+from gbas_core.signals import MODES, Estimator, Mode, System
 
 
 class SwitchPolicy(StrEnum):
@@ -40,6 +41,14 @@ class AirborneSettings:
     @property
     def uses_carrier(self) -> bool:
         return self.estimator == Estimator.CARRIER and self.mode in (None, Mode.IFREE)
+
+    @property
+    def budget(self) -> RiskBudget:
+        """With the carrier, each mode has a smoothed solution and the dual-frequency modes a second one.
+
+        The papers' system sets nothing aside for its choice of mode.
+        """
+        return RiskBudget(self.service.risk, len(MODES) + 2 if self.uses_carrier else 1)
 
 
 def replay_correction_age_s(ground_interval_s: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from airborne_client.engine.carrier.bank import FilterBank
 from airborne_client.engine.carrier.differences import Differences
-from airborne_client.engine.levels import Situation, axis_gains, gain_columns, k_factors
+from airborne_client.engine.levels import Situation, axis_gains, gain_columns
 from gbas_core import protection
 from gbas_core.arrays import Bools, Floats, filled, side_by_side
 from gbas_core.broadcast import MAX_RECEIVERS
@@ -85,11 +85,11 @@ class CarrierSolver:
         sigma_m, apart_m = _along_axes(covariance_m2, separation_m, situation, rows)
         # The ground's sigmas hold without any one receiver, so such a solution has the sigma of the one with all.
         without_m = np.concatenate((sigma_m[1:], sigma_m[:1].repeat(MAX_RECEIVERS, 0)))
-        risk = situation.settings.service.risk
-        k_ffmd = k_factors(risk)[0, situation.uplink.broadcast.receivers[rows]]
+        budget = situation.settings.budget
+        k_ffmd = np.full(len(elapsed_s), budget.k_fault_free())
         sigma_enu_m = np.sqrt(np.einsum("tii->ti", covariance_m2[0]))
         h0_m = protection.h0_level_m(sigma_m[0], k_ffmd[:, None])
-        bound_m = protection.multiple_hypothesis_level_m(apart_m, without_m, risk)
+        bound_m = budget.separation_level_m(apart_m, without_m)
         details = {}
         if situation.settings.details:
             residual_m = pre_fit_m[0] - (design @ shift_m[0, ..., None])[..., 0]

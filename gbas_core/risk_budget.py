@@ -1,0 +1,60 @@
+"""How a service's integrity risk is shared out, and the protection level of multiple-hypothesis solution separation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbas_core.arrays import Floats
+from gbas_core.protection import SATELLITE_FAULT_PRIOR, q_inverse
+
+# The shares of one carrier solution's risk. They add up to 1.
+FAULT_FREE_SHARE = 1 / 4
+WORST_FAULT_SHARE = 1 / 4
+OTHER_FAULTS_SHARE = 1 / 4
+WRONG_FIX_SHARE = 1 / 8  # without a fault
+WRONG_FIX_IN_A_FAULT_SHARE = 1 / 8
+
+
+@dataclass(frozen=True, slots=True)
+class RiskBudget:
+    """The risk that the error along one axis exceeds its protection level.
+
+    The aircraft chooses among several solutions after it has seen the measurements. The chosen one can mislead only if
+    one of them does, so each gets an equal part of the service's risk.
+    """
+
+    service: float
+    candidates: int = 1
+
+    @property
+    def solution(self) -> float:
+        return self.service / self.candidates
+
+    def wrong_fix(self, sub_filters: int) -> Floats:
+        """The probability of a wrong integer that the all-in-view filter may have, and then each sub-filter."""
+        given_a_fault = WRONG_FIX_IN_A_FAULT_SHARE / (SATELLITE_FAULT_PRIOR * max(sub_filters, 1))
+        return self.solution * np.append(WRONG_FIX_SHARE, np.full(sub_filters, given_a_fault))
+
+    def k_fault_free(self, planar: bool = False) -> float:
+        return k_factor(FAULT_FREE_SHARE * self.solution, planar)
+
+    def separation_level_m(self, separation_m: Floats, sigma_m: Floats, planar: bool = False) -> Floats:
+        """The bound with any one fault, from the (faults, ...) separations and sigmas of the solutions free of each.
+
+        Given a fault, the error is at most the separation plus the error of the solution that is free of that fault.
+        The fault that asks for the largest level has a share of its own, and the others divide theirs equally.
+        """
+        given_a_fault = self.solution / SATELLITE_FAULT_PRIOR
+        k_worst = k_factor(WORST_FAULT_SHARE * given_a_fault, planar)
+        k_others = k_factor(OTHER_FAULTS_SHARE * given_a_fault / len(sigma_m), planar)
+        worst_m = (separation_m + k_worst * sigma_m).max(0)
+        return np.maximum(worst_m, np.sort(separation_m + k_others * sigma_m, 0)[-2])
+
+
+def k_factor(probability: float, planar: bool = False) -> float:
+    """The number of sigmas that a Gaussian error exceeds, to either side, with this probability.
+
+    For the length of a `planar` error, the sigma is that of the widest direction and the tail is Rayleigh's.
+    """
+    return math.sqrt(-2 * math.log(probability)) if planar else q_inverse(probability / 2)
