@@ -46,6 +46,7 @@ services:
   lgf:
     <<: *gbas
     command: [gbas, lgf, /etc/gbas/site.toml, --log, json]
+    environment: [GBAS_NOTIFY_URLS]
     depends_on: [mosquitto, emulator]
     healthcheck:
       <<: *timing

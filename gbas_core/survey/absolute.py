@@ -12,12 +12,13 @@ from gbas_core.standalone import standalone_fixes
 from gbas_core.survey.thinning import spread
 
 _MOST_EPOCHS = 720
-# Orbit, clock and multipath errors last about as long as the sky keeps its shape, so an hour is one sample.
+# Orbit, clock and multipath errors stay correlated while the geometry lasts, so an hour is one independent sample.
 _SAMPLE_S = 3600.0
-# Sigmas of a range at the zenith. The first averages out over hours. The second is there every day: code biases
-# that the broadcast clocks leave out, the standard troposphere and, with one frequency, the whole ionosphere.
-_PASSING_M, _LASTING_M = 0.6, 0.3
-_PASSING_L1_M, _LASTING_L1_M = 2.0, 2.0
+# Sigmas of a pseudorange at the zenith. The random part averages out over hours. The bias does not: it holds the code
+# biases that the broadcast clocks omit, the standard troposphere's error and, with one frequency, the whole ionosphere.
+_RANDOM_M, _BIAS_M = 0.8, 0.4
+_RANDOM_L1_M, _BIAS_L1_M = 2.0, 2.0
+_OPEN_SKY_RESIDUAL_M = 0.6
 _PARTS = 10
 
 
@@ -34,6 +35,11 @@ class PositionEstimate:
     def vertical_95_m(self) -> float:
         return 2 * float(self.sigma_enu_m[2])
 
+    @property
+    def accuracy_m(self) -> float:
+        """A bound of 95% or better on the length of the error, so that it holds along any direction."""
+        return 2 * float(np.linalg.norm(self.sigma_enu_m))
+
 
 @dataclass(frozen=True, slots=True)
 class CodePosition(PositionEstimate):
@@ -43,7 +49,7 @@ class CodePosition(PositionEstimate):
 
 
 def locate(observations: Observations, store: EphemerisStore) -> CodePosition | None:
-    """None if no epoch has a fix."""
+    """The median of the standalone fixes, or None if no epoch has one."""
     observations = observations.take(spread(len(observations), _MOST_EPOCHS))
     fixes = standalone_fixes(observations, store)
     solved = fixes.satellites > 0
@@ -56,17 +62,17 @@ def locate(observations: Observations, store: EphemerisStore) -> CodePosition | 
     offsets_m = to_enu_m(positions_m, position_m)
     parts_m = np.array([np.median(part, axis=0) for part in np.array_split(offsets_m, min(_PARTS, len(offsets_m)))])
 
-    passing_m, lasting_m = (_PASSING_M, _LASTING_M) if iono_free else (_PASSING_L1_M, _LASTING_L1_M)
+    random_m, bias_m = (_RANDOM_M, _BIAS_M) if iono_free else (_RANDOM_L1_M, _BIAS_L1_M)
     dilution = np.median(fixes.dilution_enu[used], axis=0)
     samples = independent_samples(time_s, _SAMPLE_S)
-    # Under trees or beside walls the ranges disagree more, and part of that is a delay that no averaging removes.
-    excess_m = max(0.0, float(np.median(fixes.zenith_sigma_m[used])) - _PASSING_M)
-    scatter_m = np.maximum(passing_m * dilution, parts_m.std(axis=0))
-    sigma_m = np.hypot(scatter_m / np.sqrt(samples), (lasting_m + excess_m) * dilution)
+    # Under trees or beside walls the residuals are larger, and part of the excess is a delay that never averages out.
+    excess_m = max(0.0, float(np.median(fixes.zenith_sigma_m[used])) - _OPEN_SKY_RESIDUAL_M)
+    scatter_m = np.maximum(random_m * dilution, parts_m.std(axis=0))
+    sigma_m = np.hypot(scatter_m / np.sqrt(samples), (bias_m + excess_m) * dilution)
     wander_m = float(np.hypot(parts_m[:, 0], parts_m[:, 1]).max())
     return CodePosition(position_m, sigma_m, float(np.ptp(time_s)), iono_free, wander_m)
 
 
 def independent_samples(time_s: Floats, sample_s: float) -> float:
-    """A gap counts as one sample at most."""
+    """How many correlation times the epochs span. A gap counts as one at most."""
     return max(1.0, float(np.minimum(np.diff(time_s), sample_s).sum()) / sample_s)

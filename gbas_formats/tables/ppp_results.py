@@ -22,6 +22,7 @@ _OPUS = rf"^[> \t]*+([XYZ]):[^\n]{{0,80}}?[ \t]{_NUMBER}\(m\){_GAP}{_NUMBER}\(m\
 _ANTENNA_HEIGHT = r"^[> \t]*+ARP(?: HEIGHT:)?((?:[ \t]++-?\d{1,9}\.?\d{0,9}){1,3})"
 # Services give the antenna's base, or guess at an unknown antenna; its phase centre is some centimetres higher.
 _PHASE_CENTRE_SIGMA_ENU_M = np.array([0.005, 0.005, 0.05])
+_NATIONAL_FRAME_SIGMA_ENU_M = np.array([0.75, 0.75, 0.75])  # NAD 83's origin is 2.2 m from the geocentre
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +51,14 @@ def read_ppp_result(path: Path) -> KnownPosition:
     position_m, bounds_m = np.array([row[1:] for row in rows], float).T
     if not GROUND_HEIGHTS_M[0] <= to_geodetic(position_m)[2] <= GROUND_HEIGHTS_M[1]:
         raise InputError(f"{path}: the position is not on the ground. Check that the file is whole and unedited.")
-    sigma_m = np.sqrt(enu_axes(position_m) ** 2 @ (bounds_m / 2) ** 2)
+    # The errors in X, Y and Z are strongly correlated, mostly along the vertical. This sum holds for any correlation.
+    sigma_m = np.abs(enu_axes(position_m)) @ (bounds_m / 2)
     warnings = []
     if csrs and not (frame := csrs[0][1]).upper().startswith(("ITR", "IG")):
+        sigma_m = np.hypot(sigma_m, _NATIONAL_FRAME_SIGMA_ENU_M)
         warnings.append(
             f"{path} is in {printable(frame[:20])}, which lies a metre or two from the satellites' frame. Aircraft "
-            "positions will be in it too. Unless that is what you want, ask the service for ITRF."
+            "positions will be in it too, so the bound includes that offset. Ask the service for ITRF, or lower "
+            "survey_accuracy_m if your runway and truth are in that frame."
         )
     return KnownPosition(path.name, position_m, np.hypot(sigma_m, _PHASE_CENTRE_SIGMA_ENU_M), warnings)

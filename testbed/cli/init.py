@@ -13,38 +13,50 @@ from gbas_core.errors import InputError
 from gbas_formats.settings.toml import validate
 from hw.links.ports import attached_ports
 from hw.sources import make_source
+from protocol import signing
+from testbed.site_setup.saving import create_files
 from testbed.site_setup.templates import aircraft_text, site_text
 
 _USUAL_PORTS = ("COM3", "COM4") if os.name == "nt" else ("/dev/ttyACM0", "/dev/ttyACM1")
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="Gets site.toml and aircraft.toml.")] = Path(),
+    folder: Annotated[Path, typer.Argument(help="Gets site.toml, aircraft.toml and a key pair.")] = Path(),
     ground: Annotated[list[str] | None, typer.Option(help="A reference receiver's source; up to four times.")] = None,
     air: Annotated[str | None, typer.Option(help="The aircraft's source.")] = None,
     name: Annotated[str, typer.Option(help="The station's name.")] = "lgf",
 ) -> None:
-    """Write commented site and aircraft files. Without sources, the attached receivers are shared out."""
-    grounds, air = _share_out([_lasting(source) for source in ground or []], air and _lasting(air))
+    """Write commented site and aircraft files, and their keys. Without sources, it uses the attached receivers."""
+    grounds, air = _assign_receivers([_absolute(source) for source in ground or []], air and _absolute(air))
     if len(set(grounds)) < len(grounds) or len(grounds) > MAX_RECEIVERS:
         raise InputError(f"A station has one to {MAX_RECEIVERS} different receivers. Check --ground.")
-    texts = {folder / "site.toml": site_text(name, grounds), folder / "aircraft.toml": aircraft_text(name, air)}
     validate(tomllib.loads(aircraft_text(name, air)), Aircraft, "--name or --air")
-    for path in texts:
-        if os.path.lexists(path):
-            raise InputError(f"{path} exists, and is left as it is. Remove it, or give another folder.")
+    site, aircraft = folder / "site.toml", folder / "aircraft.toml"
+    texts = {site: site_text(name, grounds).encode(), aircraft: aircraft_text(name, air).encode()}
+    keys = _missing_keys(folder / "station.key", folder / "station.pub")
     folder.mkdir(parents=True, exist_ok=True)
-    for path, text in texts.items():
-        path.write_text(text, encoding="utf-8")
-    site, aircraft = texts
+    create_files(texts | keys)
     print(f"Wrote {site}, which reads {', '.join(grounds)},\nand {aircraft}, which reads {air}.")
+    print("The station signs with station.key, which is secret. Copy station.pub wherever aircraft.toml goes.")
     print(
         f"Check those sources against `gbas receivers`, then run:\n  gbas survey {site} --write\n  gbas doctor {site}"
     )
 
 
-def _lasting(source: str) -> str:
-    """Checked, and as it must be written in a file that lies in another folder."""
+def _missing_keys(private: Path, public: Path) -> dict[Path, bytes]:
+    """The key files to create. An existing pair is kept, because aircraft may depend on it."""
+    if not private.exists():
+        return dict(zip((private, public), signing.to_pem(signing.PrivateKey.generate()), strict=True))
+    key = signing.load_private_key(private)
+    if not public.exists():
+        return {public: signing.to_pem(key)[1]}
+    if signing.load_public_key(public) != key.public_key():
+        raise InputError(f"{public} does not belong to {private}. Remove one or both, or give another folder.")
+    return {}
+
+
+def _absolute(source: str) -> str:
+    """Check a source, and make a file's path absolute so that it holds from any folder."""
     if not source.isprintable():
         raise InputError(f"{source!r} is not a usable source. Write a serial port, tcp://HOST:PORT or a file name.")
     make_source(source)
@@ -52,7 +64,7 @@ def _lasting(source: str) -> str:
     return os.path.abspath(path) if os.path.lexists(path) else source
 
 
-def _share_out(grounds: list[str], air: str | None) -> tuple[list[str], str]:
+def _assign_receivers(grounds: list[str], air: str | None) -> tuple[list[str], str]:
     """The last of two or more spare receivers goes to the aircraft."""
     found = [] if grounds and air else [port for port in attached_ports() if port.is_u_blox]
     spare = [port.lasting_name for port in found if not any(map(port.is_named, [*grounds, air or ""]))]

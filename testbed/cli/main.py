@@ -1,5 +1,6 @@
 """The entry point. Only the subcommand that was asked for is imported, so none pays for another's libraries."""
 
+import errno
 import io
 import os
 import sys
@@ -11,10 +12,12 @@ from typer.core import TyperCommand, TyperOption
 
 from gbas_core.errors import InputError
 
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 # Each names a module of this package that has a function `command`, or a typer `app` of further subcommands.
 COMMANDS = {
     "demo": "Fly an emulated approach through the whole live chain.",
-    "init": "Write commented site and aircraft files.",
+    "init": "Write commented site and aircraft files, and their keys.",
     "receivers": "List the attached receivers.",
     "survey": "Find the positions of the reference antennas.",
     "mark": "Write a pad or a runway's end from where the vehicle stands.",
@@ -98,9 +101,8 @@ def main() -> None:
         print(f"gbas: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and error.errno not in _NO_SPACE:
             raise
-        print(
-            f"gbas: {error.filename}: {error.strerror}. Check the path, its permissions and the disk.", file=sys.stderr
-        )
+        where = error.filename or "cannot write"
+        print(f"gbas: {where}: {error.strerror}. Check the path, its permissions and the disk.", file=sys.stderr)
         sys.exit(2)

@@ -66,7 +66,7 @@ def write_positions(
     """The old positions become comments."""
     file = TomlLines(path)
     surveyed = [
-        [f"{position_line(at_m)}  # {file.spellable(remark)}", *accuracy_lines(accuracy_m)]
+        [f"{position_line(at_m)}  # {file.encodable(remark)}", *accuracy_lines(accuracy_m)]
         for at_m, remark, accuracy_m in zip(positions_ecef_m, remarks, accuracies_m, strict=True)
     ]
     in_receiver = False

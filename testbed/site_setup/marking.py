@@ -115,4 +115,4 @@ def _missing(approach: dict[str, Any]) -> Point | None:
 def _quoted(name: str, file: TomlLines) -> str:
     """With escapes for letters that the file's encoding lacks."""
     letters = json.dumps(name, ensure_ascii=False)
-    return "".join(one if file.spellable(one) == one else f"\\U{ord(one):08X}" for one in letters)
+    return "".join(one if file.encodable(one) == one else f"\\U{ord(one):08X}" for one in letters)

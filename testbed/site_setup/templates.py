@@ -15,9 +15,10 @@ _SHARED = """\
 # [metrics]
 # port = {metrics_port}
 
-## Record everything, for `gbas replay` and `gbas export`.
-# [recording]
-# directory = "recordings"
+## Record everything, for `gbas report`, `gbas replay` and `gbas export`. The oldest data is deleted first.
+[recording]
+directory = "recordings"
+# keep_days = 30
 # keep_gb = 20
 """
 
@@ -31,14 +32,15 @@ _SITE = """\
 ## Remove the "# " before a setting to use it. Paths are relative to this file.
 version = 1
 {name}
+signing_key = "station.key"   # keep that file secret; aircraft get station.pub
 # mask_deg = 5
-# signing_key = "station.key"   # from `gbas keygen`
 
 ## One to four reference receivers; with two or more they check each other.
 ## A source is a serial port, tcp://HOST:PORT, ntrip://USER@HOST/MOUNTPOINT or a recording.
 ## Each needs its antenna's position, which `gbas survey` fills in as ecef_m. Or type latitude_deg,
 ## longitude_deg and height_m, the height being above the WGS 84 ellipsoid and not above the sea.
-## The survey also fills in survey_accuracy_m (95%); where that is coarse, solutions carry a caution.
+## survey_accuracy_m is the 95% bound of that position's error, and is added to the protection levels.
+## The survey fills it in too. For a typed position, give its real bound, or 0 if it defines your frame.
 {receivers}\
 ## A final approach, for deviations and alert limits: the threshold, and the far end of the centre line.
 ## `gbas mark` writes these points, or a landing pad, from where the vehicle stands.
@@ -55,12 +57,12 @@ _AIRCRAFT = """\
 version = 1
 name = "aircraft"   # each aircraft of a station needs its own
 {station}
+station_key = "station.pub"   # refuse broadcasts that the station has not signed
 # mode = "auto"   # or sfcs, dfree, ifree
 # estimator = "carrier"   # or smoothed: how IFree is solved
 # service = "cat3"   # or cat1, cat3-strict
 # val_m = 5   # alert limits of your own, in place of the service's
 # lal_m = 3
-# station_key = "station.pub"   # refuse broadcasts that the station has not signed
 # nmea = ["tcp://127.0.0.1:10110"]   # for gpsd and moving maps
 
 [receiver]
@@ -80,7 +82,7 @@ def _setting(key: str, value: str) -> str:
 
 
 def site_text(name: str, sources: Sequence[str]) -> str:
-    options = f"# survey_accuracy_m = 5.0   # of a position that you type\n{_RECEIVER_OPTIONS}"
+    options = f"survey_accuracy_m = 100.0   # not surveyed yet\n{_RECEIVER_OPTIONS}"
     receivers = "".join(f"[[receivers]]\n{_setting('source', source)}\n{options}\n" for source in sources)
     shared = _SHARED.format(account="station", metrics_port=9120)
     return _SITE.format(name=_setting("name", name), receivers=receivers, shared=shared)
