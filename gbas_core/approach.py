@@ -64,6 +64,8 @@ class Approach:
     lal_m: float = 40.0
     decision_height_m: float | None = None  # where a debrief judges the approach; None for the usual one
     mark_accuracy_m: float | None = None  # the threshold's bound, if it was marked through the station's corrections
+    marked_at_s: float | None = None  # when, so that a debrief can find the mark's error from a truth
+    marked_height_m: float = 0.0  # of the vehicle's antenna above the threshold at that time
 
     @property
     def to_pad(self) -> bool:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from gbas_core.approach import NARROWEST_RUNWAY_COURSE_M, Approach
+from gbas_core.broadcast import Station
 from gbas_core.geodesy import Position, from_enu_m, to_enu_m
-from gbas_formats.settings.fields import Name, Place
+from gbas_formats.settings.fields import Name
 from gbas_formats.settings.toml import Settings
+from lgf_service.marks import POINTS, ApproachPoint, StationSurvey, same_position
 
 _PAD_DEFAULTS = {"crossing_height_m": 0.0, "glide_path_deg": 90.0, "course_width_m": 2.5}
 _SHORTEST_RUNWAY_M, _SHORTEST_PAD_COURSE_M, _LONGEST_M = 100.0, 1.0, 10_000.0
@@ -19,9 +22,9 @@ _NORTH_M = (0.0, 100.0, 0.0)
 
 class FinalApproach(Settings):
     name: Name
-    threshold: Place | None = None
-    pad: Place | None = None  # a threshold with other defaults
-    alignment: Place | None = None
+    threshold: ApproachPoint | None = None
+    pad: ApproachPoint | None = None  # a threshold with other defaults
+    alignment: ApproachPoint | None = None
     crossing_height_m: Annotated[float, Field(ge=0, le=100)] = Approach.crossing_height_m
     glide_path_deg: Annotated[float, Field(ge=1, le=90)] = Approach.glide_path_deg
     course_width_m: Annotated[float, Field(ge=0.25, le=143.75)] = Approach.course_width_m
@@ -46,7 +49,7 @@ class FinalApproach(Settings):
                 "or stand there and run `gbas mark alignment`"
             )
         approach = self.approach()
-        # On the level: a point straight above the threshold gives no course.
+        # Horizontally, because a point straight above the threshold gives no course.
         length_m = math.hypot(*to_enu_m(np.array(approach.alignment_ecef_m), approach.threshold_ecef_m)[:2])
         least_m = _SHORTEST_PAD_COURSE_M if approach.to_pad else _SHORTEST_RUNWAY_M
         if not least_m <= length_m <= _LONGEST_M:
@@ -57,16 +60,52 @@ class FinalApproach(Settings):
             )
         return self
 
-    def approach(self) -> Approach:
+    def approach(self, survey: StationSurvey | None = None) -> Approach:
+        """Its marks follow the station's survey. Without one, the points are taken as they are written."""
         end = self.threshold or self.pad
         assert end is not None
-        x_m, y_m, z_m = from_enu_m(_NORTH_M, end.position_ecef_m).round(4).tolist()
-        north: Position = x_m, y_m, z_m
-        return Approach(
-            threshold_ecef_m=end.position_ecef_m,
-            alignment_ecef_m=self.alignment.position_ecef_m if self.alignment else north,
-            **self.model_dump(exclude={"threshold", "pad", "alignment"}),
+
+        def located(point: ApproachPoint) -> tuple[Position, float | None]:
+            return point.located(survey) if survey else (point.position_ecef_m, point.mark_accuracy_m)
+
+        end_m, end_accuracy_m = located(end)
+        x_m, y_m, z_m = from_enu_m(_NORTH_M, end_m).round(4).tolist()
+        far_m, far_accuracy_m = located(self.alignment) if self.alignment else ((x_m, y_m, z_m), None)
+        approach = Approach(
+            threshold_ecef_m=end_m,
+            alignment_ecef_m=far_m,
+            mark_accuracy_m=end_accuracy_m,
+            marked_at_s=end.marked_gps_s,
+            marked_height_m=end.antenna_height_m,
+            **self.model_dump(exclude=set(POINTS)),
         )
+        marks_m = [bound_m for bound_m in (end_accuracy_m, far_accuracy_m) if bound_m is not None]
+        if approach.to_pad or not marks_m:
+            return approach
+        # A runway's course rests on both points, and a typed one does not share the survey's error.
+        typed_m = survey.bound_m if survey and len(marks_m) == 1 else 0.0
+        return replace(approach, mark_accuracy_m=max(*marks_m, typed_m))
+
+
+@dataclass(frozen=True, slots=True)
+class FileApproach:
+    """An approach from a site file, to be flown with a station that may have another survey than that file's."""
+
+    settings: FinalApproach
+    survey: StationSurvey
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    def at(self, station: Station) -> Approach:
+        end = self.settings.threshold or self.settings.pad
+        assert end is not None
+        # Only the mean of the station's antennas is known: it is the file's present one, the mark's, or neither.
+        for antennas_m in (self.survey.antennas_ecef_m, [(x, y, z) for x, y, z in end.station_ecef_m]):
+            if antennas_m and same_position(np.mean(antennas_m, axis=0), station.reference_ecef_m):
+                return self.settings.approach(StationSurvey(tuple(antennas_m), self.survey.accuracy_m))
+        return self.settings.approach(StationSurvey((), station.survey_accuracy_m or 0.0))
 
 
 def check_approaches(approaches: Sequence[Approach], station_ecef_m: Position, max_distance_m: float) -> None:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -12,11 +13,12 @@ from pydantic import Field, field_validator, model_validator
 from gbas_core.broadcast import MAX_ANTENNA_SPACING_M, MAX_RECEIVERS, Station
 from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
-from gbas_formats.settings.toml import Settings, load_toml
-from gbas_formats.text import quoted
+from gbas_formats.settings.toml import LIMIT_BYTES, Settings, read_toml, validate
+from gbas_formats.text import quoted, read_text
 from gbas_runtime.settings import ReceiverSettings, ServiceFile
 from lgf_service.approaches import FinalApproach, check_approaches
 from lgf_service.engine.settings import Antenna, GroundSettings
+from lgf_service.marks import StationSurvey, with_commented_marks
 from lgf_service.screening.settings import ScreeningSettings
 from protocol.mqtt.broker import BrokerSettings
 
@@ -34,6 +36,13 @@ class ReferenceReceiver(Place, ReceiverSettings):
     remedy = ". `gbas survey SITE.toml --write` measures it"
 
     survey_accuracy_m: Annotated[float, Field(ge=0, le=1000)] | None = None
+
+
+def survey_of(receivers: Sequence[ReferenceReceiver]) -> StationSurvey:
+    """Its accuracy is the worst antenna's, and is unknown unless every antenna states one."""
+    stated_m = [one.survey_accuracy_m for one in receivers if one.survey_accuracy_m is not None]
+    accuracy_m = max(stated_m) if stated_m and len(stated_m) == len(receivers) else None
+    return StationSurvey(tuple(one.position_ecef_m for one in receivers), accuracy_m)
 
 
 class StationData(Settings):
@@ -142,6 +151,10 @@ class Site(ServiceFile):
                 )
         return self
 
+    @property
+    def survey(self) -> StationSurvey:
+        return survey_of(self.receivers)
+
     def ground_settings(self) -> GroundSettings:
         antennas = tuple(
             Antenna(receiver.position_ecef_m, load_error_model(receiver.error_model, self.folder))
@@ -157,7 +170,7 @@ class Site(ServiceFile):
             refractivity_sigma=self.station.refractivity_sigma,
             scale_height_m=self.station.scale_height_m,
             max_distance_m=self.station.max_distance_m,
-            approaches=tuple(approach.approach() for approach in self.approaches),
+            approaches=tuple(approach.approach(self.survey) for approach in self.approaches),
             survey_accuracy_m=max(accuracies_m, default=None),
         )
         return GroundSettings(
@@ -169,5 +182,10 @@ class Site(ServiceFile):
         )
 
 
+def read_site_tables(path: Path | str) -> dict[str, Any]:
+    tables = read_toml(path)
+    return with_commented_marks(tables, read_text(path, LIMIT_BYTES)) if "approaches" in tables else tables
+
+
 def load_site(path: Path | str) -> Site:
-    return load_toml(path, Site).read_from(Path(path))
+    return validate(read_site_tables(path), Site, str(path)).read_from(Path(path))

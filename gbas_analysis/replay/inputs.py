@@ -24,6 +24,7 @@ from gbas_formats.typed_values import checked_ecef, in_range
 from lgf_service.engine.settings import Antenna, GroundSettings
 
 if TYPE_CHECKING:
+    from lgf_service.approaches import FileApproach
     from lgf_service.screening.settings import ScreeningSettings
 
 _MODES = {"auto": None} | {mode.value: mode for mode in Mode}
@@ -96,7 +97,7 @@ class Options:
     service: str | None = None
     val_m: float | None = None
     lal_m: float | None = None
-    approach: Approach | str | None = None  # one in place of the station's, or the name of one of those
+    approach: "FileApproach | str | None" = None  # one in place of the station's, or the name of one of those
     mask_deg: float | None = None
     smoothing_s: float | None = None
     systems: tuple[System, ...] | None = None
@@ -149,15 +150,16 @@ class Options:
         return replace(inputs, ground=ground, airborne=airborne, origin={**inputs.origin, "ground_options": named})
 
     def station(self, station: Station) -> Station:
-        if not isinstance(self.approach, Approach):
+        if self.approach is None or isinstance(self.approach, str):
             return station
-        away_m = math.dist(self.approach.threshold_ecef_m, station.reference_ecef_m)
+        approach = self.approach.at(station)
+        away_m = math.dist(approach.threshold_ecef_m, station.reference_ecef_m)
         if away_m > station.max_distance_m:
             raise InputError(
                 f"--approach {self.approach.name!r} is {away_m / 1000:.0f} km from the station. Check that the file is "
                 "this field's, and the order of latitude and longitude."
             )
-        return replace(station, approaches=(self.approach,))
+        return replace(station, approaches=(approach,))
 
     def ground(self, settings: GroundSettings) -> GroundSettings:
         changes = self._at_both_ends()

@@ -191,7 +191,7 @@ class _Pilot:
         self.navigator.hear(self._with_approach(message))
 
     def _with_approach(self, message: Message) -> Message:
-        if not isinstance(self._options.approach, Approach) or not isinstance(message, StationMessage | VdbMessage):
+        if isinstance(self._options.approach, str | None) or not isinstance(message, StationMessage | VdbMessage):
             return message
         if isinstance(message, VdbMessage):
             raise InputError("This aircraft flew on VDB messages, whose approaches stay. Give --approach one's name.")

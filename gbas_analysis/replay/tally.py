@@ -44,13 +44,19 @@ class Judged:
 
     epochs: Epochs
     lateral_error_m: Floats  # (T,) across the runway; without one, the whole horizontal error
+    mark_error_enu_m: Floats | None = None  # (3,) of a marked approach's threshold or pad, where the truth gives it
 
     def take(self, rows: Bools) -> "Judged":
-        return Judged(self.epochs.take(rows), self.lateral_error_m[rows])
+        return Judged(self.epochs.take(rows), self.lateral_error_m[rows], self.mark_error_enu_m)
+
+    @property
+    def error_enu_m(self) -> Floats:
+        """What the levels bound. On a marked approach that is the error of the position relative to the mark."""
+        return self.epochs.error_enu_m - (0.0 if self.mark_error_enu_m is None else self.mark_error_enu_m)
 
     @property
     def vertical_error_m(self) -> Floats:
-        return np.abs(self.epochs.error_enu_m[:, 2])
+        return np.abs(self.error_enu_m[:, 2])
 
     @property
     def misleading(self) -> Bools:
@@ -68,7 +74,7 @@ class Tally:
 
     def add(self, judged: Judged) -> None:
         epochs, vertical_m = judged.epochs, judged.vertical_error_m
-        horizontal_m = np.hypot(epochs.error_enu_m[:, 0], epochs.error_enu_m[:, 1])
+        horizontal_m = np.hypot(*judged.error_enu_m[:, :2].T)
         available, solved = epochs.available, np.isfinite(epochs.position_ecef_m[:, 0])
         compared = np.isfinite(vertical_m)
         totals = {

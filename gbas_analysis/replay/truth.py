@@ -23,6 +23,8 @@ from gbas_core.reasons import Event
 from gbas_core.trajectory import MAX_INTERPOLATION_S, Trajectory
 from gbas_formats.tables.truth import read_truth
 
+_FURTHEST_FROM_MARK_M = 25.0  # beyond any survey error that a station serves with: another vehicle made the mark
+
 
 @dataclass(frozen=True, slots=True)
 class FlightStretch:
@@ -64,7 +66,17 @@ class TruthJudge:
         self._first_s = min(self._first_s, float(solutions.time_s[0]))
         self._last_s = float(solutions.time_s[-1])
         error_m = to_enu_m(solutions.position_ecef_m, true_m)
-        return Judged(epochs_of(solutions, error_m), lateral_error_m(error_m, true_m, approach))
+        mark_m = self._mark_error_enu_m(approach)
+        guidance_error_m = error_m if mark_m is None else error_m - mark_m
+        return Judged(epochs_of(solutions, error_m), lateral_error_m(guidance_error_m, true_m, approach), mark_m)
+
+    def _mark_error_enu_m(self, approach: Approach | None) -> Floats | None:
+        """The marked point less the true one, if the truth shows this vehicle standing there as it was marked."""
+        if approach is None or approach.marked_at_s is None or self._trajectory is None:
+            return None
+        true_m = self._trajectory.at(np.array([approach.marked_at_s]))[0]
+        error_m = to_enu_m(approach.point_ecef_m(0.0, height_m=approach.marked_height_m), true_m)
+        return error_m if np.linalg.norm(error_m) < _FURTHEST_FROM_MARK_M else None
 
     def check_overlap(self) -> None:
         """After the last epoch: a truth that never applied must not look like a run without errors."""

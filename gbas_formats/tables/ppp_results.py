@@ -29,8 +29,14 @@ _NATIONAL_FRAME_SIGMA_ENU_M = np.array([0.75, 0.75, 0.75])  # NAD 83's origin is
 class KnownPosition:
     origin: str
     position_ecef_m: Floats
-    sigma_enu_m: Floats = field(default_factory=lambda: np.full(3, math.nan))
+    sigma_enu_m: Floats
     warnings: list[str] = field(default_factory=list)
+    has_axes: bool = True  # otherwise only the length of the sigmas is known
+
+    @classmethod
+    def within(cls, origin: str, position_ecef_m: Floats, accuracy_m: float) -> "KnownPosition":
+        """From a 95% bound on the length of the error, which is NaN if it is not known."""
+        return cls(origin, position_ecef_m, np.full(3, accuracy_m / 2 / math.sqrt(3)), has_axes=False)
 
 
 def read_ppp_result(path: Path) -> KnownPosition:

@@ -37,6 +37,8 @@ class ApproachData(Part):
     lal_m: NotNegative
     decision_height_m: NotNegative | None = None
     mark_accuracy_m: NotNegative | None = None
+    marked_at_s: Annotated[float, Field(ge=0, le=1e10)] | None = None
+    marked_height_m: NotNegative = 0.0
 
     @model_validator(mode="after")
     def _has_a_direction(self) -> Self:

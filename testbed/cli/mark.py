@@ -8,15 +8,12 @@ import typer
 
 from airborne_client.aircraft import load_aircraft
 from gbas_analysis.replay.recorded import recorded_aircraft
-from gbas_analysis.replay.wording import time_text
 from gbas_core.errors import InputError
-from gbas_core.geodesy import from_enu_m
 from gbas_core.gps_time import WEEK_S
-from gbas_formats.tables.epochs_csv import read_epochs
 from gbas_runtime.recording.layout import EPOCHS
 from testbed.cli.options import JsonFlag, in_range, print_json
 from testbed.site_setup.marking import Mark, Point
-from testbed.site_setup.standing import VehicleFix, Watch, fixes_of, stand
+from testbed.site_setup.vehicle_position import LiveSolutions, VehicleFix, mean_position, read_fixes
 from testbed.status.serving import run_until_stopped
 
 
@@ -43,38 +40,38 @@ def command(
     """
     in_range(seconds, "--seconds", 1, 3600)
     in_range(antenna_height, "--antenna-height", 0, 20)
-    mark, until_s = Mark.plan(site, point, name), None
+    mark, until_s, broadcast_m = Mark.plan(site, point, name), None, None
     if source.suffix.lower() == ".toml":
         if until is not None or aircraft is not None:
             raise InputError("--until and --aircraft choose within a past run. Leave them out, or name its folder.")
-        fixes = _live(source, seconds)
+        live = LiveSolutions(load_aircraft(source))
+        fixes, broadcast_m = _collect(live, seconds), live.broadcast_ecef_m
     else:
-        fixes = [fix for file in _files(source, aircraft) for fix in fixes_of(read_epochs(file))]
+        fixes = [fix for file in _files(source, aircraft) for fix in read_fixes(file)]
         if until is not None and fixes:
             until_s = fixes[-1].time_s - (fixes[-1].time_s + 1 - in_range(until, "--until", 0, WEEK_S)) % WEEK_S + 1
-    found = stand(fixes, seconds, mark.station_ecef_m, until_s)
-    position_m = from_enu_m((0, 0, -antenna_height), found.position_ecef_m)
-    remark = f"marked {time_text(found.time_s)} UTC, VPL {found.vpl_m:.2f} m, LPL {found.lpl_m:.2f} m"
-    missing = mark.write(position_m, remark)
+    found = mean_position(fixes, seconds, mark.station_ecef_m, until_s, broadcast_m)
+    table, missing = mark.write(found, antenna_height)
     if as_json:
         figures = {"solutions": found.solutions, "vpl_m": found.vpl_m, "lpl_m": found.lpl_m, "missing": missing}
-        print_json({"approach": mark.name, "point": point, "ecef_m": position_m.round(4).tolist()} | figures)
+        written = {key: table[key] for key in ("ecef_m", "mark_accuracy_m")}
+        print_json({"approach": mark.name, "point": point} | written | figures)
         return
-    print(f"Wrote the {point} of {mark.name!r} to {site}, from {found.solutions} solutions: {remark}.")
+    print(f"Wrote the {point} of {mark.name!r} to {site}, from {found.solutions} solutions.")
+    print(f"It is within {table['mark_accuracy_m']:.2f} m, which is added to the protection levels on this approach.")
     print(f"Next: mark its {missing}, which the station needs too." if missing else "Next: restart the station.")
     if not mark.is_first:
         print(f"To fly it, give {mark.name!r} as `approach` in the aircraft file: the default is the station's first.")
 
 
-def _live(path: Path, span_s: float) -> list[VehicleFix]:
-    watch = Watch(load_aircraft(path))
+def _collect(live: LiveSolutions, span_s: float) -> list[VehicleFix]:
     fixes: list[VehicleFix] = []
 
-    async def listen() -> None:
-        fixes.extend(await watch.fixes(span_s))
+    async def collect() -> None:
+        fixes.extend(await live.collect(span_s))
 
     print(f"Keep the vehicle still for {span_s:g} s.", file=sys.stderr)
-    run_until_stopped(listen())
+    run_until_stopped(collect())
     if not fixes:
         raise InputError("Stopped early, so nothing is marked.")
     return fixes

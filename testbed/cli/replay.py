@@ -10,7 +10,6 @@ from gbas_analysis.replay.folders import from_folder
 from gbas_analysis.replay.inputs import Inputs, Options
 from gbas_analysis.replay.run import replay
 from gbas_analysis.replay.wording import summary_text
-from gbas_core.approach import Approach
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
 from gbas_formats.typed_values import LEVER_ARM_FORM, checked_lever_arm, parse_numbers
@@ -20,6 +19,7 @@ from testbed.cli.plugin_option import PluginOption, named_plugins
 
 if TYPE_CHECKING:
     from gbas_analysis.replay.recorded import RecordedFlight
+    from lgf_service.approaches import FileApproach
 
 
 def command(
@@ -107,7 +107,7 @@ def command(
         print(f"Results: {out / ('epochs.csv' if no_report else 'report.html')}")
 
 
-def _approach(text: str | None) -> Approach | str | None:
+def _approach(text: str | None) -> "FileApproach | str | None":
     if text is None:
         return None
     from gbas_analysis.replay.approach_option import parse_approach  # pydantic is slow to import

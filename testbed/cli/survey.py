@@ -1,5 +1,6 @@
 """gbas survey"""
 
+import math
 import os
 import sys
 import textwrap
@@ -17,9 +18,9 @@ from gbas_formats.text import printable
 from hw.sources import make_source
 from testbed.cli.options import JsonFlag, in_range, parse_ecef, print_json, progress
 from testbed.site_setup import survey_report
-from testbed.site_setup.draft import load_draft, write_positions
-from testbed.site_setup.listening import Sample, listen, pooled_ephemerides
-from testbed.site_setup.survey import Survey, survey
+from testbed.site_setup.draft import load_draft, stated_antennas, write_positions
+from testbed.site_setup.sampling import Sample, pooled_ephemerides, take_samples
+from testbed.site_setup.survey import Survey, keeping_better, survey
 from testbed.status.serving import run_until_stopped
 
 _START_UP_S = 120.0
@@ -34,13 +35,15 @@ def command(
     minutes: Annotated[float, typer.Option(help="How long to measure live receivers. Ctrl-C ends it early.")] = 15.0,
     ppp: Annotated[Path | None, typer.Option(help="The first antenna's result from CSRS-PPP (.sum) or OPUS.")] = None,
     at: Annotated[str | None, typer.Option(metavar="X,Y,Z", help="The first antenna's known ECEF position.")] = None,
+    accuracy: Annotated[float | None, typer.Option(metavar="M", help="The 95% bound of --at.")] = None,
     out: Annotated[Path | None, typer.Option(help="Keep live receivers' raw data here, for a PPP service.")] = None,
     write: Annotated[bool, typer.Option("--write", help="Put the positions into the site file.")] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="With --write, also where the file's are better.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the first antenna's position, and the others' offsets from it to centimetres."""
     in_range(minutes, "--minutes", 0.1, 2880)
-    known = _known_position(ppp, at)
+    known = _known_position(ppp, at, accuracy)
     site = load_draft(Path(sources[0])) if len(sources) == 1 and sources[0].lower().endswith(".toml") else None
     if write and site is None:
         raise InputError("--write needs a site file, named *.toml, in place of the sources. `gbas init` writes one.")
@@ -56,23 +59,40 @@ def command(
     _measure([sample for sample in samples if not sample.source.file], 60 * minutes, out)
 
     result = survey(samples, pooled_ephemerides(samples, ephemerides), known)
+    kept: list[int] = []
+    if write and site and not replace and at is None:
+        result, kept = keeping_better(result, stated_antennas(site.path), site.path)
     if as_json:
         print_json(survey_report.as_json(result))
     else:
         _print(result)
     if write and site:
-        if not all(antenna.by_carrier for antenna in result.others):
-            raise InputError(f"{site.path} is unchanged: an offset is by code only. {survey_report.UNRESOLVED_REMEDY}")
-        remarks = list(map(printable, survey_report.remarks(result)))
-        write_positions(site.path, result.positions_ecef_m, remarks, result.accuracies_m)
-        print(f"Wrote the positions to {site.path}. Next: gbas doctor {site.path}", file=sys.stderr)
+        _write(site.path, result, kept)
 
 
-def _known_position(ppp: Path | None, at: str | None) -> KnownPosition | None:
+def _write(path: Path, result: Survey, kept: Sequence[int]) -> None:
+    if not all(antenna.by_carrier for antenna in result.others):
+        raise InputError(f"{path} is unchanged: an offset is by code only. {survey_report.UNRESOLVED_REMEDY}")
+    positions_m = [None if index in kept else at_m for index, at_m in enumerate(result.positions_ecef_m)]
+    remarks = list(map(printable, survey_report.remarks(result)))
+    notes = write_positions(path, positions_m, remarks, result.accuracies_m)
+    if kept:
+        notes.append(
+            f"Antenna {', '.join(str(index + 1) for index in kept)} keeps the position in {path}, since this survey is "
+            "not shown to be better. If an antenna has been moved, run it again with --replace."
+        )
+    notes.append(f"Wrote the positions to {path}. " * (len(kept) < len(positions_m)) + f"Next: gbas doctor {path}")
+    print("\n".join(map(printable, notes)), file=sys.stderr)
+
+
+def _known_position(ppp: Path | None, at: str | None, accuracy_m: float | None) -> KnownPosition | None:
+    if accuracy_m is not None and at is None:
+        raise InputError("--accuracy is the bound of the position in --at. Give both, or leave it out.")
     if ppp and at:
         raise InputError("--ppp and --at both give the first antenna's position. Remove one.")
     if at is not None:
-        return KnownPosition("--at", np.array(parse_ecef(at, "--at")))
+        bound_m = math.nan if accuracy_m is None else in_range(accuracy_m, "--accuracy", 0, 100)
+        return KnownPosition.within("--at", np.array(parse_ecef(at, "--at")), bound_m)
     return read_ppp_result(ppp) if ppp else None
 
 
@@ -93,7 +113,7 @@ def _measure(live: Sequence[Sample], span_s: float, out: Path | None) -> None:
             report(done)
             return done >= 1 or any(sample.gave_up for sample in live)
 
-        run_until_stopped(listen(live, enough, span_s + _START_UP_S, paths))
+        run_until_stopped(take_samples(live, enough, span_s + _START_UP_S, paths))
 
 
 def _print(result: Survey) -> None:

@@ -19,7 +19,9 @@ from protocol.mqtt.link import probe
 from testbed.site_setup import receiver_checks
 from testbed.site_setup.draft import DraftSite, is_surveyed, load_draft
 from testbed.site_setup.findings import Finding, Grade
-from testbed.site_setup.listening import Sample, listen, pooled_ephemerides
+from testbed.site_setup.sampling import Sample, pooled_ephemerides, take_samples
+from testbed.site_setup.survey_checks import check_survey
+from testbed.status.couriers import couriers
 
 File = Site | DraftSite | Aircraft
 
@@ -39,6 +41,8 @@ async def examine(file: File, most_s: float) -> list[Finding]:
     if isinstance(file, DraftSite):
         text = f"Not every antenna has one. Run `gbas survey {file.path} --write`."
         findings.append(Finding(Grade.PROBLEM, "positions", text))
+    if isinstance(file, Site):
+        findings += check_survey(file)
     nav: list[Ephemeris] = []
     findings += filter(None, [_attempt("settings", lambda: nav.extend(file.nav_ephemerides()))])
 
@@ -47,7 +51,7 @@ async def examine(file: File, most_s: float) -> list[Finding]:
     samples = [Sample(file.make_source(receiver, "", airborne)) for receiver in receivers]
     live = [sample for sample in samples if not sample.source.file]
     enough_s = _ENOUGH_WITH_NAV_S if nav else _ENOUGH_S
-    await listen(live, lambda: all(sample.gave_up or sample.span_s >= enough_s for sample in live), most_s)
+    await take_samples(live, lambda: all(sample.gave_up or sample.span_s >= enough_s for sample in live), most_s)
     findings += _judge(samples, _claimed_positions(file, len(samples)), nav)
     return [*findings, await _check_broker(file), receiver_checks.check_clock(samples)]
 
@@ -67,6 +71,8 @@ def _open_named_files(file: File) -> None:
         RadioLine(file.radio, file.folder)
     if isinstance(file, Site) and file.signing_key:
         signing.load_private_key(file.beside(file.signing_key))
+    if isinstance(file, Site) and file.notifications:
+        couriers(file, file.notifications)
     if isinstance(file, Aircraft):
         LiveOutputs(file.nmea, file.mavlink, file.folder)
         if file.station_key:

@@ -22,13 +22,13 @@ class TomlLines:
     """Rows keep the numbers that they had when the file was read."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._text, raw = path, read_text(path, LIMIT_BYTES), path.read_bytes()
+        self.path, self.text, raw = path, read_text(path, LIMIT_BYTES), path.read_bytes()
         self._encoding = decode(raw).original_encoding or "utf-8"
         self._lines = io.StringIO(raw.decode(self._encoding, "surrogateescape"), newline="").readlines()
 
     def statements(self) -> Iterator[tuple[range, bool, dict[str, Any]]]:
         """Each shortest run of lines that is valid TOML: its rows, whether it is a table header, and its values."""
-        lines, first = self._text.split("\n"), 0
+        lines, first = self.text.split("\n"), 0
         for end in range(1, len(lines) + 1):
             with suppress(tomllib.TOMLDecodeError):
                 values = tomllib.loads("\n".join(lines[first:end]))
@@ -56,19 +56,19 @@ class TomlLines:
         """
         content = "".join(self._lines).encode(self._encoding, "surrogateescape")
         try:
-            with tempfile.TemporaryDirectory(prefix=".gbas-", dir=self._path.resolve().parent) as folder:
-                with (copy := Path(folder, self._path.name)).open("wb") as file:
+            with tempfile.TemporaryDirectory(prefix=".gbas-", dir=self.path.resolve().parent) as folder:
+                with (copy := Path(folder, self.path.name)).open("wb") as file:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
                 if expected is not None and not _parses_to(copy, expected):
                     raise InputError(
-                        f"{self._path} is laid out in a way that cannot be edited safely. Save it as plain TOML."
+                        f"{self.path} is laid out in a way that cannot be edited safely. Save it as plain TOML."
                     )
-                overwrite(self._path, content)
+                overwrite(self.path, content)
         except OSError as error:
             raise InputError(
-                f"{self._path} is unchanged: {error.strerror}. Check the disk, and that you may write to the file and "
+                f"{self.path} is unchanged: {error.strerror}. Check the disk, and that you may write to the file and "
                 "its folder."
             ) from None
 

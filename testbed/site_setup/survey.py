@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from gbas_core.observations import Observations
 from gbas_core.survey.absolute import CodePosition, PositionEstimate, locate
 from gbas_core.survey.relative import RelativePosition, locate_from
 from gbas_formats.tables.ppp_results import KnownPosition
-from testbed.site_setup.listening import Sample
+from lgf_service.site import ReferenceReceiver
+from testbed.site_setup.sampling import Sample
 
 _MOVED_M, _MOVED_L1_M = 10.0, 40.0  # a storm in the ionosphere moves a fix on one frequency by tens of metres
 _DATUM_M = 3.0  # national datums and the satellites' frame differ by up to about this
@@ -38,28 +40,74 @@ class Survey:
 
     @property
     def accuracies_m(self) -> list[float]:
-        """Each antenna's larger 95% bound, horizontal or vertical; NaN where the first's is not known."""
-        first_m, *offsets_m = (max(one.horizontal_95_m, one.vertical_95_m) for one in (self.first, *self.others))
-        return [first_m, *(math.hypot(first_m, offset_m) for offset_m in offsets_m)]
+        """Each antenna's bound, or NaN where the first's is not known."""
+        first_m = self.first.accuracy_m
+        return [first_m, *(math.hypot(first_m, other.accuracy_m) for other in self.others)]
 
 
-def contradicts(own: CodePosition, claimed_ecef_m: Floats) -> bool:
-    """Twice the 95% bound, so that chance does not raise it."""
+def contradicts(own: CodePosition, claimed_ecef_m: Floats, accuracy_m: float = 0.0) -> bool:
     horizontal_m, vertical_m = tolerance_m(own)
     east_m, north_m, up_m = to_enu_m(claimed_ecef_m, own.position_ecef_m)
-    return not (math.hypot(east_m, north_m) <= horizontal_m and abs(up_m) <= vertical_m)
+    return not (math.hypot(east_m, north_m) <= horizontal_m + accuracy_m and abs(up_m) <= vertical_m + accuracy_m)
 
 
 def tolerance_m(own: CodePosition) -> tuple[float, float]:
-    return 2 * own.horizontal_95_m + _DATUM_M, 2 * own.vertical_95_m + _DATUM_M
+    """Three sigmas, so that chance does not exceed it, and the offset of a national datum."""
+    return 1.5 * own.horizontal_95_m + _DATUM_M, 1.5 * own.vertical_95_m + _DATUM_M
+
+
+def keeping_better(found: Survey, stated: Sequence[ReferenceReceiver | None], path: Path) -> tuple[Survey, list[int]]:
+    """The survey anchored on the site file's best position where that is the better, and the antennas to leave alone.
+
+    A position that states no accuracy may be the better one, unless it lies outside this survey's bound.
+    """
+    bounds_m = {}
+    for index, (antenna, found_m) in enumerate(zip(stated, found.positions_ecef_m, strict=True)):
+        if antenna and antenna.survey_accuracy_m is not None:
+            if antenna.survey_accuracy_m < found.accuracies_m[index]:
+                bounds_m[index] = antenna.survey_accuracy_m
+        elif antenna and not found.known and math.dist(antenna.position_ecef_m, found_m) < found.accuracies_m[index]:
+            bounds_m[index] = math.inf
+    if not bounds_m:
+        return found, []
+    stated_m = {index: np.array(antenna.position_ecef_m) for index, antenna in enumerate(stated) if antenna}
+    best = min(bounds_m, key=lambda index: bounds_m[index])
+    shift_m = stated_m[best] - found.positions_ecef_m[best]
+    if found.known:
+        disagrees = np.linalg.norm(shift_m) > 1.5 * (found.accuracies_m[best] + bounds_m[best])
+    else:
+        disagrees = contradicts(found.own, found.own.position_ecef_m + shift_m, bounds_m[best])
+    if disagrees:
+        raise InputError(
+            f"{path} is unchanged: it gives antenna {best + 1} to {bounds_m[best]:g} m, which is better than this "
+            f"survey, but the two are {np.linalg.norm(shift_m):.2f} m apart. If the antenna has been moved or that "
+            "position is wrong, add --replace."
+        )
+    offsets_m = [0.0, *(other.accuracy_m for other in found.others)]
+    first_m = math.hypot(bounds_m[best], offsets_m[best]) if math.isfinite(bounds_m[best]) else math.nan
+    anchored = replace(
+        found,
+        known=KnownPosition.within(path.name, found.first.position_ecef_m + shift_m, first_m),
+        others=[replace(other, position_ecef_m=other.position_ecef_m + shift_m) for other in found.others],
+    )
+    # Another antenna keeps its position only if the carriers confirm its offset.
+    return anchored, [
+        index
+        for index, bound_m in bounds_m.items()
+        if index == best
+        or (
+            not bound_m > anchored.accuracies_m[index]
+            and math.dist(stated_m[index], anchored.positions_ecef_m[index]) < offsets_m[index] + offsets_m[best]
+        )
+    ]
 
 
 def survey(samples: Sequence[Sample], store: EphemerisStore, known: KnownPosition | None) -> Survey:
     names = [sample.source.address for sample in samples]
     measured = [sample.thinner.observations() for sample in samples]
-    # One that could not start ends the listening, which leaves the others with too little through no fault of theirs.
+    # A source that could not start cuts the others' samples short, so it is reported first.
     for sample in sorted(samples, key=lambda sample: not sample.gave_up):
-        _check_heard(sample)
+        _check_received(sample)
     own, *near = (_own_fix(name, block, store) for name, block in zip(names, measured, strict=True))
     if known and contradicts(own, known.position_ecef_m):
         raise InputError(
@@ -78,7 +126,7 @@ def survey(samples: Sequence[Sample], store: EphemerisStore, known: KnownPositio
     return Survey(names, own, known, others, warnings + (known.warnings if known else []))
 
 
-def _check_heard(sample: Sample) -> None:
+def _check_received(sample: Sample) -> None:
     name, status = sample.source.address, sample.source.status
     if sample.first_s is None:
         why = "`gbas inspect` says what it holds." if sample.source.file else f"{status.detail}. {status.remedy}"

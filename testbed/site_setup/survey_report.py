@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from gbas_core.broadcast import COARSE_SURVEY_M
 from gbas_core.geodesy import to_enu_m, to_geodetic
 from gbas_core.survey.absolute import PositionEstimate
 from gbas_formats.typed_values import duration_text
-from testbed.site_setup.draft import accuracy_lines, position_line
+from testbed.site_setup.draft import ACCURACY_REMEDY, accuracy_lines, position_line
 from testbed.site_setup.survey import Survey
 
 UNRESOLVED_REMEDY = "Measure for longer, on two frequencies, with a clear sky over both antennas."
@@ -41,25 +40,23 @@ def remarks(survey: Survey) -> list[str]:
     if survey.known is None:
         frequencies = "two frequencies" if survey.own.iono_free else "one frequency"
         first = f"by {duration_text(survey.own.span_s)} of code on {frequencies}, {_bounds(survey.own)}"
-    elif math.isnan(survey.first.vertical_95_m):
-        first = "as given"
-    else:
+    elif survey.known.has_axes:
         first = f"from {survey.known.origin}, {_bounds(survey.first)}"
+    else:
+        first = f"as given by {survey.known.origin}"
     ways = {True: "by carrier", False: "BY CODE ONLY"}
     return [first, *(f"from antenna 1 {ways[one.by_carrier]}, {_bounds(one)}" for one in survey.others)]
 
 
 def effect(survey: Survey) -> list[str]:
     """What the uncertainty does to the corrections."""
-    first = survey.first
-    size = "" if math.isnan(first.vertical_95_m) else f", {_bounds(first)}"
     texts = [
-        f"An error in the first antenna's position goes into every correction, and shifts every aircraft by the same "
-        f"amount{size}. No monitor sees that, and protection levels do not include it. "
-        "It cancels only against a runway or a truth that was measured from this station."
+        "An error in the first antenna's position goes into every correction, and shifts every aircraft by the same "
+        "amount. So survey_accuracy_m is added to every protection level, except on an approach from `gbas mark`, "
+        "where the error cancels."
     ]
-    if max(survey.accuracies_m) > COARSE_SURVEY_M:
-        texts.append("With this survey_accuracy_m in the site file, solutions carry the caution coarse_survey.")
+    if math.isnan(survey.first.accuracy_m):
+        texts.append(f"That position states no accuracy. {ACCURACY_REMEDY}")
     if survey.known is None:
         texts.append("For centimetres, send some hours of the first antenna to a PPP service, and give it with --ppp.")
     if not all(one.by_carrier for one in survey.others):

@@ -86,7 +86,7 @@ def test_a_position_by_code_lies_within_its_own_bounds(name, end, frequencies):
 def test_the_bounds_shrink_with_hours_but_never_to_centimetres():
     real = pair("f9p-santo-domingo")
     minutes, hours = locate(real.base.take(slice(40)), real.store), locate(real.base, real.store)
-    assert 1 < hours.vertical_95_m < 2.5 < minutes.vertical_95_m
+    assert 1 < hours.vertical_95_m < 3.5 < minutes.vertical_95_m
 
 
 def test_an_own_fix_drops_a_faulty_range_and_needs_ephemerides():

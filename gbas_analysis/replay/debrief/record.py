@@ -26,6 +26,7 @@ class Debrief:
         self.plotted: list[FlownApproach] = []
         self.listed: list[dict[str, Any]] = []
         self.track = np.empty((0, 4))  # ECEF, then 1 where available; of every `_every`th epoch
+        self.marks: dict[Approach, dict[str, Any]] = {}  # the figures of each marked approach that was flown
         self._every, self._epochs = 1, 0
         self._cutter: Cutter | None = None
 
@@ -43,13 +44,21 @@ class Debrief:
         if approach and approach != self.approach:
             self._finish()
             self._cutter = Cutter(approach)
+            if approach.mark_accuracy_m is not None and len(self.marks) < MOST_LISTED:
+                error_m = None if judged.mark_error_enu_m is None else judged.mark_error_enu_m.round(3).tolist()
+                self.marks[approach] = {
+                    "name": approach.name,
+                    "mark_accuracy_m": approach.mark_accuracy_m,
+                    "error_enu_m": error_m,
+                }
         if self._cutter:
             self._keep(self._cutter.add(rows_of(judged)))
 
     def summary(self) -> dict[str, Any]:
         """After the last epoch."""
         self._finish()
-        return {"approaches": self.listed, "station": self.station and asdict(self.station)}
+        station = self.station and asdict(self.station)
+        return {"approaches": self.listed, "marks": list(self.marks.values()), "station": station}
 
     def _finish(self) -> None:
         self._keep(self._cutter.finish() if self._cutter else ())

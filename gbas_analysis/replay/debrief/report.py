@@ -11,6 +11,7 @@ from gbas_analysis.replay.debrief.record import MOST_PLOTTED, Debrief
 from gbas_analysis.replay.wording import percent_text, span_text, time_text
 from gbas_analysis.reports.page import NO_VALUE, Page
 from gbas_analysis.reports.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, key_above, new_figure, plain
+from gbas_core.approach import Approach
 from gbas_core.arrays import Floats
 from gbas_core.broadcast import Station
 from gbas_core.geodesy import to_enu_m
@@ -31,6 +32,8 @@ def add_debrief(page: Page, debrief: Debrief) -> None:
     if (approach := debrief.approach) is None:
         return
     page.heading("Approaches")
+    for marked, figures in debrief.marks.items():
+        page.paragraph(_mark_text(marked, figures["error_enu_m"]))
     if not debrief.listed:
         page.paragraph(f"The vehicle flew no approach to {title(approach)}: it never closed in along the path.")
         return
@@ -56,6 +59,16 @@ def add_debrief(page: Page, debrief: Debrief) -> None:
         )
     if len(debrief.listed) > MOST_PLOTTED:
         page.paragraph(f"Only the first {MOST_PLOTTED} are drawn. epochs.csv has the deviations of all.")
+
+
+def _mark_text(approach: Approach, error_enu_m: list[float] | None) -> str:
+    text = f"The levels include {approach.mark_accuracy_m:.2f} m for the error of the mark of {title(approach)}. "
+    if error_enu_m is None:
+        return text + "No truth trajectory covers the moment of marking, so the errors here leave that error out."
+    return text + (
+        "By the truth, it was marked {:+.2f} m east, {:+.2f} m north and {:+.2f} m up of where it is. "
+        "The errors in this report are those of the position relative to the mark, and so include that."
+    ).format(*error_enu_m)
 
 
 def _lengths(there: dict[str, Any]) -> list[str]:

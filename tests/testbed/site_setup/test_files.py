@@ -38,11 +38,13 @@ def saved(folder, text, name="result.sum"):
 def test_the_estimate_in_the_global_frame_is_taken(tmp_path, text):
     known = read_ppp_result(saved(tmp_path, text))
     assert (known.position_ecef_m.tolist(), known.warnings) == (AT_M.tolist(), [])
-    assert known.sigma_enu_m == pytest.approx([0.0112, 0.0112, 0.051], abs=1e-4)
+    # Were the errors of 1 cm in X, Y and Z all one vertical error, it would be 1.53 cm.
+    assert known.sigma_enu_m == pytest.approx([0.0138, 0.0144, 0.0523], abs=1e-4)
 
 
-def test_a_national_frame_is_warned_of(tmp_path):
-    assert "NAD83" in read_ppp_result(saved(tmp_path, CSRS.replace("IGS20", "NAD83"))).warnings[0]
+def test_a_national_frame_counts_in_the_bound(tmp_path):
+    known = read_ppp_result(saved(tmp_path, CSRS.replace("IGS20", "NAD83")))
+    assert "NAD83" in known.warnings[0] and 2 * np.linalg.norm(known.sigma_enu_m) > 2.2
 
 
 @pytest.mark.parametrize(

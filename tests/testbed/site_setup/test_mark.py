@@ -13,7 +13,7 @@ from gbas_core.reasons import Reason
 from gbas_formats.tables.epochs_csv import HEADER, format_rows
 from gbas_runtime.recording.layout import EPOCHS, MANIFEST, Manifest
 from lgf_service.site import load_site
-from testbed.site_setup.standing import Watch
+from testbed.site_setup.vehicle_position import LiveSolutions
 from tests.support.flights import MEMPHIS_M, some_epochs
 from tests.support.replays import refusal, run, summary, xyz
 
@@ -66,8 +66,11 @@ def test_marking_again_changes_that_point_alone(tmp_path, old):
     site, epochs = files(tmp_path, standing((30, 5, 1)), SITE + pads + METRICS)
     assert "--name" in refusal("mark", "pad", site, epochs)
     expected = tomllib.loads(site.read_text())
-    expected["approaches"][1]["pad"]["ecef_m"] = summary("mark", "pad", site, epochs, "--name", "b")["ecef_m"]
-    assert tomllib.loads(site.read_text()) == expected and "# was: " in site.read_text()
+    marked_m = summary("mark", "pad", site, epochs, "--name", "b")["ecef_m"]
+    written = tomllib.loads(site.read_text())
+    assert written["approaches"][1].pop("pad")["ecef_m"] == marked_m
+    del expected["approaches"][1]["pad"]
+    assert written == expected and "# was: " in site.read_text()
 
 
 @pytest.mark.parametrize(
@@ -105,6 +108,6 @@ def test_a_running_client_is_followed_in_its_recording_from_now_on(tmp_path):
     epochs = standing((30, 5, 1))
     (segment / EPOCHS).write_text(HEADER + format_rows(epochs.take(slice(20))))
     settings = {"receiver": {"source": "air.ubx"}, "recording": {"directory": str(tmp_path)}}
-    watch = Watch(Aircraft(**settings, radio=str(tmp_path / "radio")))
+    watch = LiveSolutions(Aircraft(**settings, radio=str(tmp_path / "radio")))
     (segment / EPOCHS).write_text(HEADER + format_rows(epochs))
-    assert [fix.time_s for fix in asyncio.run(watch.fixes(5))] == epochs.time_s[20:].tolist()
+    assert [fix.time_s for fix in asyncio.run(watch.collect(5))] == epochs.time_s[20:].tolist()

@@ -19,7 +19,7 @@ from gbas_formats.measurements.files import read_batches
 from hw.sources import Source, State
 from hw.sources.base import log
 
-_LOOK_S = 0.2
+_POLL_S = 0.2
 # A receiver that is set up and has an antenna finds its first satellites well within this.
 _COLD_START_S = 90.0
 
@@ -32,14 +32,14 @@ class Sample:
         self.warnings: list[str] = []
         self.first_s: float | None = None
         self.span_s = 0.0
-        self.clock_ahead_s: float | None = None  # the computer's, of the receiver's; live only
+        self.clock_ahead_s: float | None = None  # how far the computer's clock is ahead of a live receiver's
 
     @property
     def gave_up(self) -> bool:
         return self.first_s is None and self.source.status.state == State.FAILED
 
     def add(self, batch: Batch) -> None:
-        # Nothing here is real time, so an ephemeris also serves the epochs before it was heard.
+        # Nothing here is real time, so an ephemeris also serves the epochs before it was received.
         self.ephemerides += (replace(item, from_file=True) for item in batch.ephemerides)
         if len(batch.observations) and len(batch.observations.satellites):
             self.thinner.add(batch.observations)
@@ -69,19 +69,19 @@ def pooled_ephemerides(samples: Sequence[Sample], nav: Sequence[Ephemeris]) -> E
     return store
 
 
-async def listen(
+async def take_samples(
     samples: Sequence[Sample], enough: Callable[[], bool], most_s: float, raw_paths: Sequence[Path] = ()
 ) -> None:
-    """Follow live sources until there is enough, the time is up, or one has had every chance to start and has not."""
+    """Read live sources until there is enough, the time is up, or one is still silent after a cold start's time."""
     tasks = [asyncio.create_task(sample.follow(path)) for sample, path in zip_longest(samples, raw_paths)]
     started_s, level = time.monotonic(), log.level
-    log.setLevel(logging.ERROR)  # what the sources would say is in their status, which goes into the result
+    log.setLevel(logging.ERROR)  # the sources' warnings are in their status, which goes into the result
     try:
         while tasks and not enough():
             waited_s = time.monotonic() - started_s
             if waited_s > most_s or (waited_s > _COLD_START_S and any(one.first_s is None for one in samples)):
                 break
-            for task in (await asyncio.wait(tasks, timeout=_LOOK_S))[0]:
+            for task in (await asyncio.wait(tasks, timeout=_POLL_S))[0]:
                 task.result()
     finally:
         log.setLevel(level)
