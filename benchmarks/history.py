@@ -6,14 +6,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.figures import Figure
-from gbas_analysis.history.account import read_account
-from gbas_analysis.history.chronicle import EVENTS_PER_HOUR
-from gbas_analysis.history.scribe import Scribe
+from gbas_analysis.history.figures import read_figures
 from gbas_analysis.replay.flying import fly
 from gbas_emulator.emulation import Emulation
+from lgf_service.performance.monitor import PerformanceMonitor
+from lgf_service.performance.rows import EVENTS_PER_HOUR
 from tests.support import gbas
-from tests.support.emulations import emulate, measured
-from tests.support.stations import observe, subject_of, troubled_station, write_history
+from tests.support.emulations import emulate
+from tests.support.stations import observe, settings_of, station_epochs, troubled_station, write_history
 
 _DAY_S = 86_400
 
@@ -25,19 +25,18 @@ def run() -> list[Figure]:
 
 def _live(folder: Path) -> list[Figure]:
     emulation = emulate(duration_s=300, rate_hz=2)
-    epochs = list(zip(*(measured(emulation, name).epochs() for name in emulation.ground_names), strict=True))
-    ephemerides = [item for batch in emulation.batches("ground-1") for item in batch.ephemerides]
-    scribe, began_s = Scribe(subject_of(emulation), folder / "live.sqlite"), time.process_time()
+    ephemerides, epochs = station_epochs(emulation)
+    monitor, began_s = PerformanceMonitor(settings_of(emulation), folder / "live.sqlite"), time.process_time()
     for start in range(0, len(epochs), 10):
-        scribe.add(ephemerides if start == 0 else [], epochs[start : start + 10])
-    scribe.close()
+        monitor.add(ephemerides if start == 0 else [], epochs[start : start + 10])
+    monitor.close()
     return [Figure("Service figure and history, four receivers at 2 Hz", (time.process_time() - began_s) / 3, "% core")]
 
 
 def _week_and_year(folder: Path) -> list[Figure]:
     emulation = Emulation(troubled_station(7 * _DAY_S, receivers=4))
-    subject, (minutes, events) = subject_of(emulation), observe(emulation)
-    week = read_account(write_history(folder / "week.sqlite", subject, minutes, events)).summary
+    settings, (minutes, events) = settings_of(emulation), observe(emulation)
+    week = read_figures(write_history(folder / "week.sqlite", settings, minutes, events)).summary
     parked = fly(emulation).available.mean()
     found = [
         any(one["cause"] == "receiver_silent" and one["duration_s"] >= 1200 for one in week["outages"]),
@@ -50,7 +49,7 @@ def _week_and_year(folder: Path) -> list[Figure]:
     day, step_s = minutes.take(slice(1440)), 3600 / EVENTS_PER_HOUR
     event = (1, "excluded", "iono_rate_ground", "G05", 2, 0.0312345, 0.0123456, "m/s", "dfree")
     flood = [(day.start_s[0] + step_s * (count + 0.51), *event) for count in range(24 * EVENTS_PER_HOUR)]
-    paths = {days: write_history(folder / f"{days}.sqlite", subject, day, flood, days) for days in (36, 365)}
+    paths = {days: write_history(folder / f"{days}.sqlite", settings, day, flood, days) for days in (36, 365)}
     taken_s = {days: _report_s(path, folder / str(days)) for days, path in paths.items()}
     return [
         Figure("Troubles planted in an emulated week, found", sum(found), at_least=len(found)),

@@ -35,9 +35,9 @@ class GroundMetrics(ServiceMetrics):
             if status := self._fresh(GroundStatus):
                 yield from self._sky(status)
         if status := self._fresh(GroundStatus):
-            yield from self._standing(status)
+            yield from self._performance(status)
 
-    def _standing(self, status: GroundStatus) -> Iterator[Metric]:
+    def _performance(self, status: GroundStatus) -> Iterator[Metric]:
         if service := status.service:
             for name, text, auto, by_mode in (
                 ("vpl_meters", "The stated user's VPL.", service.vpl_m, service.vpl_by_mode_m),

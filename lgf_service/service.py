@@ -20,10 +20,11 @@ from hw.sources.played import PlayClock
 from lgf_service import reporting
 from lgf_service.facility import Facility
 from lgf_service.gathering import Gatherer
+from lgf_service.performance.process import MonitorProcess
+from lgf_service.performance.status import PerformanceStatus
 from lgf_service.radio import RadioBroadcaster
 from lgf_service.screening.runner import ScreeningRunner
 from lgf_service.site import Site
-from lgf_service.standing import Standing, Watcher
 from protocol import signing
 from protocol.messages import GroundStatus, ReceiverHealth
 from protocol.mqtt.broker import embedded_broker
@@ -39,6 +40,8 @@ _OUT_OF_STEP = {
 
 
 class GroundService(Service):
+    """With `monitored`, the performance monitor runs beside it, and gives the service figure and the history."""
+
     def __init__(
         self,
         site: Site,
@@ -46,11 +49,11 @@ class GroundService(Service):
         *,
         paced: bool = False,
         plugins: tuple[Plugin, ...] = (),
-        watcher: Watcher | None = None,
+        monitored: bool = False,
     ) -> None:
         key = signing.load_private_key(site.beside(site.signing_key)) if site.signing_key else None
         super().__init__(site.broker.anchored(site.folder), Outbox(site.name, key=key), paced)
-        self._site, self._watcher = site, watcher
+        self._site, self._monitor = site, MonitorProcess(site) if monitored else None
         self._known = site.nav_ephemerides()
         self._sources = sources or [
             site.make_source(receiver, f"receiver {number}", paced=paced, known=self._known)
@@ -84,11 +87,11 @@ class GroundService(Service):
 
             models = [antenna.error_model for antenna in self._facility.settings.antennas]
             models += [load_error_model(site.user.error_model, site.folder)] if site.user else []
-            self._recorder = stack.enter_context(Recorder(site, "lgf", site.name, models))
+            self._recorder = stack.enter_context(Recorder(site, "lgf", site.name, models, self._plugin_names))
             self._recorder.ephemerides(self._known)
-        if self._watcher:
-            stack.callback(self._standing)  # its last episode is kept too
-            stack.enter_context(self._watcher).add_ephemerides(self._known)
+        if self._monitor:
+            stack.callback(self._performance)  # its last episode is kept too
+            stack.enter_context(self._monitor).add_ephemerides(self._known)
 
     async def _work(self) -> None:
         radio = [self._radio.line.run()] if self._radio else []
@@ -107,8 +110,8 @@ class GroundService(Service):
                     self._recorder.raw(receiver, reading.raw)
                     self._recorder.ephemerides(reading.batch.ephemerides)
                 self._facility.add_ephemerides(reading.batch.ephemerides)
-                if self._watcher:
-                    self._watcher.add_ephemerides(reading.batch.ephemerides)
+                if self._monitor:
+                    self._monitor.add_ephemerides(reading.batch.ephemerides)
                 for epoch in () if reading.late else reading.batch.observations.epochs():
                     self._measured[receiver] = reading.arrived_s, len(epoch.satellites)
                     yield epoch, reading.arrived_s
@@ -161,14 +164,14 @@ class GroundService(Service):
             self._publish(vdb)
             await self.link.flush()
         self._finish_epoch(time_s, result.events, latency_s)
-        if self._watcher:
-            self._watcher.measured(time_s, blocks)
+        if self._monitor:
+            self._monitor.add_epoch(blocks, result, messages)
 
-    def _standing(self) -> Standing:
-        standing = self._watcher.standing if self._watcher else Standing()
+    def _performance(self) -> PerformanceStatus:
+        performance = self._monitor.status if self._monitor else PerformanceStatus()
         if self._recorder:
-            self._recorder.keep(standing.worth_keeping_s)
-        return standing
+            self._recorder.keep(performance.episodes_s)
+        return performance
 
     def status(self) -> GroundStatus:
         result = self._facility.result
@@ -176,13 +179,13 @@ class GroundService(Service):
         warnings = [(one.name, text) for one in self._sources for text in one.status.warnings]
         misplaced = (reporting.moved_antennas(result) if result else {}) | self._facility.positions.problems
         sigma_vig = math.nan if result is None else result.broadcast.sfcs_sigma_vig_m_per_m[-1]
-        standing = self._standing()
+        performance = self._performance()
         if all(health.state not in (State.RUNNING, State.ENDED) for health in receivers):
-            standing = standing.while_silent()
+            performance = performance.while_silent()
         return GroundStatus(
-            service=standing.service,
-            antennas=standing.antennas,
-            ionosphere_episode=standing.episode,
+            service=performance.service,
+            antennas=performance.antennas,
+            ionosphere_episode=performance.episode,
             screening_factor=sigma_vig / (self._facility.settings.station.sigma_vig_m_per_m or math.nan),
             screened_out=bool(sigma_vig == math.inf),
             time_s=None if result is None else float(result.broadcast.time_s[-1]),
@@ -190,7 +193,7 @@ class GroundService(Service):
             alarms=self._alarms(
                 [("plugin", failure_text(self._facility.plugins.failure))]
                 + [("position", text) for text in misplaced.values()]
-                + list(standing.alarms.items())
+                + list(performance.alarms.items())
                 + [("channel", text) for text in (reporting.channel_faults(result) if result else [])]
                 + [("radio", self._radio.problem if self._radio else "")]
                 + [("receiver", f"{name}: {text}") for name, text in warnings]

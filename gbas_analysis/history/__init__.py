@@ -1,1 +1,1 @@
-"""A station's own account of itself: live, in its history file, and in `gbas report`."""
+"""`gbas report`: the figures of a station's history, and the processing of recordings and files into one."""

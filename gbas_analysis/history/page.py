@@ -1,4 +1,4 @@
-"""A station's account as a page, with each plot and its data also as a file."""
+"""A station's figures as a page, with each plot and its data also as a file."""
 
 import csv
 from collections.abc import Callable, Mapping, Sequence
@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gbas_analysis.history.account import Account, Table, utc_text
-from gbas_analysis.history.maths.antenna_health import ALARM_TEXTS
-from gbas_analysis.history.maths.tallies import BAND_DEG
+from gbas_analysis.history.figures import HistoryFigures, Table
 from gbas_analysis.replay.wording import count_text, percent_text
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import INK, MODE_COLOURS, MODE_NAMES, MUTED, ORANGE, RED, SERIES, new_figure
 from gbas_core.signals import MODES
 from gbas_formats.ownership import begins, reported
 from gbas_formats.typed_values import duration_text
+from lgf_service.performance.maths.antenna_health import ALARM_TEXTS
+from lgf_service.performance.maths.tallies import BAND_DEG
+from lgf_service.performance.spans import utc_text
 from protocol.messages import reason_text
 
 if TYPE_CHECKING:
@@ -58,10 +59,10 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     )
 
 
-def write_account(account: Account, summary: Mapping[str, Any], folder: Path) -> None:
+def write_report(figures: HistoryFigures, summary: Mapping[str, Any], folder: Path) -> None:
     for name, columns in _LISTS.items():
         _write_csv(folder / f"{name}.csv", {column: [item[column] for item in summary[name]] for column in columns})
-    for name, table in account.tables.items():
+    for name, table in figures.tables.items():
         times = {"time_utc": list(map(utc_text, table["time_s"]))} if "time_s" in table else {}
         _write_csv(folder / f"{name}.csv", times | {k: v for k, v in table.items() if k not in ("time_s", "end_s")})
 
@@ -69,7 +70,7 @@ def write_account(account: Account, summary: Mapping[str, Any], folder: Path) ->
     page = Page(f"Station report: {station['name']}", _user_text(station))
 
     def show(name: str, plot: Callable[[Table, Mapping[str, Any]], "Figure"], caption: str) -> None:
-        page.figure(plot(account.tables[name], summary), f"{caption} The data is in {name}.csv.")
+        page.figure(plot(figures.tables[name], summary), f"{caption} The data is in {name}.csv.")
 
     headline, detail = summary_text(summary).split("\n")
     page.verdict(headline, detail, "warning" if summary["antenna_alarms"] or summary["availability"] < 0.99 else "good")

@@ -1,19 +1,17 @@
-"""What `gbas report` is given, as a history to read and as shifts that have yet to be worked through."""
+"""What `gbas report` is given: a history to read, and tasks for the recordings or files that it does not cover."""
 
+import math
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from airborne_client.engine.settings import AirborneSettings
-from gbas_analysis.history import store
-from gbas_analysis.history.maths.parked import User
-from gbas_analysis.history.shifts import Piece, Shift
-from gbas_analysis.history.subjects import Subject
+from gbas_analysis.history.tasks import InputFile, Task
 from gbas_analysis.replay.folders import from_emulated
-from gbas_analysis.replay.inputs import choose, from_files
+from gbas_analysis.replay.inputs import Options, choose, from_files
 from gbas_analysis.replay.streams import Warn, open_streams
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
@@ -26,6 +24,9 @@ from gbas_formats.measurements.series import FileSeries
 from gbas_runtime.recording import Segment, find_recordings, is_recording
 from gbas_runtime.recording.journal import measured_span_s
 from gbas_runtime.recording.layout import HISTORY, JOURNAL, SETTINGS, find_histories
+from lgf_service.performance import store
+from lgf_service.performance.maths.parked import User
+from lgf_service.performance.settings import PerformanceSettings
 from lgf_service.site import load_site
 
 _UNWRITTEN_S = 90.0  # a station writes each minute once the next has begun
@@ -34,20 +35,35 @@ _UNWRITTEN_S = 90.0  # a station writes each minute once the next has begun
 @dataclass(frozen=True, slots=True)
 class Sources:
     history: Path | None = None
-    shifts: list[Shift] = field(default_factory=list)
+    tasks: list[Task] = field(default_factory=list)
 
-    def changed(self, change: Callable[[Subject], Subject]) -> "Sources":
-        return replace(self, shifts=[replace(shift, subject=change(shift.subject)) for shift in self.shifts])
+    def changed(self, options: Options, user_ecef_m: Position | None) -> "Sources":
+        """For another user or other station settings. The history is left out, since it holds for the site's own."""
+        return Sources(tasks=[_changed(task, options, user_ecef_m) for task in self.tasks])
+
+
+def _changed(task: Task, options: Options, user_ecef_m: Position | None) -> Task:
+    settings, station = task.settings, task.settings.ground.station
+    place_m = user_ecef_m or settings.user.position_ecef_m
+    if (away_m := math.dist(place_m, station.reference_ecef_m)) > station.max_distance_m:
+        raise InputError(
+            f"--user-at is {away_m / 1000:,.1f} km from the station, which serves "
+            f"{station.max_distance_m / 1000:g} km. Give ECEF in metres, nearer to it."
+        )
+    ground, user = options.ground(settings.ground), User(place_m, options.airborne(settings.user.settings))
+    return replace(task, settings=replace(settings, ground=ground, user=user), recompute=ground != settings.ground)
 
 
 def from_receivers(ground: Sequence[Path], positions_m: Sequence[Position], nav: Sequence[Path], warn: Warn) -> Sources:
-    settings = from_files(ground, positions_m, ground[0]).ground
-    subject = Subject(ground[0].name, settings, User(settings.station.reference_ecef_m, AirborneSettings()))
-    return Sources(shifts=[replace(_shift_of_files(subject, ground, nav, warn), checked=True)])
+    engine = from_files(ground, positions_m, ground[0]).ground
+    settings = PerformanceSettings(
+        ground[0].name, engine, User(engine.station.reference_ecef_m, AirborneSettings())
+    )
+    return Sources(tasks=[replace(_task_of_files(settings, ground, nav, warn), checked=True)])
 
 
 def from_path(path: Path, station: str | None, nav: Sequence[Path], afresh: bool, warn: Warn) -> Sources:
-    """With `afresh`, a recording's segments count even where its history tells of them already."""
+    """With `afresh`, a recording's segments count even where its history already covers them."""
     if not path.exists():
         raise InputError(f"{path}: there is no such folder or file. Check the path.")
     if path.is_file():
@@ -55,7 +71,7 @@ def from_path(path: Path, station: str | None, nav: Sequence[Path], afresh: bool
             raise InputError(f"{path} is no history. Give a receiver's file as --ground FILE --ground-at=X,Y,Z.")
         return Sources(path)
     if is_emulated(path):
-        return Sources(shifts=[_shift_of_files(_emulated(path), read_folder(path).ground, nav, warn)])
+        return Sources(tasks=[_task_of_files(_emulated(path), read_folder(path).ground, nav, warn)])
     folder, segments = _station(path, station)
     history = folder / HISTORY if folder and (folder / HISTORY).exists() else None
     spans_s = {one.path: measured_span_s(one.path / JOURNAL) for one in segments}
@@ -63,32 +79,37 @@ def from_path(path: Path, station: str | None, nav: Sequence[Path], afresh: bool
     segments = [one for one in segments if one.path in unix_s]
     if history and not afresh:
         with store.reading(history) as database:
-            segments = [one for one in segments if not _tells_of(database, *unix_s[one.path])]
+            segments = [one for one in segments if not _covers(database, *unix_s[one.path])]
     if plugins := sorted({name for one in segments for name in one.manifest.plugins}):
-        warn(f"The station ran with plug-ins ({', '.join(plugins)}), and its recording is worked through without them.")
+        warn(
+            f"The station ran with plug-ins ({', '.join(plugins)}). They are not run again, so events, and corrections "
+            "that are computed for other station settings, lack their effect."
+        )
     ephemerides = tuple(read_ephemerides(nav, warn=warn))
-    shifts = [
-        Shift(
-            Subject.of(load_site(run[0].path / SETTINGS)),
-            (tuple(Piece(unix_s[one.path][0], one.path.resolve() / JOURNAL) for one in run),),
+    tasks = [
+        Task(
+            PerformanceSettings.of(load_site(run[0].path / SETTINGS)),
+            (tuple(InputFile(unix_s[one.path][0], one.path.resolve() / JOURNAL) for one in run),),
             ephemerides=ephemerides,
         )
         for run in _runs(segments)
     ]
-    if not (history or shifts):
+    if not (history or tasks):
         raise InputError(f"The station recorded no epoch in {path}. `gbas inspect` says what a receiver-1.raw holds.")
-    return Sources(history or (folder / HISTORY if folder and afresh else None), shifts)
+    return Sources(history or (folder / HISTORY if folder and afresh else None), tasks)
 
 
 def _unix_s(tags_s: Iterable[float]) -> list[float]:
     return to_unix_s(nominal_time_s(np.fromiter(tags_s, float))).tolist()
 
 
-def _emulated(path: Path) -> Subject:
+def _emulated(path: Path) -> PerformanceSettings:
     """Unless the site says otherwise, the user is equipped like the scenario's aircraft."""
     site = load_site(read_folder(path).site)
-    subject = Subject.of(site)
-    return subject if site.user else replace(subject, user=replace(subject.user, settings=from_emulated(path).airborne))
+    settings = PerformanceSettings.of(site)
+    return (
+        settings if site.user else replace(settings, user=replace(settings.user, settings=from_emulated(path).airborne))
+    )
 
 
 def _station(path: Path, name: str | None) -> tuple[Path | None, list[Segment]]:
@@ -109,7 +130,7 @@ def _station(path: Path, name: str | None) -> tuple[Path | None, list[Segment]]:
     return None if segments and segments[0].path == path else folder, segments
 
 
-def _tells_of(database: sqlite3.Connection, first_s: float, last_s: float) -> bool:
+def _covers(database: sqlite3.Connection, first_s: float, last_s: float) -> bool:
     query = "SELECT 1 FROM service WHERE time_s BETWEEN ? AND ? LIMIT 1"
     spans_s = (first_s - _UNWRITTEN_S, first_s + _UNWRITTEN_S), (last_s - 2 * _UNWRITTEN_S, last_s)
     return all(database.execute(query, span_s).fetchone() for span_s in spans_s)
@@ -126,8 +147,8 @@ def _runs(segments: Sequence[Segment]) -> Iterator[list[Segment]]:
         yield run
 
 
-def _shift_of_files(subject: Subject, ground: Sequence[Path], nav: Sequence[Path], warn: Warn) -> Shift:
-    ephemerides, pieces = read_ephemerides(nav, warn=warn), []
+def _task_of_files(settings: PerformanceSettings, ground: Sequence[Path], nav: Sequence[Path], warn: Warn) -> Task:
+    ephemerides, files = read_ephemerides(nav, warn=warn), []
     origins = tuple(path.expanduser().absolute() for path in ground)  # a cluster's workers start elsewhere
     for origin, stream in zip(origins, open_streams(origins, ephemerides, lambda text: None), strict=True):
         firsts_s = {origin: stream.first_s}
@@ -137,5 +158,5 @@ def _shift_of_files(subject: Subject, ground: Sequence[Path], nav: Sequence[Path
             ephemerides += read_ephemerides([member.path for member in series.navigation], warn=warn)
             for text in series.passed_over:
                 warn(f"{origin}: {text}")
-        pieces.append(tuple(map(Piece, _unix_s(firsts_s.values()), firsts_s)))
-    return Shift(subject, tuple(pieces), origins, tuple(ephemerides))
+        files.append(tuple(map(InputFile, _unix_s(firsts_s.values()), firsts_s)))
+    return Task(settings, tuple(files), origins, tuple(ephemerides))

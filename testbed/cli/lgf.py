@@ -20,7 +20,6 @@ def command(
     log: LogOption = LogFormat.TEXT,
 ) -> None:
     """Run the ground facility: read the reference receivers and publish corrections, until Ctrl-C."""
-    from gbas_analysis.history.historian import Historian
     from lgf_service.service import GroundService
     from lgf_service.site import load_site
 
@@ -41,7 +40,7 @@ def command(
         print("Sent a message to each URL.")
         return
     plugins = named_plugins(plugin, "ground_monitor")
-    service = GroundService(site, plugins=plugins, watcher=Historian(site, plugins))
+    service = GroundService(site, plugins=plugins, monitored=True)
     with ExitStack() as stack:
         if notifier:
             service.listeners.append(stack.enter_context(notifier).observe)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from gbas_analysis.history.page import OUTPUTS, summary_text, write_account
-from gbas_analysis.history.report import Period, account_of, rebuild
+from gbas_analysis.history.page import OUTPUTS, summary_text, write_report
+from gbas_analysis.history.report import Period, figures_of, rebuild
 from gbas_analysis.history.sources import Sources, from_path, from_receivers
 from gbas_analysis.replay.inputs import Options
 from gbas_analysis.replay.streams import Warn, Warnings
@@ -53,9 +53,9 @@ def command(
     scheduler: Scheduler = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give a station's own account: uptime, outages, availability, ionosphere episodes and antenna health.
+    """Report on a station: uptime, outages, availability, ionosphere episodes and antenna health.
 
-    Give a recording or a history, or --ground and --ground-at. Without a day, a week or a span, all of it is told.
+    Give a recording or a history, or --ground and --ground-at. Without a day, a week or a span, all of it is reported.
     """
     warnings = Warnings()
     warn = warnings.warn
@@ -71,27 +71,27 @@ def command(
     changed = options != Options() or user_at is not None
     sources = _sources(recording, ground or [], ground_at or [], station, nav or [], changed or rebuilding, warn)
     if changed:
-        if rebuilding or not sources.shifts:
+        if rebuilding or not sources.tasks:
             raise InputError(
                 "A history holds the figures of the site's own settings, so it takes no other user, limit or model. "
                 "Give those with a recording or files, and without --rebuild."
             )
         place_m = None if user_at is None else parse_ecef(user_at, "--user-at")
-        sources = Sources(None, sources.shifts).changed(lambda subject: subject.changed(options, place_m))
+        sources = sources.changed(options, place_m)
     with open_runner(workers, scheduler) as runner:
         if rebuilding:
-            if not (sources.history and sources.shifts):
+            if not (sources.history and sources.tasks):
                 raise InputError("--rebuild needs a station's recording with its segments. Name its directory.")
-            rebuild(sources.history, sources.shifts, runner, warn)
+            rebuild(sources.history, sources.tasks, runner, warn)
             sources = Sources(sources.history)
         if out is None:
-            summary = account_of(sources, period, runner, warn).summary | {"warnings": warnings}
+            summary = figures_of(sources, period, runner, warn).summary | {"warnings": warnings}
         else:
             with results_folder(out, OUTPUTS) as folder:
-                account = account_of(sources, period, runner, warn)
-                summary = account.summary | {"warnings": warnings}
+                figures = figures_of(sources, period, runner, warn)
+                summary = figures.summary | {"warnings": warnings}
                 write_json(folder / "summary.json", summary)
-                write_account(account, summary, folder)
+                write_report(figures, summary, folder)
     print_warnings(warnings)
     if as_json:
         print_json(summary)

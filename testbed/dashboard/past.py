@@ -11,13 +11,13 @@ _KINDS = {"signal": "its signals are weaker", "multipath": "it has more multipat
 
 def past_view(path: Path, days: int) -> dict[str, Any]:
     """It blocks while it reads the file."""
-    from gbas_analysis.history.account import read_account  # slow to import, and most pages never ask
+    from gbas_analysis.history.figures import read_figures  # slow to import, and most pages never ask
 
     try:
-        account = read_account(path, last_days=days)
+        figures = read_figures(path, last_days=days)
     except InputError as error:
         return {"problem": str(error)}
-    summary = account.summary
+    summary = figures.summary
     incidents = [_incident(one, "bad", "Outage", why_text(one["cause"])) for one in summary["outages"]]
     for one in summary["ionosphere_episodes"]:
         cause = f"{satellites_text(one['satellites'])}; up to {one['peak_mm_s'] or 0:.0f} mm/s"
@@ -27,7 +27,7 @@ def past_view(path: Path, days: int) -> dict[str, Any]:
         incidents.append(_incident(one, "caution", f"Antenna {one['receiver']} alarm", cause))
     return {
         "summary": {key: summary[key] for key in ("from_utc", "to_utc", "uptime", "availability", "vpl_mean_m")},
-        "tables": {name: account.tables[name] for name in ("service", "antennas")},
+        "tables": {name: figures.tables[name] for name in ("service", "antennas")},
         "incidents": sorted(incidents, key=lambda one: one["start_utc"]),
     }
 

@@ -17,7 +17,6 @@ from tempfile import TemporaryDirectory
 
 from airborne_client.aircraft import load_aircraft
 from airborne_client.service import AirService
-from gbas_analysis.history.historian import Historian
 from gbas_core.gps_time import TAG_TOLERANCE_S
 from gbas_emulator.device import EmulatedReceiver
 from gbas_emulator.emulation import Emulation
@@ -109,7 +108,7 @@ class Chain:
         return client
 
     def _station(self, site: Site) -> GroundService:
-        station = GroundService(site, paced=True, watcher=Historian(site))
+        station = GroundService(site, paced=True, monitored=True)
         station.listeners.append(partial(self._hear, GROUND))
         return station
 

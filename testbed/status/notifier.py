@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from gbas_analysis.history.account import read_account
+from gbas_analysis.history.figures import read_figures
 from gbas_analysis.history.page import summary_text
 from gbas_core.errors import InputError
 from gbas_core.gps_time import to_unix_s
@@ -96,7 +96,7 @@ class Notifier:
         if site.recording:
             path = site.beside(site.recording.directory) / service_folder_name("lgf", site.name) / HISTORY
             try:
-                text = summary_text(read_account(path, day * _DAY_S, (day + 1) * _DAY_S).summary)
+                text = summary_text(read_figures(path, day * _DAY_S, (day + 1) * _DAY_S).summary)
             except InputError as error:
                 text = str(error)
         elif service and service.availability is not None:

@@ -35,6 +35,7 @@ gbas_runtime/recording/test_replaying.py
 hw/test_field_faults.py
 hw/test_ntrip.py
 hw/test_real_ports.py
+lgf_service/performance
 lgf_service/test_screening.py
 protocol/radio/test_line.py
 protocol/test_link.py

@@ -5,40 +5,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from gbas_analysis.history import store
-from gbas_analysis.history.chronicle import Chronicle, event_rows
-from gbas_analysis.history.maths.parked import User
-from gbas_analysis.history.maths.tallies import joined
-from gbas_analysis.history.subjects import Subject
 from gbas_analysis.replay.chain import Cursor
 from gbas_emulator.scenario import Scenario
+from lgf_service.engine.ground import GroundEngine
+from lgf_service.performance import store
+from lgf_service.performance.maths.evaluator import Evaluator
+from lgf_service.performance.maths.parked import User
+from lgf_service.performance.maths.tallies import joined
+from lgf_service.performance.rows import RowBuilder, event_rows
+from lgf_service.performance.settings import PerformanceSettings
+from lgf_service.performance.transmissions import StationEpoch, Transmission
+from protocol.messages import CorrectionsMessage, StationMessage
+from tests.support.emulations import measured
 
 
-def subject_of(emulation, **changes):
+def settings_of(emulation, **changes):
     """The user is equipped like the aircraft, and is where that is at the start."""
     position_m = tuple(emulation.truth_ecef_m("air", np.array([emulation.start_s]))[0])
     user = User(position_m, replace(emulation.airborne_settings(), **changes))
-    return Subject("emulated", emulation.ground_settings(), user)
+    return PerformanceSettings("emulated", emulation.ground_settings(), user)
 
 
-def observe(emulation, subject=None, block_epochs=1000):
+def observe(emulation, settings=None, block_epochs=1000):
     """Its minutes and its events' rows."""
-    observer = (subject or subject_of(emulation)).observer()
-    cursors = [Cursor(emulation.batches(name), [observer.ground.add_ephemerides]) for name in emulation.ground_names]
+    settings = settings or settings_of(emulation)
+    engine = GroundEngine(settings.ground)
+    evaluator = Evaluator(settings.ground, settings.user, engine.ephemerides)
+    cursors = [Cursor(emulation.batches(name), [engine.add_ephemerides]) for name in emulation.ground_names]
     minutes, events, end_s = [], [], 0
     while end_s < np.inf:
         end_s = min(cursor.reach_s(block_epochs) for cursor in cursors)
         if any(map(len, blocks := [cursor.take(end_s) for cursor in cursors])):
-            observed = observer.process(blocks)
-            minutes.append(observed.minutes)
-            events += event_rows(observed.result.events)
-    return joined([*minutes, observer.last_minute]), events
+            result = engine.process(blocks)
+            stations = [settings.ground.station] * len(result.broadcast)
+            minutes.append(evaluator.process(blocks, [result], result.broadcast, stations).minutes)
+            events += event_rows(result.events)
+    return joined([*minutes, evaluator.last_minute]), events
 
 
-def write_history(path, subject, minutes, events=(), days=1):
+def station_epochs(emulation):
+    """The ephemerides, and each epoch as a live station gives it to its performance monitor."""
+    engine, epochs = GroundEngine(emulation.ground_settings()), []
+    engine.add_ephemerides(ephemerides := [one for batch in emulation.batches("ground-1") for one in batch.ephemerides])
+    station = StationMessage.from_station(engine.settings.station, emulation.start_s)
+    for blocks in zip(*(measured(emulation, name).epochs() for name in emulation.ground_names), strict=True):
+        result = engine.process(blocks)
+        sent = Transmission(station, CorrectionsMessage.from_broadcast(result.broadcast))
+        epochs.append(StationEpoch(blocks, result, sent))
+    return ephemerides, epochs
+
+
+def write_history(path, settings, minutes, events=(), days=1):
     """The same minutes on each of so many days."""
-    chronicle = Chronicle(subject)
-    rows = chronicle.add(minutes, events)
+    builder = RowBuilder(settings)
+    rows = builder.add(minutes, events)
     times = {"time_s", "end_s", "out_from_s", "out_to_s"}
     with closing(store.open_for_writing(path)) as database:
         store.write(database, [rows])

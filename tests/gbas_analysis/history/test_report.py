@@ -10,19 +10,19 @@ from datetime import datetime
 
 import pytest
 
-from gbas_analysis.history import store
-from gbas_analysis.history.account import read_account
-from gbas_analysis.history.report import Period, account_of
+from gbas_analysis.history.figures import read_figures
+from gbas_analysis.history.report import Period, figures_of
 from gbas_analysis.history.sources import from_path, from_receivers
 from gbas_analysis.replay.flying import fly
 from gbas_analysis.running import Runner, open_runner
 from gbas_core.errors import InputError
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.ubx import UbxWriter
+from lgf_service.performance import store
 from testbed.cli.report import command
 from tests.support import data, replays
 from tests.support.emulations import emulate, measured
-from tests.support.stations import observe, subject_of, troubled_station, write_history
+from tests.support.stations import observe, settings_of, troubled_station, write_history
 from tests.system.promises.listing import RELEASED
 
 AMC2_M = (-1248596.241, -4819429.589, 3976506.987)
@@ -43,7 +43,7 @@ def troubled():
 @pytest.fixture
 def history(troubled, tmp_path):
     emulation, *observed = troubled
-    return write_history(tmp_path / "history.sqlite", subject_of(emulation), *observed, days=9)
+    return write_history(tmp_path / "history.sqlite", settings_of(emulation), *observed, days=9)
 
 
 @pytest.fixture
@@ -76,14 +76,14 @@ def test_the_quiet_day_has_no_episode_and_no_antenna_alarm():
     folder = data("esbjerg-day")
     position_m = (3582105.291, 532589.7313, 5232754.8054)
     sources = from_receivers([*folder.glob("*.crx.gz")], [position_m], [*folder.glob("*MN.rnx.gz")], print)
-    (day,) = account_of(sources, Period(), Runner(), print).summary["days"]
+    (day,) = figures_of(sources, Period(), Runner(), print).summary["days"]
     assert (day["ionosphere_episodes"], day["antenna_alarms"]) == ([], [])
     assert day["uptime"] > 0.99 and day["availability"] > 0.95
 
 
 def test_planted_troubles_are_found_and_availability_is_a_parked_aircrafts(troubled, tmp_path):
     emulation, *observed = troubled
-    summary = read_account(write_history(tmp_path / "h.sqlite", subject_of(emulation), *observed)).summary
+    summary = read_figures(write_history(tmp_path / "h.sqlite", settings_of(emulation), *observed)).summary
     outage = max(summary["outages"], key=lambda one: one["duration_s"])
     assert outage["cause"] == "receiver_silent" and hours(outage) == pytest.approx(0.15 * 6, abs=0.02)
     assert summary["unavailable_s_by_cause"]["receiver_silent"] == pytest.approx(1200, abs=30)
@@ -172,7 +172,7 @@ def test_a_released_recording_is_told_and_rebuilds_a_history_that_outlives_it(tm
     with pytest.raises(InputError, match="--rebuild"):
         told(recording)
     assert "was damaged" in told(recording, rebuilding=True)["warnings"][0]
-    assert from_path(recording, None, [], False, print).shifts == []
+    assert from_path(recording, None, [], False, print).tasks == []
     shutil.rmtree(next(history.parent.glob("000001-*")))
     assert told(recording) == summary
 
@@ -188,9 +188,9 @@ def test_files_across_midnight_are_two_tasks_that_give_the_whole_files_account(t
         (folder / f"{start}.ubx").write_bytes(b"".join(epochs[start : start + 20]))
     at_m = [emulation.ground_settings().antennas[0].position_ecef_m]
     whole, split = (from_receivers([path], at_m, [], print) for path in (tmp_path / "whole.ubx", folder))
-    assert len(split.shifts[0].days(-math.inf, math.inf)) == 2
+    assert len(split.tasks[0].days(-math.inf, math.inf)) == 2
     with open_runner(2) as runner:
-        whole, split = (account_of(sources, Period(), runner, print).summary for sources in (whole, split))
+        whole, split = (figures_of(sources, Period(), runner, print).summary for sources in (whole, split))
     assert split["outages"] == whole["outages"] and whole["unavailable_s_by_cause"]["receiver_silent"] == 300
     for ours, theirs in zip(split["days"], whole["days"], strict=True):
         assert (ours["uptime"], ours["availability"]) == (theirs["uptime"], theirs["availability"])

@@ -5,24 +5,22 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gbas_analysis.history import store
-from gbas_analysis.history.chronicle import DETAIL_S
-from gbas_analysis.history.maths.episodes import QUIET_S, Disturbance, grouped
-from gbas_analysis.history.maths.parked import CHOICES
-from gbas_analysis.history.maths.tallies import mean
 from gbas_core.arrays import Floats, filled
 from gbas_core.errors import InputError
 from gbas_core.reasons import Action, Reason
+from lgf_service.performance import store
+from lgf_service.performance.maths.parked import CHOICES
+from lgf_service.performance.maths.tallies import mean
+from lgf_service.performance.rows import DETAIL_S
+from lgf_service.performance.spans import DAY_S, episode_facts, read_disturbances, span_facts, utc_text
 
 VERSION = 1
-DAY_S = 86_400
 _SLIVER_S = 60.0  # a file of one GPS day begins some seconds before midnight UTC, which makes no day of its own
 _ONE_OUTAGE_S = 60.0  # service for less than this between two outages does not end the first
 _POINTS = 1500
@@ -33,22 +31,18 @@ Table = dict[str, list[Any]]  # by column; None where there is no value
 
 
 @dataclass(frozen=True, slots=True)
-class Account:
+class HistoryFigures:
     summary: dict[str, Any]
     tables: dict[str, Table]  # what the plots show: "service", "antennas" and "elevation"
 
 
-def utc_text(unix_s: float) -> str:
-    return f"{datetime.fromtimestamp(round(unix_s), UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-
-def read_account(
+def read_figures(
     path: Path,
     from_s: float = -math.inf,
     to_s: float = math.inf,
     last_days: int | None = None,
     known_s: Sequence[float] = (),
-) -> Account:
+) -> HistoryFigures:
     """Between two Unix times, as far as the history reaches, or the times `known_s` at which the station also ran.
 
     `last_days` counts UTC days back from the end.
@@ -66,7 +60,7 @@ def read_account(
             raise InputError(
                 f"Nothing is known of that time, only of {utc_text(first_s)} to {utc_text(last_s)}. Ask within that."
             )
-        return _account(database, *_without_slivers(max(from_s, first_s), min(to_s, last_s)))
+        return _figures(database, *_without_slivers(max(from_s, first_s), min(to_s, last_s)))
 
 
 def _extent_s(database: sqlite3.Connection) -> list[float]:
@@ -81,7 +75,7 @@ def _without_slivers(from_s: float, to_s: float) -> tuple[float, float]:
     return from_s + before_s * (before_s < _SLIVER_S), to_s - after_s * (after_s < _SLIVER_S)
 
 
-def _account(database: sqlite3.Connection, from_s: float, to_s: float) -> Account:
+def _figures(database: sqlite3.Connection, from_s: float, to_s: float) -> HistoryFigures:
     span = {"from": from_s, "to": to_s}
     minutes = _Minutes(database, from_s, to_s)
     outages, causes_s = _outages(database, minutes, from_s, to_s)
@@ -109,7 +103,7 @@ def _account(database: sqlite3.Connection, from_s: float, to_s: float) -> Accoun
     }
     period = "CAST((time_s + span_s / 2) / :step AS INTEGER), receiver"
     antennas = _antennas(database, early | {"step": max(step_s, DETAIL_S)}, period)
-    return Account(
+    return HistoryFigures(
         summary,
         {"service": minutes.table(from_s, to_s, step_s), "antennas": antennas, "elevation": _bands(database, early)},
     )
@@ -197,15 +191,11 @@ def _days(minutes: _Minutes, lists: dict[str, list[Any]], from_s: float, to_s: f
     return days
 
 
-def _span_facts(start_s: float, end_s: float) -> dict[str, Any]:
-    return {"start_utc": utc_text(start_s), "duration_s": round(end_s - start_s, 2)}
-
-
 def _outages(
     database: sqlite3.Connection, minutes: _Minutes, from_s: float, to_s: float
 ) -> tuple[list[dict[str, Any]], dict[str, float]]:
     """When the user had no service, and the seconds lost to each cause."""
-    pieces = database.execute(
+    parts = database.execute(
         "SELECT out_from_s, out_to_s, end_s - time_s - auto_available_s, reason FROM service "
         "WHERE time_s >= ? AND time_s < ? AND reason IS NOT NULL",
         (from_s - 2 * _SLIVER_S, to_s),
@@ -215,10 +205,10 @@ def _outages(
         query = "SELECT started FROM service WHERE time_s >= ? ORDER BY time_s LIMIT 1"
         (started,) = database.execute(query, (end_s - 0.01,)).fetchone() or (False,)
         reason = Reason.STATION_STOPPED if started else Reason.RECEIVER_SILENT
-        pieces.append((start_s, end_s, end_s - start_s, reason.label))
+        parts.append((start_s, end_s, end_s - start_s, reason.label))
     spans: list[tuple[list[float], defaultdict[str, float]]] = []
     total_s: defaultdict[str, float] = defaultdict(float)
-    for start_s, end_s, lost_s, label in sorted(pieces):
+    for start_s, end_s, lost_s, label in sorted(parts):
         start_s, end_s = max(start_s, from_s), min(end_s, to_s)
         if end_s > start_s:
             if not spans or start_s - spans[-1][0][1] >= _ONE_OUTAGE_S:
@@ -227,26 +217,10 @@ def _outages(
             for seconds in (spans[-1][1], total_s):
                 seconds[label] += min(lost_s, end_s - start_s)
     outages = [
-        _span_facts(*span_s) | {"unavailable_s": round(sum(lost.values()), 2), "cause": max(lost, key=lost.__getitem__)}
+        span_facts(*span_s) | {"unavailable_s": round(sum(lost.values()), 2), "cause": max(lost, key=lost.__getitem__)}
         for span_s, lost in spans
     ]
     return outages, {label: round(seconds, 2) for label, seconds in sorted(total_s.items(), key=lambda item: -item[1])}
-
-
-def episode_facts(episode: Disturbance) -> dict[str, Any]:
-    facts = {"satellites": sorted(episode.satellites), "peak_mm_s": episode.peak_mm_s}
-    return _span_facts(episode.start_s, episode.end_s) | facts
-
-
-def read_disturbances(database: sqlite3.Connection, from_s: float, to_s: float) -> list[Disturbance]:
-    """Those that reach into the span, whole unless they last beyond it by more than a day."""
-    rows = database.execute(
-        "SELECT time_s, end_s, satellites, peak_mm_s, alarm_s FROM ionosphere_alarms "
-        "WHERE time_s >= ? AND time_s < ? ORDER BY time_s",
-        (from_s - DAY_S - QUIET_S, to_s + DAY_S),
-    )
-    groups = grouped(Disturbance(start, end, frozenset(names.split()), *rest) for start, end, names, *rest in rows)
-    return [one for one in groups if one.end_s > from_s and one.start_s < to_s]
 
 
 def _antenna_alarms(database: sqlite3.Connection, span: dict[str, float]) -> list[dict[str, Any]]:
@@ -256,7 +230,7 @@ def _antenna_alarms(database: sqlite3.Connection, span: dict[str, float]) -> lis
         span,
     )
     return [
-        _span_facts(start_s, end_s) | {"receiver": receiver, "kind": kind, "worst_db": worst_db}
+        span_facts(start_s, end_s) | {"receiver": receiver, "kind": kind, "worst_db": worst_db}
         for start_s, end_s, receiver, kind, worst_db in rows
     ]
 
@@ -279,7 +253,7 @@ def _receiver_outages(database: sqlite3.Connection, span: dict[str, float]) -> l
                 (since_s.pop(key), time_s, *key) for key in list(since_s) if not action or key == (receiver, reason)
             ]
     return [
-        _span_facts(max(start_s, span["from"]), end_s) | {"receiver": receiver, "cause": cause}
+        span_facts(max(start_s, span["from"]), end_s) | {"receiver": receiver, "cause": cause}
         for start_s, end_s, receiver, cause in sorted(spans)
         if end_s > span["from"]
     ]

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gbas_analysis.history.maths.tallies import BANDS, Measure, Tallies, mean
 from gbas_core.arrays import Bools, Floats, filled
+from lgf_service.performance.maths.tallies import BANDS, Measure, Tallies, mean
 
 _KNOWN_S = 50.0  # of one satellite in a band, before the band has a past
 _JUDGED_S = 150.0  # in a window, over all satellites
@@ -18,7 +18,7 @@ _MEMORY_S = 30 * 86_400.0
 NEW_NORMAL_S = 7 * 86_400.0
 _MINUTES_TO_CHANGE = 2
 _NOISE_MINUTES = 5
-_STRANGER_DB = 4.0  # what sound antennas of two makes may differ by, allowed for until their difference is known
+_MAKES_DIFFER_DB = 4.0  # what healthy antennas of two makes may differ by, allowed for until their difference is known
 
 # In decibels for the worse, by Measure. The second band's strength depends too much on the satellite for a limit.
 _LIMITS_DB = np.array([4.5, np.inf, 3.0, 4.0, 6.0, 9.0])
@@ -49,10 +49,10 @@ class AntennaHealth:
         self.raised: dict[tuple[int, str], AntennaAlarm] = {}
         self._recent: deque[Floats] = deque(maxlen=_NOISE_MINUTES)
         self._stormy: deque[bool] = deque(maxlen=2 * _NOISE_MINUTES)
-        self._turning: dict[tuple[int, str], list[float]] = {}  # the starts of the minutes that speak for a change
+        self._pending: dict[tuple[int, str], list[float]] = {}  # the starts of the minutes that indicate a change
 
     def process(self, minutes: Tallies) -> list[AntennaAlarm]:
-        """Every alarm that stood in these minutes, as it is now."""
+        """Every alarm that was active in these minutes, in its latest state."""
         alarms = {}
         for row in range(len(minutes)):
             now = np.array((minutes.measured_s[row], minutes.measure_total[row]))
@@ -63,7 +63,7 @@ class AntennaHealth:
             # Another antenna's recovery is not this one's drop.
             share[:, _RELATIVE][(self.worse_db[:, :2] < 0.3 * self.worse_db[:, _RELATIVE])] = 0
             self._learn(now, ~(share > np.where(self.past[0].any(-1), 0.5, 1)))
-            if self.raised or self._turning or (share > 1).any():
+            if self.raised or self._pending or (share > 1).any():
                 self._decide(share, float(minutes.start_s[row]), float(minutes.end_s[row]))
             alarms.update({(*key, alarm.start_s): alarm for key, alarm in self.raised.items()})
         return list(alarms.values())
@@ -73,7 +73,7 @@ class AntennaHealth:
         window[:, :, _NOISE] = np.sum(self._recent, 0)[:, :, _NOISE]
         value = mean(window[1], window[0])
         usual = np.where(self.past[0] >= _KNOWN_S, mean(self.past[1], self.past[0]), np.nan)
-        usual[np.isnan(usual[:, Measure.OVER_OTHERS_DB]).all(-1), Measure.OVER_OTHERS_DB] = -_STRANGER_DB
+        usual[np.isnan(usual[:, Measure.OVER_OTHERS_DB]).all(-1), Measure.OVER_OTHERS_DB] = -_MAKES_DIFFER_DB
         worse_db = usual - value
         worse_db[:, _NOISE] = 10 * np.log10((value[:, _NOISE] + _FLOORS) / (usual[:, _NOISE] + _FLOORS))
         result_db = _median_over_the_sky(worse_db, window[0])
@@ -84,13 +84,13 @@ class AntennaHealth:
             noise_db -= np.fmin.reduce(noise_db)
         return result_db
 
-    def _learn(self, now: Floats, sound: Bools) -> None:
+    def _learn(self, now: Floats, healthy: Bools) -> None:
         """Only from minutes well within the limits, or a slow decline would become the past."""
-        sound[:, _STRENGTH] = sound[:, _STRENGTH].all(1, keepdims=True)
-        # Noise is judged over several minutes, so one is known to be sound only once the others have followed it.
-        lesson = now.copy()
-        lesson[:, :, _NOISE] = self._recent[0][:, :, _NOISE] * (len(self._recent) == _NOISE_MINUTES)
-        self.past += lesson * sound[..., None]
+        healthy[:, _STRENGTH] = healthy[:, _STRENGTH].all(1, keepdims=True)
+        # Noise is judged over several minutes, so one is known to be healthy only once the others have followed it.
+        learned = now.copy()
+        learned[:, :, _NOISE] = self._recent[0][:, :, _NOISE] * (len(self._recent) == _NOISE_MINUTES)
+        self.past += learned * healthy[..., None]
         self.past *= np.minimum(1, _MEMORY_S / np.maximum(self.past[0], 1))
 
     def _decide(self, share: Floats, start_s: float, end_s: float) -> None:
@@ -101,13 +101,13 @@ class AntennaHealth:
             worst, alarm = int(np.nanargmax(shares)), self.raised.get(key)
             worst_db = round(float(self.worse_db[receiver, KINDS[kind]][worst]), 1)
             if shares[worst] < 0.6 if alarm else shares[worst] > 1:
-                self._turning.setdefault(key, []).append(start_s)
+                self._pending.setdefault(key, []).append(start_s)
             else:
-                self._turning.pop(key, None)
+                self._pending.pop(key, None)
                 if alarm:
                     self.raised[key] = replace(alarm, end_s=end_s, worst_db=max(alarm.worst_db, worst_db))
-            if len(self._turning.get(key, ())) >= _MINUTES_TO_CHANGE:
-                since_s = self._turning.pop(key)[0]
+            if len(self._pending.get(key, ())) >= _MINUTES_TO_CHANGE:
+                since_s = self._pending.pop(key)[0]
                 if not self.raised.pop(key, None):
                     self.raised[key] = AntennaAlarm(receiver, kind, since_s, end_s, worst_db)
             elif alarm and end_s - alarm.start_s > NEW_NORMAL_S:

@@ -1,10 +1,12 @@
 """The service figure: the airborne engine on the station's broadcast, for a user parked at a stated place.
 
 The user's receiver is imagined. Its ranges are exact and the corrections are taken as exact too, so its levels come
-from the broadcast's sigmas, B-values, arcs and exclusions and from the user's error model, and from no antenna's luck.
+from the broadcast's sigmas, B-values, arcs and exclusions and from the user's error model, and not from any noise.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +34,8 @@ class User:
 
 
 @dataclass(frozen=True, slots=True)
-class Served:
-    """(T,), or (T, CHOICES)."""
+class UserService:
+    """What the user gets at each epoch. Arrays are (T,) unless marked."""
 
     reason: NDArray[np.uint8]
     mode: Ints
@@ -51,20 +53,28 @@ class ParkedUser:
             engine_at(station, replace(user.settings, mode=mode), ephemerides) for mode in (None, Mode.SFCS)
         )
 
-    def process(self, broadcast: Broadcast) -> Served:
+    def process(self, broadcast: Broadcast, stations: Sequence[Station]) -> UserService:
+        """`stations` gives the station data at each epoch, since a live station's survey bound changes."""
+        parts = []
+        for station, group in groupby(range(len(broadcast)), stations.__getitem__):
+            parts.append(astuple(self._solve(broadcast.take(np.array(list(group))), station)))
+        return UserService(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _solve(self, broadcast: Broadcast, station: Station) -> UserService:
         exact, measured = _exact(broadcast), self._measure(broadcast)
-        self._hybrid.receive(exact)
-        self._sfcs.receive(exact)
+        for engine in (self._hybrid, self._sfcs):
+            engine.set_station(station)
+            engine.receive(exact)
         hybrid, sfcs = self._hybrid.process(measured), self._sfcs.process(measured)
         vpl_m = np.column_stack((hybrid.vpl_m, hybrid.vpl_by_mode_m))
         reason = np.column_stack((hybrid.reason, hybrid.reason_by_mode))
         column = CHOICES.index(Mode.SFCS)
         vpl_m[:, column], reason[:, column] = sfcs.vpl_m, sfcs.reason
-        return Served(hybrid.reason, hybrid.mode, hybrid.used.sum(1), hybrid.val_m, vpl_m, reason == Reason.OK)
+        return UserService(hybrid.reason, hybrid.mode, hybrid.used.sum(1), hybrid.val_m, vpl_m, reason == Reason.OK)
 
     def _measure(self, broadcast: Broadcast) -> Observations:
         station, time_s = self._station, broadcast.time_s
-        table = self._ephemerides.choose(time_s, broadcast.satellites).table
+        table = self._ephemerides.choose(time_s, broadcast.satellites, broadcast.issue).table
         height_m = to_geodetic(self._position_m)[2] - to_geodetic(station.reference_ecef_m)[2]
         range_m = np.full(broadcast.issue.shape, _TYPICAL_RANGE_M)
         for _ in range(3):  # the time of flight depends on the range

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gbas_analysis.history.maths.antenna_health import NEW_NORMAL_S, AntennaHealth
-from gbas_analysis.history.maths.cross_check import without
-from gbas_analysis.history.maths.episodes import QUIET_S, Disturbance, grouped
-from gbas_analysis.history.maths.parked import CHOICES
-from gbas_analysis.history.maths.tallies import mean
 from gbas_analysis.replay.flying import fly
 from gbas_core.gps_time import to_unix_s
 from gbas_core.signals import Filter, Mode
 from gbas_core.statistics import median_by_system
 from lgf_service.engine.ground import GroundEngine
+from lgf_service.performance.maths.antenna_health import NEW_NORMAL_S, AntennaHealth
+from lgf_service.performance.maths.cross_check import without
+from lgf_service.performance.maths.episodes import QUIET_S, Disturbance, grouped
+from lgf_service.performance.maths.parked import CHOICES
+from lgf_service.performance.maths.tallies import mean
 from tests.support.emulations import emulate, measured
-from tests.support.stations import observe, subject_of
+from tests.support.stations import observe, settings_of
 
 
 def station(receivers, events=(), duration_s=1200, **more):
@@ -71,11 +71,11 @@ def test_leaving_a_receiver_out_gives_the_other_receivers_corrections():
 
 def test_an_antenna_that_is_not_where_it_was_surveyed_shows_that_error():
     emulation = station(3, station={"receivers": 3, "error_model": "gad-c"})
-    subject = subject_of(emulation)
-    first, *others = subject.ground.antennas
+    settings = settings_of(emulation)
+    first, *others = settings.ground.antennas
     higher_m = np.array(first.position_ecef_m) * (1 + 4 / 6.37e6)
-    ground = replace(subject.ground, antennas=(replace(first, position_ecef_m=tuple(higher_m)), *others))
-    minutes, _ = observe(emulation, replace(subject, ground=ground))
+    ground = replace(settings.ground, antennas=(replace(first, position_ecef_m=tuple(higher_m)), *others))
+    minutes, _ = observe(emulation, replace(settings, ground=ground))
     vertical_m = np.sqrt(mean(minutes.vertical_m2_total[-10:].sum(0), minutes.solved_s[-10:].sum(0)))
     assert vertical_m[0] == pytest.approx(4, abs=0.6) and (vertical_m[1:] < 2.5).all()
 

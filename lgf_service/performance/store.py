@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from gbas_analysis.history.maths.parked import CHOICES
 from gbas_core.errors import InputError
+from lgf_service.performance.maths.parked import CHOICES
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"GBAS")
@@ -69,6 +69,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
 
 def set_aside(path: Path) -> Path:
     """Make way for a new history, and keep the damaged one for `sqlite3 .recover`."""
+    path = path.resolve()  # a symbolic link then leads to the new history
     names = (path.with_suffix(f".damaged-{number}.sqlite") for number in range(1, 1_000_000))
     aside = next(name for name in names if not name.exists())
     for suffix in ("", "-wal", "-shm"):
@@ -80,10 +81,12 @@ def set_aside(path: Path) -> Path:
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """One consistent view, also while a station writes."""
-    # Without a log there is no writer. Then we need leave no lock file behind, and may read from a read-only disk.
-    options = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    # SQLite keeps the write-ahead log beside the file itself, and not beside a symbolic link to it.
+    target = path.resolve()
+    # Without a log there is no writer, so the file can be read without locks, and from a read-only disk.
+    options = "mode=ro" if Path(f"{target}-wal").exists() else "immutable=1"
     try:
-        with _diagnosed(path), closing(sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True)) as database:
+        with _diagnosed(path), closing(sqlite3.connect(f"{target.as_uri()}?{options}", uri=True)) as database:
             database.execute("BEGIN")
             _check(database, path)
             yield database
@@ -94,7 +97,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 def write(
     database: sqlite3.Connection, batches: Iterable[Rows], replacing_s: tuple[float, float] | None = None
 ) -> None:
-    """All of it or none. `replacing_s` is a span of time whose earlier rows go."""
+    """Writes in one transaction. The rows within the span `replacing_s` are deleted first."""
     span = {"from": replacing_s[0], "to": replacing_s[1]} if replacing_s else {}
     with database:
         for table in TABLES.keys() - {"notes"} if replacing_s else ():
@@ -102,6 +105,8 @@ def write(
             database.execute(f"DELETE FROM {table} WHERE {within}", span)
         for table, rows in (item for batch in batches for item in batch.items()):
             database.executemany(_insertion(table), rows)
+    # A hard link or a copy of the file comes without the log, so the rows are moved into the file at once.
+    database.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
 
 def _insertion(table: str) -> str:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from airborne_client.engine.settings import AirborneSettings
-from gbas_analysis.history.maths.parked import engine_at
 from gbas_core.arrays import Bools, Floats, filled
 from gbas_core.broadcast import Broadcast, Corrections
 from gbas_core.ephemeris_store import EphemerisStore
@@ -16,8 +15,8 @@ from gbas_core.misleading import misleads
 from gbas_core.observations import Observations
 from gbas_core.reasons import Reason
 from gbas_core.signals import Estimator
-from lgf_service.engine.result import GroundResult
 from lgf_service.engine.settings import GroundSettings
+from lgf_service.performance.maths.parked import engine_at
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,19 +33,21 @@ class CrossCheck:
         self._antennas = ground.antennas
         # Smoothed ranges show an antenna's own errors plainly, at a fraction of the carrier estimator's cost.
         settings = replace(user, mode=None, estimator=Estimator.SMOOTHED)
+        # The antennas share the survey's error, so it is in neither these errors nor their levels.
+        station = replace(ground.station, survey_accuracy_m=None, approaches=())
         self._engines = [
-            engine_at(ground.station, replace(settings, error_model=antenna.error_model), ephemerides)
+            engine_at(station, replace(settings, error_model=antenna.error_model), ephemerides)
             for antenna in (ground.antennas if len(ground.antennas) > 1 else ())
         ]
 
-    def process(self, blocks: Sequence[Observations], result: GroundResult) -> CrossErrors:
-        shape = result.receiver_reason.shape
+    def process(self, blocks: Sequence[Observations], broadcast: Broadcast, in_use: Bools) -> CrossErrors:
+        shape = in_use.shape
         errors = CrossErrors(np.full((*shape, 3), np.nan), np.full(shape, np.nan), np.zeros(shape, bool))
         for receiver, (engine, block) in enumerate(zip(self._engines, blocks, strict=False)):
-            engine.receive(without(result.broadcast, receiver, result.receiver_reason[:, receiver] == Reason.OK))
+            engine.receive(without(broadcast, receiver, in_use[:, receiver]))
             if len(block):
                 solved = engine.process(block)
-                cells = np.searchsorted(result.broadcast.time_s, nominal_time_s(block.time_s)), receiver
+                cells = np.searchsorted(broadcast.time_s, nominal_time_s(block.time_s)), receiver
                 error_m = to_enu_m(solved.position_ecef_m, self._antennas[receiver].position_ecef_m)
                 errors.error_enu_m[cells] = error_m + 0 * solved.vpl_m[:, None]
                 errors.vpl_m[cells] = solved.vpl_m
@@ -57,7 +58,7 @@ class CrossCheck:
 def without(broadcast: Broadcast, receiver: int, in_use: Bools) -> Broadcast:
     """What the station would send without one receiver. Its B-value is, by definition, just the difference."""
     filters = {name: _others(one, receiver) for name, one in broadcast.filters.items()}
-    return replace(broadcast, filters=filters, carriers={}, receivers=broadcast.receivers - in_use)
+    return replace(broadcast, filters=filters, carriers={}, receivers=np.maximum(broadcast.receivers - in_use, 0))
 
 
 def _others(corrections: Corrections, receiver: int) -> Corrections:

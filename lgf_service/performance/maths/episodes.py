@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbas_analysis.history.maths.tallies import Tallies
 from gbas_core.channels.rates import WORST_FRONT_RATE_M_S
 from gbas_core.signals import satellite_name
+from lgf_service.performance.maths.tallies import Tallies
 
 QUIET_S = 1800.0  # this long without an alarm ends an episode
 # Multipath on a quiet day takes one satellite just over the threshold now and then, for less than this.

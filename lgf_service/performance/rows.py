@@ -1,4 +1,4 @@
-"""Turns a station's minutes into the history's rows, and judges its antennas on the way."""
+"""Turns a station's minutes into the history's rows, and checks the health of its antennas."""
 
 import json
 from collections import Counter
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gbas_analysis.history.maths.antenna_health import AntennaHealth
-from gbas_analysis.history.maths.episodes import disturbances
-from gbas_analysis.history.maths.tallies import BAND_DEG, Measure, Merger, Tallies, mean
-from gbas_analysis.history.store import Rows
-from gbas_analysis.history.subjects import Subject
 from gbas_core.arrays import Floats
 from gbas_core.gps_time import to_unix_s
 from gbas_core.reasons import REASONS, Action, Event
 from gbas_core.signals import satellite_name
+from lgf_service.performance.maths.antenna_health import AntennaHealth
+from lgf_service.performance.maths.episodes import disturbances
+from lgf_service.performance.maths.tallies import BAND_DEG, Measure, Merger, Tallies, mean
+from lgf_service.performance.settings import PerformanceSettings
+from lgf_service.performance.store import Rows
 
 DETAIL_S, BANDS_S = 600, 3600  # the periods of the satellites' and antennas' rows, and of those by elevation
 # So that no fault can fill the disk. Whole receivers' events have an allowance of their own.
@@ -43,12 +43,12 @@ def event_rows(events: Sequence[Event]) -> Iterator[EventRow]:
         )
 
 
-class Chronicle:
-    """`past` is the note "antennas" of an earlier one. It holds for each antenna that still stands where it stood."""
+class RowBuilder:
+    """`past` is an earlier run's note "antennas": the baseline of each antenna whose position has not changed."""
 
-    def __init__(self, subject: Subject, past: Any = None) -> None:
-        self._station = subject.describe()
-        self.health = AntennaHealth(len(subject.ground.antennas))
+    def __init__(self, settings: PerformanceSettings, past: Any = None) -> None:
+        self._station = settings.describe()
+        self.health = AntennaHealth(len(settings.ground.antennas))
         for receiver, position_m in enumerate(self._station["antennas_ecef_m"]):
             for antenna in past or ():
                 if (antenna["receiver"], antenna["ecef_m"]) == (receiver + 1, position_m):
@@ -82,7 +82,7 @@ class Chronicle:
 
     def _has_room(self, event: EventRow) -> bool:
         time_s, _, action, reason, satellite, receiver, *_ = event
-        if satellite is None and action == Action.READMITTED:  # or its outage would seem never to end
+        if satellite is None and action == Action.READMITTED:  # always kept, or the outage would never end
             return self._excluded.pop((receiver, reason), False)
         if time_s // 3600 != self._hour:
             self._hour, self._events = time_s // 3600, Counter()

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gbas_analysis.history.maths.tallies import BAND_DEG, BANDS
 from gbas_core.arrays import Floats, filled
 from gbas_core.channels.processor import ChannelProcessor, Channels
 from gbas_core.memory import Memory
@@ -12,9 +11,10 @@ from gbas_core.observations import Observations
 from gbas_core.signals import Band, Filter
 from gbas_core.statistics import median
 from lgf_service.engine.settings import GroundSettings
+from lgf_service.performance.maths.tallies import BAND_DEG, BANDS
 
 _SETTLED_S = 30.0
-_LARGEST_MULTIPATH_M = 10.0  # so that one wild code does not stand for an hour
+_LARGEST_MULTIPATH_M = 10.0  # so that one outlier does not dominate an hour
 
 
 class SignalMeter:
@@ -24,7 +24,7 @@ class SignalMeter:
         self._memory = Memory()
 
     def process(self, blocks: Sequence[Observations], elevation_rad: Floats) -> tuple[Floats, Floats]:
-        """Seconds, and values times seconds: (T, R, Measure, BANDS). Satellites with a NaN elevation do not count."""
+        """Seconds, and values times seconds: (T, R, Measure, BANDS). `elevation_rad` is by slot; NaN leaves one out."""
         channels = self._channels.process(*(block.only(self._systems) for block in blocks))
         # Only like signals are compared: one receiver's L2C is 10 dB above another's L2 P(Y).
         over_db, *seconds_db = (_over_the_others_db(track.cn0_dbhz) for track in channels.tracks.values())
@@ -40,13 +40,13 @@ class SignalMeter:
             ),
             2,
         )
-        band = np.minimum(np.degrees(elevation_rad) // BAND_DEG, BANDS - 1)
+        band = np.minimum(np.degrees(elevation_rad[:, channels.satellites]) // BAND_DEG, BANDS - 1)
         member = (band[:, None, :, None] == np.arange(BANDS)).astype(float)
         interval_s = filled(channels.steps.interval_s)[..., None]
         return interval_s * np.isfinite(values) @ member, interval_s * filled(values) @ member
 
     def _slips(self, channels: Channels) -> Floats:
-        """As a rate per hour. With two bands only what breaks the ionosphere-free carrier counts, so no storm does."""
+        """Per hour. With two bands only breaks in the ionosphere-free carrier count, which no storm causes."""
         memory, steps = self._memory.begin(channels.satellites, channels.present), channels.steps
         locked = {band: np.isfinite(track.carrier_m) for band, track in channels.tracks.items()}
         before = {band: memory.previous(band, now, False) for band, now in locked.items()}
