@@ -56,9 +56,7 @@ def _changed(task: Task, options: Options, user_ecef_m: Position | None) -> Task
 
 def from_receivers(ground: Sequence[Path], positions_m: Sequence[Position], nav: Sequence[Path], warn: Warn) -> Sources:
     engine = from_files(ground, positions_m, ground[0]).ground
-    settings = PerformanceSettings(
-        ground[0].name, engine, User(engine.station.reference_ecef_m, AirborneSettings())
-    )
+    settings = PerformanceSettings(ground[0].name, engine, User(engine.station.reference_ecef_m, AirborneSettings()))
     return Sources(tasks=[replace(_task_of_files(settings, ground, nav, warn), checked=True)])
 
 
