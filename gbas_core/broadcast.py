@@ -11,7 +11,7 @@ from gbas_core.approach import Approach
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.geodesy import Position
-from gbas_core.signals import Filter
+from gbas_core.signals import Band, Filter
 
 MAX_RECEIVERS = 4
 MAX_CORRECTION_AGE_S = 3.5
@@ -36,6 +36,9 @@ class Station:
     approaches: tuple[Approach, ...] = ()
     survey_accuracy_m: float | None = None  # 95%, of the worst antenna's position; None where the site does not say
     antenna_shift_m: float = 0.0  # bounds how far an antenna in use may have moved since it was surveyed
+    antenna_reach_m: float = (
+        0.0  # from the reference point to the farthest antenna that has a part in `Broadcast.bands`
+    )
 
     @property
     def coarsely_surveyed(self) -> bool:
@@ -88,6 +91,36 @@ class CarrierCorrections:
 
 
 @dataclass(frozen=True, slots=True)
+class BandCorrections:
+    """One band's unsmoothed corrections, each (T, S). The numbers are NaN where the signal may not be used.
+
+    An offset that is common to a band and a clock group is free at each epoch, in the code and in the carrier.
+    """
+
+    code_m: Floats  # the expected range less the pseudorange
+    # The expected range less the carrier, and less a whole number of wavelengths that is constant through an arc.
+    carrier_m: Floats
+    rate_m_s: Floats  # of `carrier_m`, with the ionosphere and without the receiver's clock; 0 until known
+    arc_s: Floats  # how long the carrier's arc has been unbroken, at least
+    integer: Bools  # the carrier's ambiguity is a whole number of cycles
+    code_sigma_m: Floats  # of white noise and multipath. Each sigma holds without any one receiver too.
+    obstructed_sigma_m: Floats  # of a lasting delay by obstacles; 0 under an open sky
+    carrier_sigma_m: Floats
+    # (T, S, R) the correction less what it would be without that receiver; 0 where the receiver has no part in it
+    code_b_m: Floats
+    carrier_b_m: Floats
+
+    @classmethod
+    def blank(cls, epochs: int, satellites: int, receivers: int) -> "BandCorrections":
+        code_m, carrier_m, rate_m_s, arc_s, *sigmas_m = np.full((7, epochs, satellites), np.nan)
+        b_m = np.full((2, epochs, satellites, receivers), np.nan)
+        return cls(code_m, carrier_m, rate_m_s, arc_s, np.zeros((epochs, satellites), bool), *sigmas_m, *b_m)
+
+    def arrays(self) -> list[NDArray[Any]]:
+        return [getattr(self, name) for name in self.__slots__]
+
+
+@dataclass(frozen=True, slots=True)
 class Broadcast:
     """A block of ground epochs."""
 
@@ -101,6 +134,7 @@ class Broadcast:
     # (T,) the screened sigma_vig for SFCS users: NaN without screening, +inf where no value is enough.
     sfcs_sigma_vig_m_per_m: Floats
     carriers: Mapping[Filter, CarrierCorrections] = field(default_factory=dict)  # by IFree's filters
+    bands: Mapping[Band, BandCorrections] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -110,7 +144,12 @@ class Broadcast:
         carriers = {
             name: CarrierCorrections(*(array[epochs] for array in one.arrays())) for name, one in self.carriers.items()
         }
+        bands = {band: BandCorrections(*(array[epochs] for array in one.arrays())) for band, one in self.bands.items()}
         by_epoch = ("time_s", "issue", "iono_alarm", "coarse_monitor", "receivers", "sfcs_sigma_vig_m_per_m")
         return replace(
-            self, filters=filters, carriers=carriers, **{one: getattr(self, one)[epochs] for one in by_epoch}
+            self,
+            filters=filters,
+            carriers=carriers,
+            bands=bands,
+            **{one: getattr(self, one)[epochs] for one in by_epoch},
         )

@@ -55,20 +55,59 @@ def by_receiver(curves: Sequence[Curve], elevation_rad: Floats) -> Floats:
     return np.stack([curve(elevation_rad) for curve in curves], 1)
 
 
+class NoiseRatios:
+    """How much noisier than its error model a signal is. Call `begin` for each block, then use each name once."""
+
+    def __init__(self) -> None:
+        self._channels = Memory()
+        self._receivers = Memory()
+
+    def begin(self, channels: Channels) -> None:
+        self._channels.begin(channels.satellites)
+        self._interval_s, self._astray = filled(channels.steps.interval_s), channels.steps.astray
+        self._smoothing_s = channels.smoothing_s
+
+    def attenuation(self, name: str, cn0_dbhz: Floats, elevation_rad: Floats) -> Floats:
+        """How many times weaker than in the open a signal is, now or over the smoothing time; at least 1.
+
+        What weakens a signal also bends it, and that delay can be too steady to show in the innovations.
+        """
+        open_dbhz = _OPEN_HORIZON_DBHZ + (_OPEN_ZENITH_DBHZ - _OPEN_HORIZON_DBHZ) * np.sin(elevation_rad)[:, None]
+        factor = np.exp(np.log(10) / 10 * np.maximum(open_dbhz - cn0_dbhz, 0))
+        gain = np.minimum(self._interval_s / self._smoothing_s, 1)
+        return np.fmax(np.maximum(factor, self._channels.low_pass(f"{name} attenuation", factor, gain)), 1)
+
+    def measure(self, name: str, sample: Floats) -> tuple[Floats, Floats]:
+        """Measured over expected variance, at least 1: for each channel, and for each receiver as a whole."""
+        fed = np.isfinite(sample)
+        sample = np.where(fed, sample, 0.0)
+        # A long interval brings one sample, not many seconds' worth.
+        gain = np.minimum(self._interval_s, _PRIOR_S) / _MEASURING_S
+        typical = fed & ~self._astray
+        count = typical.sum(-1, keepdims=True)
+        pooled = np.minimum(sample * typical, _POOLED_RATIO_CAP).sum(-1, keepdims=True) / np.maximum(count, 1)
+        receiver = running_mean(self._receivers, name, pooled, gain * (count > 0), _UNKNOWN_RECEIVER_RATIO)
+        channel = running_mean(self._channels, name, sample, gain * fed, receiver)
+        # Where the other channels are noisy, one that looks quiet has more likely a steady error than none.
+        receiver = np.maximum(receiver, 1)
+        return np.maximum(channel, receiver), receiver
+
+
 class NoiseMeter:
     def __init__(self, models: Sequence[ErrorModel], smoothing_s: float) -> None:
         self._models = models
         self._smoothing_s = smoothing_s
         self._channels = Memory()
-        self._receivers = Memory()
+        self._ratios = NoiseRatios()
 
     def process(self, channels: Channels, elevation_rad: Floats) -> Noise:
         self._channels.begin(channels.satellites)
+        self._ratios.begin(channels)
         raw_m2 = by_receiver([model.raw_m for model in self._models], elevation_rad) ** 2
         smoothed_m2 = by_receiver([model.smoothed_m for model in self._models], elevation_rad) ** 2
-        l1_ratio, receiver_ratio = self._measure("l1", channels, self._l1_innovation_m(channels) ** 2 / raw_m2)
+        l1_ratio, receiver_ratio = self._ratios.measure("l1", self._l1_innovation_m(channels) ** 2 / raw_m2)
 
-        attenuation = self._attenuation(channels, elevation_rad)
+        attenuation = self._ratios.attenuation("l1", channels.cn0_dbhz, elevation_rad)
         jump_ratio = self._jumps_m2(channels) / raw_m2
 
         variance_m2, code = {}, {}
@@ -77,7 +116,7 @@ class NoiseMeter:
             if name in _BAND_OF:
                 factor = ifree_noise_factor(iono_ratio(_BAND_OF[name], channels.satellites))
                 start_m2, settled_m2 = raw_m2 * factor**2, self._ifree_m2(smoothed_m2, factor, elevation_rad)
-                ratio, _ = self._measure(name, channels, smoothed.innovation_m**2 / start_m2)
+                ratio, _ = self._ratios.measure(name, smoothed.innovation_m**2 / start_m2)
             tau_s = name.smoothing_s(self._smoothing_s)
             unsettled = _unsettled(smoothed.age_s, channels.steps.interval_s, tau_s)
             ratio = np.maximum(ratio, attenuation) + jump_ratio
@@ -92,16 +131,6 @@ class NoiseMeter:
         if all(model.ifree_m is None for model in self._models):
             return smoothed_m2 * factor**2
         return np.stack([model.ifree_sigma_m(elevation_rad, factor) for model in self._models], 1) ** 2
-
-    def _attenuation(self, channels: Channels, elevation_rad: Floats) -> Floats:
-        """How many times weaker than in the open a signal is, now or over the smoothing time; at least 1.
-
-        What weakens a signal also bends it, and that delay can be too steady to show in the innovations.
-        """
-        open_dbhz = _OPEN_HORIZON_DBHZ + (_OPEN_ZENITH_DBHZ - _OPEN_HORIZON_DBHZ) * np.sin(elevation_rad)[:, None]
-        factor = np.exp(np.log(10) / 10 * np.maximum(open_dbhz - channels.cn0_dbhz, 0))
-        gain = np.minimum(filled(channels.steps.interval_s) / self._smoothing_s, 1)
-        return np.fmax(np.maximum(factor, self._channels.low_pass("attenuation", factor, gain)), 1)
 
     def _jumps_m2(self, channels: Channels) -> Floats:
         """A filter that restarts on a jump of the code takes all of it in, and has no innovation to show for it."""
@@ -120,21 +149,6 @@ class NoiseMeter:
             return innovation_m
         dfree_m = channels.filters[Filter.DFREE].innovation_m
         return np.where(np.isnan(dfree_m), innovation_m, dfree_m)
-
-    def _measure(self, name: str, channels: Channels, sample: Floats) -> tuple[Floats, Floats]:
-        """Measured over expected variance, at least 1: for each channel, and for each receiver as a whole."""
-        fed = np.isfinite(sample)
-        sample = np.where(fed, sample, 0.0)
-        # A long interval brings one sample, not many seconds' worth.
-        gain = np.minimum(filled(channels.steps.interval_s), _PRIOR_S) / _MEASURING_S
-        typical = fed & ~channels.steps.astray
-        count = typical.sum(-1, keepdims=True)
-        pooled = np.minimum(sample * typical, _POOLED_RATIO_CAP).sum(-1, keepdims=True) / np.maximum(count, 1)
-        receiver = running_mean(self._receivers, name, pooled, gain * (count > 0), _UNKNOWN_RECEIVER_RATIO)
-        channel = running_mean(self._channels, name, sample, gain * fed, receiver)
-        # Where the other channels are noisy, one that looks quiet has more likely a steady error than none.
-        receiver = np.maximum(receiver, 1)
-        return np.maximum(channel, receiver), receiver
 
 
 def _unsettled(age_s: Floats, interval_s: Floats, tau_s: float) -> Floats:

@@ -66,6 +66,7 @@ class StationMessage(Paced):
     approaches: Annotated[tuple[ApproachData, ...], Field(max_length=MAX_APPROACHES)]
     survey_accuracy_m: NotNegative | None = None
     antenna_shift_m: NotNegative = 0.0
+    antenna_reach_m: NotNegative = 0.0
     # Apart, because the first release would fly a pad by a runway's equations, or refuse the whole message.
     pads: Annotated[tuple[PadData, ...], Field(max_length=MAX_APPROACHES)] = ()
 
