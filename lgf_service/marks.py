@@ -49,6 +49,15 @@ class StationSurvey:
         return UNSTATED_ACCURACY_M if self.accuracy_m is None else self.accuracy_m
 
 
+def mark_bound_m(vpl_m: float, lpl_m: float) -> float:
+    """The bound of a point that was measured with these protection levels, in any direction.
+
+    A level is about six sigmas, so this is three, where a survey's bound is two. Added to a later level of three
+    quarters of these or more, it exceeds the root sum of squares of the two, which their independent errors need.
+    """
+    return max(vpl_m, lpl_m) / 2
+
+
 def same_position(one_ecef_m: Position | Floats, other_ecef_m: Position | Floats) -> bool:
     return math.dist(one_ecef_m, other_ecef_m) < _SAME_POSITION_M
 
@@ -106,7 +115,7 @@ def with_commented_marks(tables: dict[str, Any], text: str) -> dict[str, Any]:
     for position, when, vpl, lpl in _COMMENTED_MARK.findall(text):
         with suppress(ValueError):
             marks[str([float(value) for value in position.split(",")])] = {
-                "mark_accuracy_m": max(float(vpl), float(lpl)),
+                "mark_accuracy_m": mark_bound_m(float(vpl), float(lpl)),
                 "marked_gps_s": from_utc(datetime.fromisoformat(when)),
             }
     stated_m = [receiver.get("survey_accuracy_m") for receiver in _tables_in(tables.get("receivers"))]

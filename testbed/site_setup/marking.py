@@ -131,7 +131,7 @@ def _mark_table(
 
 
 def _mark_lines(point: Point, table: dict[str, Any]) -> list[str]:
-    remarks = {"station_ecef_m": "  # the mark follows any change from these antenna positions"}
+    remarks = {"station_ecef_m": "  # when it was marked"}
     if "marked_gps_s" in table:
         remarks["marked_gps_s"] = f"  # {time_text(table['marked_gps_s'])} UTC"
     return [f"{point}.{key} = {value}{remarks.get(key, '')}" for key, value in table.items()]

@@ -22,7 +22,7 @@ from gbas_formats.tables.epochs_csv import read_epochs
 from gbas_runtime.recording import find_recordings
 from gbas_runtime.recording.journal import EntryKind, read_journal
 from gbas_runtime.recording.layout import EPOCHS, JOURNAL, service_folder_name
-from lgf_service.marks import same_position
+from lgf_service.marks import mark_bound_m, same_position
 from protocol import topics
 from protocol.messages import MalformedError, SolutionMessage, StationMessage
 from protocol.mqtt.link import BrokerLink
@@ -69,7 +69,7 @@ class MeanPosition:
 
     @property
     def accuracy_m(self) -> float:
-        return max(self.vpl_m, self.lpl_m)
+        return mark_bound_m(self.vpl_m, self.lpl_m)
 
 
 def read_fixes(path: Path) -> list[VehicleFix]:
