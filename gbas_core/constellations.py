@@ -1,13 +1,12 @@
 """Nominal constellations, as ephemerides for `gbas_core.orbits`. The orbits are circles, valid at any time."""
 
 from dataclasses import replace
+from functools import partial
 from math import radians, sqrt, tau
 
-from gbas_core.ephemeris import Ephemeris, NavMessage
-from gbas_core.geodesy import EARTH_RATE_RAD_S
+from gbas_core.ephemeris import Ephemeris
 from gbas_core.gps_time import WEEK_S, from_week
-from gbas_core.orbits import elements
-from gbas_core.signals import GPS_SLOTS
+from gbas_core.signals import System, constellation_of, slots_of
 
 # RTCA DO-229, appendix B: week 703, and each plane's node and mean anomalies in degrees. The node is read
 # as a YUMA almanac's is, at the start of the week.
@@ -22,32 +21,31 @@ _GPS_PLANES_DEG = (
 )
 
 
-def gps_24(toe_s: float = REFERENCE_TIME_S) -> list[Ephemeris]:
-    """The 24-slot constellation, as G01-G24. At `toe_s` the sky is that of the reference time."""
-    slots_deg = [(node, anomaly) for node, anomalies in _GPS_PLANES_DEG for anomaly in anomalies]
-    return [
-        _circle(satellite, NavMessage.LNAV, 26_559_800.0, 55.0, node_deg, anomaly_deg, toe_s)
-        for satellite, (node_deg, anomaly_deg) in enumerate(slots_deg)
-    ]
+def nominal_orbits(system: System, toe_s: float = REFERENCE_TIME_S) -> list[Ephemeris]:
+    """Up to 24 satellites, numbered from 1. At `toe_s` the sky is that of the reference time.
+
+    GPS has its 24 standard slots, and any other constellation has Galileo's Walker 24/3/1 pattern. The phase between
+    constellations is arbitrary, since the real one drifts.
+    """
+    if system == System.GPS:
+        places_deg = [(node, anomaly) for node, anomalies in _GPS_PLANES_DEG for anomaly in anomalies]
+    else:
+        turn_deg = 50.0 * (system - System.GALILEO)
+        places_deg = [(120.0 * plane + turn_deg, 45.0 * at + 15.0 * plane) for plane in range(3) for at in range(8)]
+    return [_circle(slot, *place, toe_s) for slot, place in zip(slots_of(system).tolist(), places_deg, strict=False)]
 
 
-def galileo_24(toe_s: float = REFERENCE_TIME_S) -> list[Ephemeris]:
-    """Galileo's Walker 24/3/1 pattern, as E01-E24. Its phase against GPS is arbitrary: the real one drifts."""
-    return [
-        _circle(GPS_SLOTS + 8 * plane + place, NavMessage.INAV, 29_599_800.0, 56.0, 120.0 * plane,
-                45.0 * place + 15.0 * plane, toe_s)
-        for plane in range(3)
-        for place in range(8)
-    ]  # fmt: skip
+gps_24 = partial(nominal_orbits, System.GPS)
+galileo_24 = partial(nominal_orbits, System.GALILEO)
 
 
 def moved_to(ephemeris: Ephemeris, toe_s: float) -> Ephemeris:
     """The same orbit and clock from another reference time, as a satellite's next issue would give them."""
     since_s, clock_age_s = toe_s - ephemeris.toe_s, toe_s - ephemeris.toc_s
-    gm_m3_s2 = float(elements([ephemeris])[-1, 0])
-    motion_rad_s = sqrt(gm_m3_s2) / ephemeris.sqrt_a**3 + ephemeris.mean_motion_offset_rad_s
-    weeks = toe_s // WEEK_S - ephemeris.toe_s // WEEK_S
-    node_rad = ephemeris.node_rad + ephemeris.node_rate_rad_s * since_s - EARTH_RATE_RAD_S * WEEK_S * weeks
+    row = constellation_of(ephemeris.satellite)
+    motion_rad_s = sqrt(row.gm_m3_s2) / ephemeris.sqrt_a**3 + ephemeris.mean_motion_offset_rad_s
+    weeks = (toe_s - row.time_offset_s) // WEEK_S - (ephemeris.toe_s - row.time_offset_s) // WEEK_S
+    node_rad = ephemeris.node_rad + ephemeris.node_rate_rad_s * since_s - row.earth_rate_rad_s * WEEK_S * weeks
     return replace(
         ephemeris,
         toe_s=toe_s,
@@ -65,19 +63,13 @@ def _wrapped(angle_rad: float) -> float:
     return (angle_rad + tau / 2) % tau - tau / 2
 
 
-def _circle(
-    satellite: int,
-    message: NavMessage,
-    radius_m: float,
-    inclination_deg: float,
-    node_deg: float,
-    anomaly_deg: float,
-    toe_s: float,
-) -> Ephemeris:
-    turned_rad = EARTH_RATE_RAD_S * (toe_s % WEEK_S - REFERENCE_TIME_S % WEEK_S)
+def _circle(satellite: int, node_deg: float, anomaly_deg: float, toe_s: float) -> Ephemeris:
+    row = constellation_of(satellite)
+    radius_m, inclination_deg = row.nominal_orbit
+    turned_rad = row.earth_rate_rad_s * ((toe_s - row.time_offset_s) % WEEK_S - REFERENCE_TIME_S % WEEK_S)
     return Ephemeris(
         satellite=satellite,
-        message=message,
+        message=row.message,
         iod=0,
         toe_s=toe_s,
         toc_s=toe_s,

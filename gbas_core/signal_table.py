@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from gbas_core.ephemeris import NavMessage
+
 
 class Band(StrEnum):
     """A signal's role, named after the GPS signal that has it. Each constellation gives it a frequency of its own.
@@ -37,6 +39,8 @@ class Constellation:
     time_offset_s: float = 0.0  # added to the constellation's own time, it gives GPS time
     gm_m3_s2: float
     earth_rate_rad_s: float = 7.2921151467e-5
+    nominal_orbit: tuple[float, float]  # its radius in metres and inclination in degrees, for the emulator and studies
+    message: NavMessage  # the one on the first band
     ephemeris_valid_s: tuple[float, float]  # before and after toe
     ubx_gnss_id: int
     msm_family: int  # the number of its RTCM multiple signal messages, without the last digit
@@ -47,7 +51,8 @@ class Constellation:
 # Satellites get their slots in this order. Stored files hold slots, so a new row goes at the end.
 CONSTELLATIONS = [
     Constellation(
-        name="GPS", letter="G", prns=32, clock_group="GPS", gm_m3_s2=3.986005e14, ephemeris_valid_s=(7800.0, 7800.0),
+        name="GPS", letter="G", prns=32, clock_group="GPS", gm_m3_s2=3.986005e14,
+        nominal_orbit=(26_559_800.0, 55.0), message=NavMessage.LNAV, ephemeris_valid_s=(7800.0, 7800.0),
         ubx_gnss_id=0, msm_family=107, nmea=("GP", "1", "1"),
         signals={
             Band.L1: Signal("L1", 1575.42e6, ("1C", "1W", "1P", "1Y"), ("C1", "P1"), {0: "1C"}, {2: "1C"}),
@@ -60,7 +65,8 @@ CONSTELLATIONS = [
     ),
     Constellation(
         name="Galileo", letter="E", prns=36, clock_group="Galileo", gm_m3_s2=3.986004418e14,
-        ephemeris_valid_s=(3600.0, 14_400.0), ubx_gnss_id=2, msm_family=109, nmea=("GA", "3", "7"),
+        nominal_orbit=(29_599_800.0, 56.0), message=NavMessage.INAV, ephemeris_valid_s=(3600.0, 14_400.0),
+        ubx_gnss_id=2, msm_family=109, nmea=("GA", "3", "7"),
         signals={
             Band.L1: Signal("E1", 1575.42e6, ("1C", "1X", "1B"), ("C1",), {0: "1C", 1: "1B"},
                             {2: "1C", 4: "1B", 5: "1X"}),

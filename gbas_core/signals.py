@@ -102,6 +102,10 @@ def system_of(satellite: int) -> System:
     return _SATELLITES[satellite][0]
 
 
+def prn_of(satellite: int) -> int:
+    return _SATELLITES[satellite][1]
+
+
 def constellation_of(satellite: int) -> Constellation:
     return CONSTELLATIONS[system_of(satellite)]
 
@@ -131,9 +135,9 @@ def wavelength_m(band: Band, satellites: Ints) -> Floats:
     return LIGHT_M_S / frequency_hz(band, satellites)
 
 
-def iono_scale(satellites: Ints) -> Floats:
-    """The ionospheric delay on each satellite's first band, divided by the delay at L1_HZ."""
-    return (L1_HZ / frequency_hz(Band.L1, satellites)) ** 2
+def iono_scale(satellites: Ints, band: Band = Band.L1) -> Floats:
+    """The ionospheric delay on a band, divided by the delay at L1_HZ."""
+    return (L1_HZ / frequency_hz(band, satellites)) ** 2
 
 
 def iono_ratio(band: Band, satellites: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""What a turning and tilting antenna does to its signals: phase wind-up, less gain, and hidden satellites."""
+"""What a turning and tilting antenna does to its signals: wind-up, phase centres, less gain, hidden satellites."""
 
 import math
 from collections.abc import Callable
@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats
-from gbas_core.signals import wavelength_m
-from gbas_emulator.events import AntennaTurn
+from gbas_core.signals import Band, wavelength_m
+from gbas_emulator.draws import Draws
+from gbas_emulator.events import AntennaTurn, PhaseCentre
 from gbas_emulator.tracking import GAIN_SPAN_DB, Relock, weaken
 from gbas_emulator.trajectories import FASTEST_TURN_RAD_S
 from gbas_emulator.world import Stretch
@@ -42,12 +43,23 @@ def tilted(heading_rad: Floats, bank_rad: Floats, direction_enu: Floats) -> tupl
     return angle_rad / math.tau, (direction_enu * up).sum(-1)
 
 
+def shift_phase_centre(stretch: Stretch, event: PhaseCentre) -> None:
+    """Measure each band's carrier from its own phase centre, which turns and tilts with the antenna."""
+    direction = np.nan_to_num(stretch.direction_enu())
+    in_antenna_frame = np.stack([(direction * axis).sum(-1) for axis in _axes(*stretch.attitude_rad.T)], -1)
+    # The variation is zero on the antenna's axis and in its plane, and changes sign once between them.
+    pattern = np.sin(4 * np.arccos(in_antenna_frame[..., 2].clip(-1, 1)))
+    for band, track in stretch.observations.tracks.items():
+        offset_m = event.l1_offset_m if band == Band.L1 else event.second_offset_m
+        variation_m = event.l1_variation_m if band == Band.L1 else event.second_variation_m
+        track.carrier_m[...] += variation_m * pattern - in_antenna_frame @ offset_m
+
+
 class TurnedAntenna:
     """One that is turned away from the attitude which a stretch holds. It must see the epochs in order."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng, relock_rng = rng.spawn(2)
-        self._relock = Relock(relock_rng)
+    def __init__(self, draws: Draws) -> None:
+        self._draws, self._relock = draws, Relock(draws)
 
     def turn(self, stretch: Stretch, turned_rad: Floats, turn_rad_s: Floats, attitude_rad: Floats) -> None:
         """`turned_rad` (T,) counts clockwise from above, whole turns too. `attitude_rad` replaces the stretch's."""
@@ -65,7 +77,7 @@ class TurnedAntenna:
             hidden[rows] = after[1] < 0
             drop_db = np.zeros(hidden.shape)
             drop_db[rows] = np.nan_to_num(GAIN_SPAN_DB * (before[1] - after[1]))
-            weaken(observations, dict.fromkeys(observations.tracks, drop_db), self._rng, rows)
+            weaken(observations, dict.fromkeys(observations.tracks, drop_db), self._draws, rows)
         for band, track in observations.tracks.items():
             length_m = wavelength_m(band, observations.satellites)
             track.carrier_m[...] += length_m * cycles
@@ -86,10 +98,10 @@ class Airframe:
     """Points an aircraft's antenna along its track and, if it banks, tilts it as a coordinated turn does."""
 
     def __init__(
-        self, velocity_en_m_s: Callable[[Floats], Floats], interval_s: float, banks: bool, rng: np.random.Generator
+        self, velocity_en_m_s: Callable[[Floats], Floats], interval_s: float, banks: bool, draws: Draws
     ) -> None:
         self._velocity_en_m_s, self._interval_s, self._banks = velocity_en_m_s, interval_s, banks
-        self._antenna = TurnedAntenna(rng)
+        self._antenna = TurnedAntenna(draws)
         self._turned_rad = 0.0
 
     def apply(self, stretch: Stretch) -> None:

@@ -15,11 +15,12 @@ from gbas_core.errors import InputError
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Batch, Observations, concatenate
 from gbas_core.signals import Mode
+from gbas_emulator.draws import Draws
 from gbas_emulator.events import Event, LinkOutage, receivers_of
 from gbas_emulator.faults import Fault, Placed, copied, place, sharers
 from gbas_emulator.navigation import Listener, Navigation
 from gbas_emulator.scenario import Scenario
-from gbas_emulator.synthetic import SyntheticWorld, random_stream
+from gbas_emulator.synthetic import SyntheticWorld
 from gbas_emulator.world import Stretch, World
 from gbas_formats.settings.error_models import load_error_model
 from lgf_service.engine.settings import Antenna, GroundSettings
@@ -168,7 +169,7 @@ class MeasurementStream:
         for placed in new:
             if receivers_of(placed.event, (self._name,)):
                 seed, purpose = self._emulation.scenario.seed, f"event {self._events_seen}"
-                own = random_stream(seed, f"{purpose} at {self._name}")
-                shared = random_stream(seed, f"{purpose} over {sharers(placed.event, self._name)}")
+                own = Draws(seed, f"{purpose} at {self._name}")
+                shared = Draws(seed, f"{purpose} over {sharers(placed.event, self._name)}")
                 self._faults.append(Fault(placed, self._emulation.world.station.reference_ecef_m, own, shared))
             self._events_seen += 1

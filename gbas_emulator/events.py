@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SLOT_BY_NAME
 from gbas_formats.settings.fields import AnyCase
 from gbas_formats.settings.toml import Settings
@@ -37,10 +38,11 @@ def by_kind(union: Any) -> BeforeValidator:
 
 
 def _satellite_name(text: str) -> str:
-    match = re.fullmatch(r"([GE]) ?([0-9]{1,2})", text.strip().upper())
+    match = re.fullmatch(r"([A-Z]) ?([0-9]{1,2})", text.strip().upper())
     name = f"{match[1]}{int(match[2]):02d}" if match else ""
     if name not in SLOT_BY_NAME:
-        raise ValueError(f"{text[:20]!r} is no satellite; write a name from G01 to G32 or E01 to E36")
+        ranges = " or ".join(f"{row.letter}01 to {row.letter}{row.prns:02d}" for row in CONSTELLATIONS)
+        raise ValueError(f"{text[:20]!r} is no satellite; write a name from {ranges}")
     return name
 
 
@@ -63,6 +65,7 @@ _Receivers = Annotated[str, Field(max_length=20), AfterValidator(_plain)]
 _Metres = Annotated[float, Field(ge=-1e5, le=1e5)]
 _Rate = Annotated[float, Field(ge=-1000, le=1000)]
 _Cycles = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Small = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class Instant(Settings):
@@ -233,6 +236,17 @@ class AntennaTurn(Spell):
     bank_deg: float = Field(default=0.0, ge=-90, le=90)
 
 
+class PhaseCentre(Instant):
+    """An antenna whose carriers are not measured at its stated position. Offsets are forward, left and up."""
+
+    kind: Literal["phase_centre"] = "phase_centre"
+    receiver: _Receivers = "air"
+    l1_offset_m: tuple[_Small, _Small, _Small] = (0.0, 0.0, 0.0)
+    second_offset_m: tuple[_Small, _Small, _Small] = (0.0, 0.0, 0.02)
+    l1_variation_m: _Small = 0.0  # the amplitude of the part that varies with elevation
+    second_variation_m: _Small = 0.0
+
+
 class AddedNoise(Spell):
     """More code noise, independent between satellites and bands."""
 
@@ -275,7 +289,7 @@ class LinkOutage(Spell):
 Event = (
     Front | Slip | SecondFrequencyLoss | SignalLoss | WeakSignal | SatelliteClock | Divergence | BadEphemeris
     | Unhealthy | RangeBias | AddedNoise | AntennaMove | ReceiverOutage | ClockReset | LinkOutage
-    | Storm | Scintillation | Creep | CarrierMultipath | AntennaTurn
+    | Storm | Scintillation | Creep | CarrierMultipath | AntennaTurn | PhaseCentre
 )  # fmt: skip
 
 AnyEvent = Annotated[Event, by_kind(Event)]

@@ -9,9 +9,10 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, enu_axes
 from gbas_core.observations import Observations, Track
 from gbas_core.orbits import geometric_range
-from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, SLOTS, Band, iono_ratio, wavelength_m
+from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, Band, iono_scale, wavelength_m
 from gbas_emulator import events as kinds
-from gbas_emulator.attitude import TurnedAntenna
+from gbas_emulator.attitude import TurnedAntenna, shift_phase_centre
+from gbas_emulator.draws import Draws
 from gbas_emulator.events import ALL, GROUND, HIGHEST, Event
 from gbas_emulator.fronts import PlacedFront
 from gbas_emulator.noise import UnevenGaussMarkov
@@ -60,25 +61,23 @@ def sharers(event: Event, receiver: str) -> str:
 class Fault:
     """One event at one receiver. It must see that receiver's epochs in order."""
 
-    def __init__(
-        self, placed: Placed, station_ecef_m: Position, rng: np.random.Generator, shared_rng: np.random.Generator
-    ) -> None:
-        """`shared_rng` is the same for the receivers that `sharers` puts together."""
+    def __init__(self, placed: Placed, station_ecef_m: Position, draws: Draws, shared_draws: Draws) -> None:
+        """`shared_draws` is the same for the receivers that `sharers` puts together."""
         self._placed = placed
-        self._rng = rng
-        self._new_cycles = rng.integers(-40, 40, (len(BANDS), SLOTS))
-        self._inverted = rng.integers(0, 2, (len(BANDS), SLOTS)).astype(float)
+        self._draws = draws
+        self._new_cycles = draws.integers(-40, 40, len(BANDS))
+        self._inverted = draws.integers(0, 2, len(BANDS))
         self._last_s = -np.inf
         self._ionosphere: PlacedFront | Waves | None = placed.front
         event = placed.event
-        self._noise = UnevenGaussMarkov(getattr(event, "correlation_time_s", np.inf), (len(BANDS), SLOTS), rng)
+        self._noise = UnevenGaussMarkov(getattr(event, "correlation_time_s", np.inf), (len(BANDS),), draws)
         match event:
             case kinds.Storm():
-                self._ionosphere = Waves(event, station_ecef_m, shared_rng)
+                self._ionosphere = Waves(event, station_ecef_m, shared_draws)
             case kinds.Scintillation():
-                self._fading = Fading(event, shared_rng, rng)
+                self._fading = Fading(event, shared_draws, draws)
             case kinds.AntennaTurn():
-                self._antenna = TurnedAntenna(rng)
+                self._antenna = TurnedAntenna(draws)
 
     def apply(self, stretch: Stretch, sent: Bools) -> None:
         """Change the measurements in place, and clear `sent` (T,) for the epochs that are lost."""
@@ -101,7 +100,7 @@ class Fault:
             case kinds.AddedNoise() | kinds.CarrierMultipath():
                 self._add_noise(stretch, active * event.sigma_m, carrier=event.kind == "carrier_multipath")
             case kinds.WeakSignal():
-                weaken(observations, dict.fromkeys(observations.tracks, active * event.drop_db), self._rng)
+                weaken(observations, dict.fromkeys(observations.tracks, active * event.drop_db), self._draws)
             case kinds.ClockReset():
                 observations.time_s[...] += event.step_ms / 1000
                 observations.clock_reset[0] |= self._last_s < event.start_s
@@ -151,6 +150,8 @@ def _misrange(stretch: Stretch, event: Event, chosen: Bools, active: Bools, sinc
             _creep(observations, event, chosen, since_s)
         case kinds.Slip():
             _slip(observations, event, chosen, since_s)
+        case kinds.PhaseCentre():
+            shift_phase_centre(stretch, event)
         case kinds.AntennaMove():
             _move_antenna(stretch, event, since_s)
 
@@ -167,7 +168,7 @@ def _lengthen(
 
 def _add_ionosphere(observations: Observations, delay_m: Floats, rate_m_s: Floats) -> None:
     for band, track in observations.tracks.items():
-        ratio = iono_ratio(band, observations.satellites)
+        ratio = iono_scale(observations.satellites, band)
         track.code_m[...] += ratio * delay_m
         track.carrier_m[...] -= ratio * delay_m
         track.range_rate_m_s[...] -= ratio * rate_m_s

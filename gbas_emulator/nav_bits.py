@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.gps_time import WEEK_S
-from gbas_core.signals import GPS_SLOTS
+from gbas_core.signals import prn_of
 from gbas_emulator.nav_fields import counts, time_step_s
 from gbas_formats.navbits.crc import crc24q
 from gbas_formats.navbits.lnav import PREAMBLE, parity
@@ -119,7 +119,7 @@ def _inav_orbit_page(ephemeris: Ephemeris, word_type: int) -> Words:
             (e["node_rate_rad_s"], 24), (e["mean_motion_offset_rad_s"], 16), (e["cuc_rad"], 16), (e["cus_rad"], 16),
             (e["crc_m"], 16), (e["crs_m"], 16), (_SISA_3_M, 8),
         ),
-        4: ((ephemeris.satellite - GPS_SLOTS + 1, 6), (e["cic_rad"], 16), (e["cis_rad"], 16), *_galileo_clock(e)),
+        4: ((prn_of(ephemeris.satellite), 6), (e["cic_rad"], 16), (e["cis_rad"], 16), *_galileo_clock(e)),
     }[word_type]  # fmt: skip
     return _inav_words((word_type, 6), (ephemeris.iod, 10), *fields)
 
@@ -144,7 +144,7 @@ def fnav_page(ephemeris: Ephemeris, sent_s: float) -> Words:
     page_type = (1, 2, 3, 4, 63)[round(sent_s) % 50 // 10]
     fields: tuple[Field, ...] = {
         1: (
-            (ephemeris.satellite - GPS_SLOTS + 1, 6), iod, *_galileo_clock(e), (_SISA_3_M, 8), (0, 41),
+            (prn_of(ephemeris.satellite), 6), iod, *_galileo_clock(e), (_SISA_3_M, 8), (0, 41),
             (e["group_delay_s"], 10), (ephemeris.health >> 1, 2), *time,
         ),
         2: (

@@ -1,7 +1,7 @@
 """One emulated receiver on a good day: from true orbits to code, carrier and Doppler."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,18 @@ from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.curves import Exponential
 from gbas_core.error_model import ErrorModel
 from gbas_core.observations import CarrierFlag, Observations, Track
-from gbas_core.signals import LIGHT_M_S, SLOTS, Band, ifree_noise_factor, iono_ratio, systems_of, wavelength_m
-from gbas_emulator.noise import CodeNoiseSource, gauss_markov
-from gbas_emulator.scenario import Multipath
+from gbas_core.signals import (
+    LIGHT_M_S,
+    SLOTS,
+    constellation_of,
+    ifree_noise_factor,
+    iono_ratio,
+    iono_scale,
+    wavelength_m,
+)
+from gbas_emulator.draws import Draws
+from gbas_emulator.noise import CodeNoiseSource, gauss_markov, with_heavy_tails
+from gbas_emulator.scenario import Scenario
 from gbas_emulator.tracking import GAIN_SPAN_DB, acquire
 
 LOWEST_ELEVATION_RAD = math.radians(3.0)
@@ -31,9 +40,9 @@ class Paths:
     range_m: Floats  # with the satellite's clock and the troposphere
     range_rate_m_s: Floats
     receding_m_s: Floats  # the satellite's part of that
-    ionosphere_m: Floats  # on L1, like the next two
+    ionosphere_m: Floats  # at 1575.42 MHz, like its rate
     ionosphere_rate_m_s: Floats
-    group_delay_m: Floats  # (S,)
+    group_delay_m: Floats  # (S,) on the first band
     shared_error_m: Floats | float  # on every code of every antenna of a station
     elevation_rad: Floats
     in_view: Bools
@@ -58,25 +67,21 @@ class Clock:
 
 
 class ReceiverPhysics:
-    def __init__(
-        self,
-        model: ErrorModel,
-        bands: tuple[Band, ...],
-        interval_s: float,
-        multipath: Multipath,
-        rng: np.random.Generator,
-    ) -> None:
-        self._model = model
-        self._bands = bands
-        self._interval_s = interval_s
-        self._rng = rng
-        self._clock = Clock(rng)
-        self._code_bias_m = rng.uniform(-3, 3, (len(bands), 2))  # by band and constellation
-        self._cycles = rng.integers(-40, 40, (len(bands), SLOTS)) + rng.uniform(0, 1, (len(bands), 1))
-        self._inverted = rng.integers(0, 2, (len(bands), SLOTS)).astype(float)
-        self._noise = CodeNoiseSource(model, interval_s, len(bands), rng)
+    def __init__(self, model: ErrorModel, scenario: Scenario, draws: Draws) -> None:
+        self._model, self._bands, self._interval_s = model, scenario.bands, scenario.interval_s
+        self._draws, self._tail_weight = draws.part("tracking"), scenario.noise.tail_weight
+        self._clock = Clock(draws.stream("clock"))
+        bands, multipath = len(self._bands), scenario.carrier_multipath
+        self._code_bias_m = draws.by_clock_group("code bias", -3, 3, bands)
+        self._code_bias_m += scenario.noise.code_bias_m * draws.normal(bands)
+        # The phase bias belongs to the signal, so double differences within a clock group are whole cycles.
+        self._cycles = draws.integers(-40, 40, bands) + draws.by_clock_group("phase bias", 0, 1, bands)
+        self._inverted = draws.integers(0, 2, bands)
+        if correlation_time_s := scenario.noise.code_correlation_time_s:
+            model = replace(model, correlation_time_s=correlation_time_s, ar_coefficients=())
+        self._noise = CodeNoiseSource(model, self._interval_s, bands, draws.part("code"))
         self._multipath_m = multipath.sigma_m
-        self._multipath = gauss_markov(multipath.correlation_time_s, interval_s, len(bands), rng.spawn(1)[0])
+        self._multipath = gauss_markov(multipath.correlation_time_s, self._interval_s, bands, draws.part("multipath"))
         self._hidden_s = np.full(SLOTS, -np.inf)  # when each was last out of view
 
     def measure(self, start_s: float, elapsed_s: Floats, paths: Paths) -> Observations:
@@ -89,30 +94,31 @@ class ReceiverPhysics:
 
         satellites = paths.satellites
         unit_noise = self._noise.draw(elapsed_s, satellites)
-        code_errors_m = self._code_errors_m(unit_noise, paths)
+        code_errors_m = self._code_errors_m(with_heavy_tails(unit_noise, self._tail_weight), paths)
         cn0_dbhz = _ZENITH_CN0_DBHZ - GAIN_SPAN_DB * (1 - np.sin(paths.elevation_rad))
         weakness = np.exp((_ZENITH_CN0_DBHZ - cn0_dbhz) * (math.log(10) / 20))
-        multipath_m = self._multipath.advance(len(elapsed_s), satellites)[1:]
+        multipath_m = with_heavy_tails(self._multipath.advance(len(elapsed_s), satellites)[1:], self._tail_weight)
         multipath_m *= self._multipath_m * _MULTIPATH_GROWTH(paths.elevation_rad)[:, None]
         in_view_s = self._in_view_s(elapsed_s, paths)
 
         tracks = {}
         for index, (band, code_error_m) in enumerate(zip(self._bands, code_errors_m, strict=True)):
-            ratio, length_m = iono_ratio(band, satellites), wavelength_m(band, satellites)
-            delay_m = ratio * paths.ionosphere_m
-            hardware_m = ratio * paths.group_delay_m + self._code_bias_m[index, systems_of(satellites)]
-            phase_noise, doppler_noise = weakness * self._rng.standard_normal((2, *range_m.shape), np.float32)
+            scale, length_m = iono_scale(satellites, band), wavelength_m(band, satellites)
+            delay_m = scale * paths.ionosphere_m
+            hardware_m = iono_ratio(band, satellites) * paths.group_delay_m + self._code_bias_m[index, satellites]
+            phase_noise, doppler_noise = weakness * self._draws.normal(2, len(elapsed_s), satellites=satellites)
             carrier_error_m = _CARRIER_NOISE_M * phase_noise + multipath_m[:, index]
             inverted = self._inverted[index, satellites]
             tracks[band] = track = Track(
                 code_m=range_m + (delay_m + hardware_m + code_error_m + paths.shared_error_m),
                 carrier_m=range_m + (length_m * self._cycles[index, satellites] - delay_m + carrier_error_m),
-                range_rate_m_s=rate_m_s - ratio * paths.ionosphere_rate_m_s + _DOPPLER_NOISE_M_S * doppler_noise,
+                range_rate_m_s=rate_m_s - scale * paths.ionosphere_rate_m_s + _DOPPLER_NOISE_M_S * doppler_noise,
                 cn0_dbhz=np.round(cn0_dbhz - index * _SECOND_BAND_LOSS_DB + 0.5 * unit_noise[:, index]),
                 lock_s=np.full(range_m.shape, np.inf),
                 flags=np.zeros(range_m.shape, np.uint8) + (inverted * CarrierFlag.HALF_CYCLE_SUBTRACTED).astype("u1"),
             )
-            acquire(track, in_view_s, length_m, inverted)
+            sent = [band in constellation_of(satellite).signals for satellite in satellites.tolist()]
+            acquire(track, np.where(sent, in_view_s, -1.0), length_m, inverted)
         was_reset = resets != self._clock.read(elapsed_s - self._interval_s)[2]
         return Observations(start_s + elapsed_s + tag_offset_s, satellites, tracks, was_reset)
 

@@ -18,7 +18,7 @@ from gbas_core.geodesy import Position
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag, Observations, Track
-from gbas_core.signals import GPS_SLOTS, Band
+from gbas_core.signals import Band, System, systems_of
 from gbas_core.trajectory import Trajectory
 from gbas_emulator.navigation import as_unhealthy
 from gbas_emulator.scenario import RecordedPair
@@ -41,7 +41,7 @@ class _Survey:
             self.ephemerides += batch.ephemerides
             block = batch.observations
             times_s += nominal_time_s(block.time_s[[0, -1]]).tolist() if len(block) else []
-            gps = block.satellites < GPS_SLOTS
+            gps = systems_of(block.satellites) == System.GPS
             self.gps_bands |= {band for band, track in block.tracks.items() if np.isfinite(track.code_m[:, gps]).any()}
         if not times_s:
             raise InputError(f"{path} holds no GPS or Galileo measurements. `gbas inspect` says what it has.")
@@ -131,7 +131,8 @@ class RecordedWorld:
         encrypted = tracks.pop(Band.L2P, blank)
         if self._l2p_as_l2:
             pairs = zip(encrypted.arrays(), tracks.get(Band.L2, blank).arrays(), strict=True)
-            tracks[Band.L2] = Track(*(np.where(block.satellites < GPS_SLOTS, gps, galileo) for gps, galileo in pairs))
+            gps = systems_of(block.satellites) == System.GPS
+            tracks[Band.L2] = Track(*(np.where(gps, *pair) for pair in pairs))
         memory.begin(block.satellites)
         for band, track in tracks.items():
             lost = track.flags & CarrierFlag.LOST_LOCK > 0

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import tomlkit
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.errors import InputError
@@ -15,8 +15,8 @@ from gbas_core.gps_time import from_calendar, from_utc
 from gbas_core.published_models import BUILT_IN_MODELS
 from gbas_core.signals import Band, System
 from gbas_emulator.events import MAX_DURATION_S, AnyEvent, check_receivers
-from gbas_emulator.trajectories import AnyTrajectory, Circuit, Enu
-from gbas_formats.settings.fields import AnyCase, Place, Text, Texts
+from gbas_emulator.trajectories import AnyTrajectory, Circuit, Enu, Hops
+from gbas_formats.settings.fields import AnyCase, Place, SystemName, Text, Texts
 from gbas_formats.settings.toml import VERSION, Settings, load_toml, validate
 
 MAX_AIRCRAFT = 100
@@ -36,17 +36,25 @@ class StationPlan(Settings):
     error_model: Text = "gad-c"
 
 
+def _is_near(enu_m: Enu) -> Enu:
+    if max(map(abs, enu_m[:2])) > 20e3 or abs(enu_m[2]) > 400:
+        raise ValueError("keep it within 20 km of the station and 400 m of its height")
+    return enu_m
+
+
 class Runway(Settings):
-    threshold_enu_m: Enu = (-300.0, -300.0, -2.0)
+    threshold_enu_m: Annotated[Enu, AfterValidator(_is_near)] = (-300.0, -300.0, -2.0)
     heading_deg: float = Field(default=90.0, ge=-360, le=360)
     glide_path_deg: float = Field(default=3.0, ge=1, le=15)
 
-    @field_validator("threshold_enu_m")
-    @classmethod
-    def _is_near(cls, enu_m: Enu) -> Enu:
-        if max(map(abs, enu_m[:2])) > 20e3 or abs(enu_m[2]) > 400:
-            raise ValueError("keep the threshold within 20 km of the station and 400 m of its height")
-        return enu_m
+
+class Pad(Settings):
+    """The station broadcasts a vertical approach to it, in place of the runway's."""
+
+    enu_m: Annotated[Enu, AfterValidator(_is_near)] = Hops().pad_enu_m
+    width_m: float = Field(default=2.0, ge=0.5, le=100)
+    val_m: float = Field(default=1.0, ge=0.1, le=25.4)
+    lal_m: float = Field(default=1.0, ge=0.2, le=50.8)
 
 
 class Ionosphere(Settings):
@@ -61,6 +69,14 @@ class Multipath(Settings):
 
     sigma_m: float = Field(default=0.002, ge=0, le=0.05)
     correlation_time_s: float = Field(default=100.0, ge=0.1, le=86_400)
+
+
+class Noise(Settings):
+    """How every receiver's errors depart from the error model that the engines are given."""
+
+    tail_weight: float = Field(default=0.0, ge=0, le=0.24)  # of code noise and carrier multipath, whose sigmas stay
+    code_correlation_time_s: float | None = Field(default=None, ge=0.1, le=86_400)
+    code_bias_m: float = Field(default=0.0, ge=0, le=10)  # the sigma of a constant on each satellite and band
 
 
 class AircraftPlan(Settings):
@@ -93,12 +109,14 @@ class Scenario(Settings):
     start: datetime = datetime(2025, 6, 4, 15)
     duration_s: float = Field(default=900.0, ge=1, le=MAX_DURATION_S)
     rate_hz: float = Field(default=2.0, ge=1 / 60, le=10)
-    systems: tuple[Annotated[Literal["gps", "galileo"], AnyCase], ...] = Field(default=("gps", "galileo"), min_length=1)
+    systems: tuple[SystemName, ...] = Field(default=("gps", "galileo"), min_length=1)
     second_band: Annotated[Literal["l2", "l5", "none"], AnyCase] = "l2"
     station: StationPlan = StationPlan()
     runway: Runway = Runway()
+    pad: Pad | None = None
     ionosphere: Ionosphere = Ionosphere()
     carrier_multipath: Multipath = Multipath()
+    noise: Noise = Noise()
     aircraft: tuple[AircraftPlan, ...] = Field(default=(AircraftPlan(),), min_length=1, max_length=MAX_AIRCRAFT)
     recording: RecordedPair | None = None
     events: tuple[AnyEvent, ...] = Field(default=(), max_length=MAX_EVENTS)

@@ -57,10 +57,11 @@ def write_settings(
 
 
 def _approach_table(approach: Approach) -> dict[str, Any]:
+    numbers = ("glide_path_deg", "crossing_height_m", "course_width_m", "val_m", "lal_m")
     return {
         "name": approach.name,
-        "glide_path_deg": approach.glide_path_deg,
-        "threshold": {"ecef_m": approach.threshold_ecef_m},
+        **{name: getattr(approach, name) for name in numbers},
+        "pad" if approach.to_pad else "threshold": {"ecef_m": approach.threshold_ecef_m},
         "alignment": {"ecef_m": approach.alignment_ecef_m},
     }
 

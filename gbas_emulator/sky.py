@@ -7,15 +7,15 @@ from math import pi
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.constellations import galileo_24, gps_24, moved_to
+from gbas_core.constellations import moved_to, nominal_orbits
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.orbits import elements, propagate
-from gbas_core.signals import GPS_SLOTS, LIGHT_M_S, System
+from gbas_core.signals import LIGHT_M_S, System, constellation_of, system_of
 from gbas_emulator.nav_fields import as_broadcast
 
 _DAY_S = 86_400.0
-_GPS_ISSUE_S = 7200.0
-_GALILEO_ISSUE_S = 600.0
+# How often a message has a new issue, and how many of those periods its toe lies after the start of the present one.
+_SCHEDULES = {NavMessage.LNAV: (7200.0, 1), NavMessage.INAV: (600.0, -1)}
 # An issue's error, along the orbit and in the clock. It cancels only if both ends use the same issue.
 _ORBIT_ERROR_M = 1.0
 _CLOCK_ERROR_M = 0.3
@@ -46,11 +46,11 @@ def motion(table: Floats, satellites: Ints, time_s: Floats, offset_s: float = 0.
 
 
 class EmulatedSky:
-    """24 GPS and 24 Galileo satellites. It depends on the time alone: every seed sees the same sky."""
+    """24 satellites of each constellation. It depends on the time alone: every seed sees the same sky."""
 
     def __init__(self, start_s: float, systems: tuple[System, ...]) -> None:
         self._day_s = start_s // _DAY_S * _DAY_S
-        orbits = [orbit for orbit in _true_orbits(self._day_s).values() if _system(orbit) in systems]
+        orbits = [orbit for orbit in _true_orbits(self._day_s).values() if system_of(orbit.satellite) in systems]
         self.satellites: Ints = np.array([orbit.satellite for orbit in orbits])
         self._table = elements(orbits)
         self._group_delay_m = LIGHT_M_S * np.array([orbit.group_delay_s for orbit in orbits])
@@ -59,25 +59,20 @@ class EmulatedSky:
         return motion(self._table[:, np.searchsorted(self.satellites, satellites)], satellites, time_s, offset_s)
 
     def group_delay_m(self, satellites: Ints) -> Floats:
-        """On L1. Like the ionosphere's, it grows with the square of the wavelength."""
+        """On the first band. Like the ionosphere's, it grows with the square of the wavelength."""
         return self._group_delay_m[np.searchsorted(self.satellites, satellites)]
 
     def routine_issue(self, satellite: int, time_s: float) -> Ephemeris | None:
         """GPS sends an issue for the two hours before its toe, and Galileo for ten minutes some time after."""
-        if satellite < GPS_SLOTS:
-            return _issue(self._day_s, satellite, (time_s // _GPS_ISSUE_S + 1) * _GPS_ISSUE_S)
-        return _issue(self._day_s, satellite, (time_s // _GALILEO_ISSUE_S - 1) * _GALILEO_ISSUE_S)
-
-
-def _system(orbit: Ephemeris) -> System:
-    return System.GPS if orbit.message == NavMessage.LNAV else System.GALILEO
+        period_s, lead = _SCHEDULES[constellation_of(satellite).message]
+        return _issue(self._day_s, satellite, (time_s // period_s + lead) * period_s)
 
 
 @lru_cache(maxsize=32)
 def _true_orbits(day_s: float) -> dict[int, Ephemeris]:
     """The nominal slots, with eccentricity, perturbations and clocks of the sizes that real satellites have."""
     orbits = {}
-    for circle in (*gps_24(), *galileo_24()):
+    for circle in (circle for system in System for circle in nominal_orbits(system)):
         size = iter(np.random.default_rng(circle.satellite).uniform(-1, 1, 12).tolist()).__next__
         gps = circle.message == NavMessage.LNAV
         slot = moved_to(circle, day_s)
@@ -108,7 +103,7 @@ def _true_orbits(day_s: float) -> dict[int, Ephemeris]:
 def _issue(day_s: float, satellite: int, toe_s: float) -> Ephemeris:
     exact = moved_to(_true_orbits(day_s)[satellite], toe_s)
     along, clock = np.random.default_rng([satellite, int(toe_s)]).standard_normal(2).tolist()
-    period_s = _GPS_ISSUE_S if satellite < GPS_SLOTS else _GALILEO_ISSUE_S
+    period_s = _SCHEDULES[exact.message][0]
     return as_broadcast(
         replace(
             exact,

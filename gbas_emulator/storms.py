@@ -6,7 +6,8 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats
 from gbas_core.geodesy import Position, enu_axes
-from gbas_core.signals import SLOTS, iono_ratio, wavelength_m
+from gbas_core.signals import SLOTS, iono_scale, wavelength_m
+from gbas_emulator.draws import Draws
 from gbas_emulator.events import Scintillation, Storm
 from gbas_emulator.noise import UnevenGaussMarkov
 from gbas_emulator.tracking import BANDS, LOCK_THRESHOLD_DBHZ, Relock, weaken
@@ -18,12 +19,12 @@ _erfc = np.vectorize(math.erfc, otypes=[float])
 class Waves:
     """Each satellite's delay crosses the ground as a plane wave with a heading of its own."""
 
-    def __init__(self, storm: Storm, station_ecef_m: Position, rng: np.random.Generator) -> None:
-        """Every receiver needs the same `rng`."""
+    def __init__(self, storm: Storm, station_ecef_m: Position, draws: Draws) -> None:
+        """Every receiver needs the same `draws`."""
         self._storm, self._station_ecef_m = storm, station_ecef_m
-        heading_rad, (east, north, _) = rng.uniform(0, math.tau, (SLOTS, 1)), enu_axes(station_ecef_m)
+        heading_rad, (east, north, _) = draws.uniform(0, math.tau)[:, None], enu_axes(station_ecef_m)
         self._slowness_s_m = (np.sin(heading_rad) * east + np.cos(heading_rad) * north) / storm.speed_m_s
-        factors = 1 + storm.spread * rng.uniform(-1, 1, (2, SLOTS))
+        factors = 1 + storm.spread * draws.uniform(-1, 1, 2)
         self._amplitude_m, self._scale_s = storm.amplitude_m * factors[0], storm.time_scale_s * factors[1]
 
     def delay(self, stretch: Stretch) -> tuple[Floats, Floats]:
@@ -44,24 +45,24 @@ class Waves:
 class Fading:
     """Rice fading: the direct signal and a scattered one, whose sum gives the power and the phase of each band."""
 
-    def __init__(self, event: Scintillation, place_rng: np.random.Generator, rng: np.random.Generator) -> None:
-        """Receivers with the same `place_rng` fade and slip together."""
-        self._event, self._rng, self._relock = event, rng, Relock(rng)
-        field_rng, self._slip_rng = place_rng.spawn(2)
-        self._field = UnevenGaussMarkov(event.correlation_time_s, (2, len(BANDS), SLOTS), field_rng)
+    def __init__(self, event: Scintillation, place_draws: Draws, draws: Draws) -> None:
+        """Receivers with the same `place_draws` fade and slip together."""
+        self._event, self._draws, self._relock = event, draws, Relock(draws)
+        self._slip_draws = place_draws.part("slips")
+        self._field = UnevenGaussMarkov(event.correlation_time_s, (2, len(BANDS)), place_draws)
         self._slipped = np.zeros((len(BANDS), SLOTS))
         self._last_s = event.start_s
 
     def apply(self, stretch: Stretch, active: Bools) -> None:
         observations, satellites = stretch.observations, stretch.observations.satellites
         field = self._field.draw(stretch.elapsed_s, satellites)
-        chances = self._slip_rng.random((len(stretch), *self._slipped.shape), np.float32)
+        chances = self._slip_draws.uniform(0, 1, len(stretch), len(BANDS))
         steps_s = np.diff(stretch.elapsed_s, prepend=self._last_s)[:, None]
         self._last_s, drops_db = stretch.elapsed_s[-1], {}
         for band, track in observations.tracks.items():
             row = BANDS.index(band)
             # S4 grows with the wavelength to the power of 1.5, until no direct signal is left.
-            s4 = np.minimum(self._event.s4 * iono_ratio(band, satellites) ** 0.75, 1)
+            s4 = np.minimum(self._event.s4 * iono_scale(satellites, band) ** 0.75, 1)
             direct = np.sqrt(1 - s4**2)
             signal = np.sqrt(direct) + np.sqrt((1 - direct) / 2) * (field[:, 0, row] + 1j * field[:, 1, row])
             signal = np.where(active, signal, 1)
@@ -73,6 +74,6 @@ class Fading:
             self._slipped[row, satellites] = slipped[-1]
             track.carrier_m[...] += wavelength_m(band, satellites) * (slipped + np.angle(signal) / math.tau)
             drops_db[band] = -20 * np.log10(np.abs(signal))
-        weaken(observations, drops_db, self._rng)
+        weaken(observations, drops_db, self._draws)
         lost = {band: active & (track.cn0_dbhz < LOCK_THRESHOLD_DBHZ) for band, track in observations.tracks.items()}
         self._relock.apply(observations, stretch.elapsed_s, lost)

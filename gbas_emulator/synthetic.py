@@ -1,7 +1,6 @@
 """The emulated world: an airport under the emulated sky."""
 
 import math
-import zlib
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import count
@@ -19,9 +18,10 @@ from gbas_core.signals import LIGHT_M_S
 from gbas_core.threat import pierce_point_en_m
 from gbas_emulator import media
 from gbas_emulator.attitude import Airframe
+from gbas_emulator.draws import Draws, random_stream
 from gbas_emulator.noise import gauss_markov
 from gbas_emulator.physics import LOWEST_ELEVATION_RAD, Paths, ReceiverPhysics
-from gbas_emulator.scenario import Runway, Scenario
+from gbas_emulator.scenario import Pad, Runway, Scenario
 from gbas_emulator.sky import EmulatedSky, SatelliteMotion
 from gbas_emulator.trajectories import Fixed, Flight, fixed, flight
 from gbas_emulator.world import Stretch, antenna_velocity_m_s
@@ -33,11 +33,6 @@ _SHARED_ERROR_S = 300.0
 # Everything is worked out in stretches of a fixed length, so that the noise does not depend on how it is read.
 _STRETCH_EPOCHS = 1200
 _STRETCH_S = 1200.0
-
-
-def random_stream(seed: int, purpose: str) -> np.random.Generator:
-    """Each receiver and event has its own, so that adding one changes no other's numbers."""
-    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])
 
 
 def mean_position(positions: list[Position]) -> Position:
@@ -60,7 +55,7 @@ class SyntheticWorld:
         self.station = Station(
             reference_ecef_m=mean_position([antenna.ecef_m for antenna in antennas]),
             refractivity=media.refractivity(plan.height_m),
-            approaches=(approach,),
+            approaches=(_pad_approach(scenario.pad, origin_m) if scenario.pad else approach,),
         )
         flights = [flight(aircraft.trajectory, approach, origin_m) for aircraft in scenario.aircraft]
         names = (*scenario.ground_names, *scenario.aircraft_names)
@@ -87,11 +82,9 @@ class SyntheticWorld:
 
     def stretches(self, name: str) -> Iterator[Stretch]:
         scenario, model = self._scenario, self._models[name]
-        receiver = ReceiverPhysics(
-            model, scenario.bands, scenario.interval_s, scenario.carrier_multipath, random_stream(scenario.seed, name)
-        )
+        receiver = ReceiverPhysics(model, scenario, Draws(scenario.seed, name))
         airframe = self._airframe(name)
-        shared = gauss_markov(_SHARED_ERROR_S, scenario.interval_s, 1, random_stream(scenario.seed, "station"))
+        shared = gauss_markov(_SHARED_ERROR_S, scenario.interval_s, 1, Draws(scenario.seed, "station"))
         for index in count():
             elapsed_s, sky = self._overhead(index)
             antenna_m, velocity_m_s = self.antenna_ecef_m(name, elapsed_s), antenna_velocity_m_s(self, name, elapsed_s)
@@ -112,11 +105,9 @@ class SyntheticWorld:
         if isinstance(self._flights[name], Fixed):
             return None
         scenario = self._scenario
-        banks, rng = (
-            scenario.aircraft[scenario.aircraft_names.index(name)].banks,
-            random_stream(scenario.seed, f"{name} antenna"),
-        )
-        return Airframe(partial(self._velocity_en_m_s, name), scenario.interval_s, banks, rng)
+        banks = scenario.aircraft[scenario.aircraft_names.index(name)].banks
+        draws = Draws(scenario.seed, f"{name} antenna")
+        return Airframe(partial(self._velocity_en_m_s, name), scenario.interval_s, banks, draws)
 
     def _velocity_en_m_s(self, name: str, elapsed_s: Floats) -> Floats:
         return antenna_velocity_m_s(self, name, elapsed_s) @ enu_axes(self.origin_ecef_m)[:2].T
@@ -166,6 +157,20 @@ class SyntheticWorld:
             elevation_rad=elevation_rad,
             in_view=in_view,
         )
+
+
+def _pad_approach(pad: Pad, origin_ecef_m: Position) -> Approach:
+    centre_m = fixed(pad.enu_m, origin_ecef_m).ecef_m
+    return Approach(
+        name="pad",
+        threshold_ecef_m=centre_m,
+        alignment_ecef_m=fixed((0.0, 100.0, 0.0), centre_m).ecef_m,
+        crossing_height_m=0.0,
+        glide_path_deg=90.0,
+        course_width_m=pad.width_m / 2,
+        val_m=pad.val_m,
+        lal_m=pad.lal_m,
+    )
 
 
 def _approach(runway: Runway, origin_ecef_m: Position) -> Approach:

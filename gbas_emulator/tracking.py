@@ -7,6 +7,7 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.observations import CarrierFlag, Observations, Track
 from gbas_core.signals import SLOTS, Band, wavelength_m
+from gbas_emulator.draws import Draws
 
 BANDS = tuple(Band)
 GAIN_SPAN_DB = 13.0  # of an antenna, from its axis down to its plane
@@ -40,15 +41,15 @@ def acquire(track: Track, since_s: Floats, length_m: Floats, inverted: Floats) -
 def weaken(
     observations: Observations,
     drops_db: Mapping[Band, Floats],
-    rng: np.random.Generator,
+    draws: Draws,
     rows: Ints | slice = slice(None),
 ) -> None:
     """Lower each band's C/N0 in place by (T, S), and add the noise that goes with it. A gain takes no noise away."""
-    draws = rng.standard_normal((len(observations.time_s[rows]), 2, len(BANDS), SLOTS), np.float32)
+    noise = draws.normal(len(observations.time_s[rows]), 2, len(BANDS))
     for band, track in observations.tracks.items():
         drop_db, before = drops_db[band][rows], 10 ** ((45 - track.cn0_dbhz[rows]) / 10)
         extra = np.nan_to_num(np.sqrt(before * (10 ** (np.maximum(drop_db, 0) / 10) - 1)))
-        code_noise, carrier_noise = draws[:, :, BANDS.index(band), observations.satellites].swapaxes(0, 1)
+        code_noise, carrier_noise = noise[:, :, BANDS.index(band), observations.satellites].swapaxes(0, 1)
         track.cn0_dbhz[rows] -= drop_db
         track.code_m[rows] += _THERMAL_CODE_M * extra * code_noise
         unlocked = (drop_db > 0) & (track.cn0_dbhz[rows] < LOCK_THRESHOLD_DBHZ)
@@ -58,8 +59,8 @@ def weaken(
 class Relock:
     """Signals that are lost again and again, and come back each time with other whole cycles."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._stride = rng.integers(1, _NEW_CYCLES, (len(BANDS), SLOTS))
+    def __init__(self, draws: Draws) -> None:
+        self._stride = draws.integers(1, _NEW_CYCLES, len(BANDS))
         self._lost_epochs = np.zeros((len(BANDS), SLOTS), np.intp)
         self._lost_s = np.full((len(BANDS), SLOTS), -np.inf)
 

@@ -12,14 +12,15 @@ import numpy as np
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.gps_time import leap_seconds, nominal_time_s, to_week
 from gbas_core.observations import CarrierFlag, Observations, Track
-from gbas_core.signals import GPS_SLOTS, Band, System, systems_of, wavelength_m
+from gbas_core.signal_table import CONSTELLATIONS
+from gbas_core.signals import SIGNALS, Band, System, prn_of, prns_of, systems_of, wavelength_m
 from gbas_emulator import nav_bits
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.tracking import LOCK_COUNTER_TOP_S
 from gbas_formats.ubx import rawx, sfrbx
 
-_GNSS_IDS = np.array([0, 2])  # these and the next by constellation
-_SIGNAL_IDS = {Band.L1: np.array([0, 0]), Band.L2: np.array([3, 6]), Band.L5: np.array([7, 4])}
+_GNSS_IDS = np.array([row.ubx_gnss_id for row in CONSTELLATIONS])
+_SIGNAL_IDS = {key: next(iter(signal.ubx)) for key, signal in SIGNALS.items() if signal.ubx}
 _FLIGHT_S = 0.09
 _LONGEST_BACKLOG_S = 65.0
 
@@ -100,8 +101,7 @@ class UbxWriter:
 
 
 def _sfrbx(signal: _DataSignal, satellite: int, words: nav_bits.Words) -> bytes:
-    prn = satellite - GPS_SLOTS * signal.system + 1
-    head = (2 * signal.system, prn, signal.signal_id, 0, len(words), satellite, 2, 0)
+    head = (_GNSS_IDS[signal.system], prn_of(satellite), signal.signal_id, 0, len(words), satellite, 2, 0)
     return frame(sfrbx.KIND, struct.pack(f"<8B{len(words)}I", *head, *words))
 
 
@@ -114,8 +114,8 @@ def _band_blocks(band: Band, track: Track, satellites: np.ndarray) -> np.ndarray
     weakness = np.round((52 - cn0_dbhz) / 6).clip(0)
 
     blocks = np.zeros(track.code_m.shape, rawx.BLOCK)
-    blocks["gnss"], blocks["signal"] = _GNSS_IDS[systems], _SIGNAL_IDS[band][systems]
-    blocks["prn"] = satellites - GPS_SLOTS * systems + 1
+    blocks["gnss"], blocks["prn"] = _GNSS_IDS[systems], prns_of(satellites)
+    blocks["signal"] = np.array([_SIGNAL_IDS.get((system, band), 255) for system in System])[systems]
     blocks["code_m"] = np.nan_to_num(track.code_m)
     # Like the real one, it fills an invalid phase with a plausible number.
     blocks["carrier_cycles"] = np.where(has_carrier, track.carrier_m, blocks["code_m"]) / length_m

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -13,7 +13,7 @@ from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.signals import System
 from gbas_formats.measurements.files import read_ephemerides
-from gbas_formats.settings.fields import AnyCase, Port, Text, Texts
+from gbas_formats.settings.fields import Port, SystemName, Text, Texts
 from gbas_formats.settings.toml import Settings
 from hw.sources import Source, SourceOptions, make_source
 from hw.ublox import RATE_HZ
@@ -70,9 +70,7 @@ class ServiceFile(Settings):
     nav: Texts = Field(default_factory=list)
     speed: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
     mask_deg: Annotated[float, Field(ge=0, le=60)] = 5.0
-    systems: Annotated[list[Annotated[Literal["gps", "galileo"], AnyCase]], Field(min_length=1)] = Field(
-        default=["gps", "galileo"]
-    )
+    systems: Annotated[list[SystemName], Field(min_length=1)] = Field(default=[one.name.lower() for one in System])
     smoothing_s: Annotated[float, Field(ge=1, le=1000)] = SMOOTHING_S
     radio: Text | None = None
     metrics: MetricsSettings | None = None

@@ -1,11 +1,12 @@
 """Kinds of value that several settings files have: names, texts, ports and places."""
 
 import math
-from typing import Annotated, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gbas_core.geodesy import GROUND_HEIGHTS_M, Position, to_ecef_m, to_geodetic
+from gbas_core.signals import System
 from gbas_formats.settings.toml import Settings
 
 
@@ -28,6 +29,10 @@ Name = Annotated[str, Field(min_length=1, max_length=32), AfterValidator(_printa
 Text = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_printable)]
 Texts = Annotated[list[Text], BeforeValidator(_listed)]
 Port = Annotated[int, Field(ge=1, le=65_535)]
+if TYPE_CHECKING:
+    SystemName = str
+else:
+    SystemName = Annotated[Literal[tuple(system.name.lower() for system in System)], AnyCase]
 
 
 class Place(Settings):
