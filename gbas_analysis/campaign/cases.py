@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gbas_analysis.campaign.families import FAMILIES, Draw
-from gbas_analysis.campaign.setting import draw_scenario, weighted
+from gbas_analysis.campaign.setting import at_a_pad, draw_scenario, weighted
 from gbas_core.plugins import Plugin
 from gbas_core.threat import DEFAULT_THREAT_MODEL, ThreatModel
 from gbas_emulator.scenario import Scenario
@@ -44,9 +44,8 @@ def scenario_of(plan: CampaignPlan, number: int) -> Scenario:
     # Neither is claimed: that SFCS bounds a front, or that a lone reference receiver's faults are found.
     modes: dict[str, float] = {"auto": 12, "dfree": 5, "ifree": 1, "sfcs": 2 * (family.threat != "front")}
     mode = weighted(rng, {"auto": 1, "ifree": 1} if family.carrier else modes)
-    receivers = weighted(rng, {4: 6, 3: 1.5, 2: 1.5, 1: float(family.threat != "reference")})
+    receivers = weighted(rng, {4: 6, 3: 1.5, 2: 1.5, 1: 8.0 if family.pad else float(family.threat != "reference")})
     scenario = draw_scenario(rng, plan.mode or mode, plan.receivers or receivers, family.aircraft(rng))
-    events = family.events(Draw(rng, scenario, plan.threat))
-    return scenario.changed(
-        description=f"Approach {number} of the campaign with seed {plan.seed}: {name}.", events=events
-    )
+    draw = Draw(rng, at_a_pad(rng, scenario) if family.pad else scenario, plan.threat)
+    description = f"Approach {number} of the campaign with seed {plan.seed}: {name}."
+    return draw.scenario.changed(description=description, events=family.events(draw), **family.errors(draw))

@@ -32,4 +32,12 @@ DESCRIPTIONS = {
     "reference-creep": "A satellite's carrier or code drifts slowly at one reference receiver.",
     "wide-storm": "Waves in the ionosphere cross every satellite.",
     "scintillation": "Waves in the ionosphere come with rapidly fading signals.",
+    "unmodelled-noise": "Errors have heavier tails and other correlation times than modelled, and codes are biased.",
+    "pad": "Nothing goes wrong. A drone waits on a pad near the station, flies out and lands.",
+    "pad-noise": "At a pad, errors have heavier tails and other correlation times than modelled, and codes are biased.",
+    "pad-phase-bias": "At a pad, some satellites' carriers are off by a half or a quarter of a cycle, unflagged.",
+    "pad-multipath": "At a pad, the carrier has multipath that does not change.",
+    "pad-antenna": "At a pad, the drone's antenna has other phase centres than the station's, and may turn and tilt.",
+    "pad-slip": "At a pad, both bands slip together, unflagged.",
+    "pad-gradient": "A steady or moving ionospheric gradient of up to 2000 mm/km lies over a pad.",
 }

@@ -35,7 +35,7 @@ class Draw:
     def __init__(self, rng: np.random.Generator, scenario: Scenario, threat: ThreatModel) -> None:
         self.rng, self.scenario, self.threat = rng, scenario, threat
         # Most faults come late, when the sigmas are smallest.
-        self.time_s = self.between(_SETTLED_S if rng.random() < 0.8 else 5.0, THRESHOLD_S - 5)
+        self.time_s = self.between(_SETTLED_S if rng.random() < 0.8 else 5.0, scenario.duration_s - 10)
 
     @cached_property
     def view(self) -> View:
@@ -190,7 +190,7 @@ def _slip_pairs(draw: Draw) -> Events:
     times_s = draw.time_s + draw.size(1, 30) * np.arange(weighted(draw.rng, {1: 3, 2: 1, 5: 1}))
     return [
         one
-        for time_s in times_s[times_s < THRESHOLD_S].round(1).tolist()
+        for time_s in times_s[times_s < draw.scenario.duration_s - 5].round(1).tolist()
         for one in draw.event("slip", start_s=time_s, **slip)
     ]
 
@@ -229,14 +229,65 @@ def _banked_circuit(rng: np.random.Generator) -> dict[str, Any]:
     return {"banks": True, "trajectory": {"kind": "circuit", "threshold_s": THRESHOLD_S, "full_stop": True} | lap}
 
 
+def _unmodelled_noise(draw: Draw) -> dict[str, Any]:
+    """The code keeps the model's raw sigma, but not its tails or its correlation time. The carrier is also noisier."""
+    return {
+        "noise": {
+            "tail_weight": draw.size(0.03, 0.2),
+            "code_correlation_time_s": draw.size(1, 3000),
+            "code_bias_m": draw.size(0.03, 0.3),
+        },
+        "carrier_multipath": {"sigma_m": draw.size(0.002, 0.008), "correlation_time_s": draw.size(2, 10_000)},
+    }
+
+
+def _phase_biases(draw: Draw) -> Events:
+    """Unflagged parts of a cycle on up to four satellites from the start, as between unlike receivers."""
+    cycles = weighted(draw.rng, {0.5: 1, 0.25: 1, -0.25: 1})
+    l1, second = weighted(draw.rng, {(cycles, 0.0): 1, (0.0, cycles): 2, (cycles, cycles): 1})
+    bias = {"kind": "slip", "receiver": draw.receiver(), "l1_cycles": l1, "second_cycles": second}
+    return [bias | {"satellite": name} for name in sorted({draw.satellite() for _ in range(draw.rng.integers(1, 5))})]
+
+
+def _standing_multipath(draw: Draw) -> Events:
+    where = {"start_s": 0.0, "satellite": draw.satellite(or_all=0.5), "receiver": draw.receiver()}
+    return draw.event("carrier_multipath", sigma_m=draw.size(0.003, 0.04), correlation_time_s=86_400, **where)
+
+
+def _unlike_antennas(draw: Draw) -> Events:
+    """Phase centres that differ by up to 3 cm between the bands. Half the time the antenna also turns and tilts."""
+    l1_m, apart_m, variations_m = draw.rng.uniform(-1, 1, (3, 3)) * [
+        (0.005, 0.005, 0.02),
+        (0.01, 0.01, 0.03),
+        (0.01,) * 3,
+    ]
+    centre = {
+        "kind": "phase_centre",
+        "l1_offset_m": l1_m.round(4).tolist(),
+        "second_offset_m": (l1_m + apart_m).round(4).tolist(),
+        "l1_variation_m": round(variations_m[0], 4),
+        "second_variation_m": round(variations_m[1], 4),
+    }
+    return [centre] + (_antenna_turn(draw) if draw.rng.random() < 0.5 else [])
+
+
+def _steep_gradient(draw: Draw) -> Events:
+    """Half move with the pierce point from the start, so that the delay is steady and no rate monitor sees it."""
+    (front,) = _front(draw, KONNO)
+    steady = {"follow": True, "speed_m_s": 0, "depth_km": front["width_km"] / 2} if draw.rng.random() < 0.5 else {}
+    return [front | steady | {"slope_mm_km": round(draw.signed(50, 2000))}]
+
+
 @dataclass(frozen=True, slots=True)
 class Family:
-    weight: int  # of a hundred approaches
+    weight: int  # its share of the approaches, relative to the other families
     events: Callable[[Draw], Events]
     # What may go undetected: "none" for events that no monitor is meant to report.
     threat: Literal["none", "front", "reference", "other"] = "other"
     carrier: bool = False  # aimed at IFree's carrier solution
     aircraft: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}  # changes to the straight approach
+    pad: bool = False  # a drone at a pad flies in place of that approach
+    errors: Callable[[Draw], dict[str, Any]] = lambda draw: {}  # changes to the scenario's noise tables
 
 
 FAMILIES = {
@@ -281,4 +332,12 @@ FAMILIES = {
     "reference-creep": Family(2, lambda draw: _creep(draw, draw.reference()), "reference", carrier=True),
     "wide-storm": Family(4, _wide_storm, "front", carrier=True),
     "scintillation": Family(3, _scintillation, "front", carrier=True),
+    "unmodelled-noise": Family(4, lambda draw: [], "none", errors=_unmodelled_noise),
+    "pad": Family(2, lambda draw: [], "none", carrier=True, pad=True),
+    "pad-noise": Family(3, lambda draw: [], "none", carrier=True, pad=True, errors=_unmodelled_noise),
+    "pad-phase-bias": Family(3, _phase_biases, "none", carrier=True, pad=True),
+    "pad-multipath": Family(3, _standing_multipath, "none", carrier=True, pad=True),
+    "pad-antenna": Family(3, _unlike_antennas, "none", carrier=True, pad=True),
+    "pad-slip": Family(2, _slip_pairs, "none", carrier=True, pad=True),
+    "pad-gradient": Family(3, _steep_gradient, "front", carrier=True, pad=True),
 }

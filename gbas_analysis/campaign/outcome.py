@@ -10,7 +10,7 @@ from gbas_core.arrays import Bools, Floats
 from gbas_core.plugins import failure_text
 from gbas_core.reasons import Action, Event, Reason
 from gbas_emulator.emulation import Emulation
-from gbas_emulator.scenario import Scenario
+from gbas_emulator.scenario import Noise, Scenario
 
 TIME_TO_ALERT_S = 2.0
 _FINAL_S = 60.0
@@ -57,8 +57,10 @@ def run_scenario(plan: CampaignPlan, scenario: Scenario) -> ApproachOutcome:
     lateral = np.where(flown.available, flown.lateral_error_m / flown.lpl_m, 0.0)
     worst = int(vertical.argmax())
     quiet_s = min((event.start_s for event in scenario.events), default=scenario.duration_s)
+    if scenario.noise != Noise():
+        quiet_s = 0.0  # errors beyond the model are a fault from the start
     exclusions = [event for event in flown.events if event.action == Action.EXCLUDED]
-    # A sound reference channel's weight fades out now and then, while the others carry its satellite.
+    # A healthy reference channel's weight fades out now and then, while the others carry its satellite.
     alarms = [event for event in exclusions if event.reason != Reason.NOISY_CHANNEL]
     return ApproachOutcome(
         epochs=len(flown.elapsed_s),

@@ -11,12 +11,13 @@ from gbas_core.arrays import Floats, Ints
 from gbas_core.geodesy import enu_axes, to_enu_m
 from gbas_core.geometry import project
 from gbas_core.orbits import geometric_range
-from gbas_core.signals import satellite_name, systems_of
+from gbas_core.signals import clock_groups_of, satellite_name
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 
 DURATION_S = 300.0
 THRESHOLD_S = 295.0  # so the approach starts 20 km out, with cold filters
+_TAKE_OFF_S, _PAD_DURATION_S = 370.0, 480.0  # a hop lands after 105 s
 _FIRST_DAY = datetime(2025, 6, 1)
 _DAYS = 10  # Galileo's sky repeats after that
 _LOWEST_TARGET_DEG = 6.0
@@ -62,6 +63,24 @@ def draw_scenario(rng: np.random.Generator, mode: str, receivers: int, aircraft:
     return Scenario.model_validate(tables)
 
 
+def at_a_pad(rng: np.random.Generator, scenario: Scenario) -> Scenario:
+    """A drone on ordinary antennas waits near the station, long enough to fix integers, and then flies out and back.
+
+    The pad's alert limits are wide, so that every epoch with a useful protection level is judged.
+    """
+    bearing_rad, distance_m = rng.uniform(0, math.tau), rng.uniform(5, 150)
+    pad_enu_m = (round(distance_m * math.sin(bearing_rad), 1), round(distance_m * math.cos(bearing_rad), 1), -1)
+    hop = {"kind": "hops", "pad_enu_m": pad_enu_m, "take_off_s": _TAKE_OFF_S, "reach_m": int(rng.integers(50, 501))}
+    return scenario.changed(
+        duration_s=_PAD_DURATION_S,
+        rate_hz=1,
+        systems=weighted(rng, {("gps",): 1, ("gps", "galileo"): 4}),
+        station=scenario.station.model_dump() | {"spacing_m": int(rng.integers(2, 30)), "error_model": "default"},
+        pad={"enu_m": pad_enu_m, "val_m": 10, "lal_m": 40},
+        aircraft=[scenario.aircraft[0].model_dump() | {"trajectory": hop, "error_model": "default"}],
+    )
+
+
 @dataclass(frozen=True, slots=True)
 class View:
     """What the aircraft sees at one moment, for aiming a fault."""
@@ -80,7 +99,7 @@ class View:
         high = direction[:, 2] > math.sin(math.radians(_LOWEST_TARGET_DEG))
         satellites, direction = world.satellites[high], direction[high]
         elevation_rad = np.arcsin(direction[:, 2])
-        gain = project(direction, world.air_models[0].smoothed_m(elevation_rad) ** -2, systems_of(satellites)).gain
+        gain = project(direction, world.air_models[0].smoothed_m(elevation_rad) ** -2, clock_groups_of(satellites)).gain
         return cls(satellites, elevation_rad, np.nan_to_num(gain[2]), -to_enu_m(aircraft_m, world.origin_ecef_m)[:2])
 
     def name(self, index: int) -> str:

@@ -6,7 +6,8 @@ import pytest
 from gbas_core.errors import InputError
 from gbas_core.geodesy import direction_enu, length
 from gbas_core.observations import concatenate
-from gbas_core.signals import Band
+from gbas_core.orbits import at_transmission, elements, geometric_range
+from gbas_core.signals import Band, System, slots_of, systems_of, wavelength_m
 from gbas_emulator.attitude import tilted
 from tests.support.emulations import G01, GAMMA, L1_M, L2_M, assert_same, change, emulate, measured, recording
 
@@ -166,3 +167,39 @@ def test_these_events_do_not_depend_on_the_block_length(real):
     receiver = emulation.receiver("air")
     pieces = [receiver.measure(count) for count in (12, *[1] * 20, 37, 51)]
     assert_same(concatenate(pieces), emulation.receiver("air").measure(120))
+
+
+@pytest.mark.parametrize("second_band", ["l2", "l5"])
+def test_double_differences_are_whole_cycles_and_each_signal_has_its_own_phase_bias(second_band):
+    """Two receivers on one antenna, through the ranges that an engine would compute from their own time tags."""
+    station = {"receivers": 2, "spacing_m": 0}
+    emulation = emulate(duration_s=60, second_band=second_band, station=station, carrier_multipath={"sigma_m": 0})
+    blocks = [measured(emulation, name) for name in emulation.ground_names]
+    satellites, biases = blocks[0].satellites, []
+    table = elements([emulation.world.routine_issue(slot, emulation.start_s) for slot in satellites.tolist()])
+    states = [at_transmission(table, one.time_s[:, None], one.tracks[Band.L1].code_m) for one in blocks]
+    ranges_m = [geometric_range(one.position_ecef_m, np.array(emulation.world.origin_ecef_m))[0] for one in states]
+    for band in blocks[0].tracks:
+        single_m = difference(*blocks, band) - (ranges_m[0] - ranges_m[1])
+        cycles = single_m / wavelength_m(band, satellites)
+        locked = np.isinf(blocks[0].tracks[band].lock_s).all(0)
+        for system in System:
+            own = cycles[:, locked & (systems_of(satellites) == system)]
+            double = (own[:, 1:] - own[:, :1]).mean(0)
+            assert len(double) > 4 and double.round().any()
+            assert double == pytest.approx(double.round(), abs=0.01)
+            biases.append(own[:, 0] * wavelength_m(band, slots_of(system)[0]))
+    between_systems = (biases[1] - biases[0]).mean() / L1_M
+    assert abs(between_systems - round(between_systems)) > 0.02
+
+
+def test_a_phase_centre_moves_one_bands_carrier_as_a_raised_antenna_would():
+    centre = change("ground-1", kind="phase_centre", receiver="ground-1", second_offset_m=[0, 0, 0.03])
+    raised = change("ground-1", kind="antenna_move", offset_enu_m=[0, 0, 0.03])
+    np.testing.assert_allclose(centre[3], raised[3], atol=1e-6)
+    assert np.nanmax(np.abs(centre[:3])) == 0 and np.nanmin(centre[3]) < -0.02
+
+
+def test_a_phase_centre_variation_has_its_amplitude_and_both_signs():
+    varied_m = change("air", kind="phase_centre", l1_variation_m=0.01)[1]
+    assert -0.0101 < np.nanmin(varied_m) < -0.007 and 0.007 < np.nanmax(varied_m) < 0.0101

@@ -9,7 +9,7 @@ from gbas_core.geodesy import length
 from gbas_core.gps_time import WEEK_S, nominal_time_s
 from gbas_core.observations import CarrierFlag, concatenate
 from gbas_core.orbits import elements
-from gbas_core.signals import LIGHT_M_S, Band, iono_ratio
+from gbas_core.signals import LIGHT_M_S, Band, System, iono_ratio
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.physics import Clock
 from gbas_emulator.scenario import Scenario, load_scenario
@@ -158,3 +158,29 @@ def test_adding_an_aircraft_changes_nobody_elses_noise():
     alone, two = emulate(duration_s=5), emulate(duration_s=5, aircraft=[{}, {}])
     assert_same(measured(alone), measured(two))
     assert not np.allclose(measured(two).tracks[Band.L1].code_m, measured(two, "air-2").tracks[Band.L1].code_m)
+
+
+def test_adding_a_constellation_changes_no_other_ones_measurements():
+    events = [
+        {"kind": "scintillation", "s4": 0.9},
+        {"kind": "storm", "spread": 0.5},
+        {"kind": "noise", "receiver": "air"},
+    ]
+    both = measured(emulate(duration_s=30, events=events))
+    for system in System:
+        assert_same(both.only([system]), measured(emulate(duration_s=30, events=events, systems=[system.name])))
+
+
+def test_noise_can_have_heavy_tails_another_correlation_time_and_a_bias_on_each_satellite():
+    def errors_m(**noise):
+        scenario = Scenario().changed(duration_s=1800, noise=noise)
+        noisy, clean = Emulation(scenario, air_model=LEVEL), Emulation(scenario.changed(noise={}), air_model=SILENT)
+        error_m = measured(noisy).tracks[Band.L1].code_m - measured(clean).tracks[Band.L1].code_m
+        return error_m[:, np.isfinite(error_m).all(0)]
+
+    heavy_m = errors_m(tail_weight=0.15, code_correlation_time_s=2)
+    assert heavy_m.std() == pytest.approx(0.5, rel=0.05)
+    assert np.mean(np.abs(heavy_m) > 4 * 0.5) > 30 * 6.3e-5  # the Gaussian's share beyond four sigmas
+    assert correlation(heavy_m, 4) == pytest.approx(1 / np.e, abs=0.05)
+    bias_m = errors_m(code_bias_m=1) - errors_m()
+    assert np.ptp(bias_m, axis=0).max() < 1e-6 and 0.5 < bias_m[0].std() < 1.6

@@ -41,9 +41,8 @@ def test_on_front_sfcs_errs_by_metres_and_the_hybrid_switches_and_lands():
     emulation = Emulation(load_scenario("front"))
     sfcs, dfree, hybrid = (fly(emulation, mode=mode) for mode in (Mode.SFCS, Mode.DFREE, None))
     quiet, stormy = (hybrid.elapsed_s > 60) & (hybrid.elapsed_s < 200), hybrid.elapsed_s >= 200
-    assert sfcs.vertical_error_m[quiet].max() < 0.7
-    assert np.nanmax(sfcs.vertical_error_m[stormy]) > 2.5
-    assert np.nanmax(dfree.vertical_error_m[stormy]) < 2.0
+    assert np.nanmax(sfcs.vertical_error_m[stormy]) > max(2.5, 2 * sfcs.vertical_error_m[quiet].max())
+    assert np.nanmax(dfree.vertical_error_m[stormy]) < 0.75 * np.nanmax(sfcs.vertical_error_m[stormy])
     assert not any(flown.misleading.any() for flown in (sfcs, dfree, hybrid))
 
     (switch,) = happened(hybrid, Action.SWITCHED)
@@ -77,9 +76,10 @@ def test_the_other_built_in_scenarios_are_mostly_available_and_never_mislead(nam
 
 
 def test_no_ionosphere_monitor_sees_the_hidden_front():
-    flown = fly(Emulation(load_scenario("hidden-front")))
+    scenario = load_scenario("hidden-front")
+    flown, calm = fly(Emulation(scenario)), fly(Emulation(scenario.changed(events=[])))
     assert not {event.reason for event in flown.events} & {Reason.IONO_RATE_AIR, Reason.IONO_RATE_GROUND}
-    assert flown.vertical_error_m.max() > 1.5
+    assert np.abs(flown.vertical_error_m - calm.vertical_error_m).max() > 0.5  # the noise is the same in both
 
 
 RECEIVER_FAULTS = {

@@ -19,7 +19,9 @@ from gbas_emulator.scenario import Scenario
 @pytest.mark.parametrize(("mode", "systems"), [(Mode.DFREE, ["gps"]), (Mode.IFREE, ["gps", "galileo"])])
 def test_the_prediction_is_close_to_the_settled_live_level(mode, systems):
     parked = [{"trajectory": {"kind": "parked", "enu_m": [3000, 0, 0]}}]
-    emulation = Emulation(Scenario().changed(duration_s=700, rate_hz=1, systems=systems, aircraft=parked))
+    # Noise this short-lived smooths away, so that no channel has its sigma raised above the model by chance.
+    noise = {"code_correlation_time_s": 1}
+    emulation = Emulation(Scenario().changed(duration_s=700, rate_hz=1, systems=systems, aircraft=parked, noise=noise))
     flown = fly(emulation, mode=mode, estimator=Estimator.SMOOTHED)  # the one that the model predicts
     world, station = emulation.world, emulation.scenario.station
     heard = [one for batch in emulation.batches("air") for one in batch.ephemerides]

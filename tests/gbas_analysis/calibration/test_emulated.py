@@ -46,7 +46,9 @@ def day():
 def test_a_day_gives_the_known_sigmas_and_correlation_time(day):
     known = BUILT_IN_MODELS["gad-b"]
     assert day.model.raw_m(CENTRES_RAD) == pytest.approx(known.raw_m(CENTRES_RAD), rel=0.1)
-    assert day.curves["smoothed_m"].spread.sigma == pytest.approx(known.smoothed_m(CENTRES_RAD), rel=0.1)
+    # Smoothing every 10 s leaves 3% more noise than the designator, and each bin's estimate scatters by about 3%.
+    ratio = day.curves["smoothed_m"].spread.sigma / known.smoothed_m(CENTRES_RAD)
+    assert ratio.mean() == pytest.approx(1.03, abs=0.03) and ratio == pytest.approx(1.03, abs=0.12)
     assert day.model.correlation_time_s == pytest.approx(known.correlation_time_s, rel=0.1)
     shorter = day.spreads[System.GPS, Series("dfree", 30.0)].overall_sigma
     assert day.spreads[System.GPS, DFREE].overall_sigma < 0.8 * shorter

@@ -130,10 +130,10 @@ def test_a_stopped_campaign_resumes_on_another_executor_with_the_same_result(tmp
 
 def test_the_draws_cover_every_event_and_all_of_konnos_threat_space():
     plan = CampaignPlan()
-    assert sum(family.weight for family in FAMILIES.values()) == 100
+    total = sum(family.weight for family in FAMILIES.values())
     kinds = {type(event) for number in range(len(FAMILIES)) for event in scenario_of(plan, number).events}
     assert kinds == set(get_args(Event))
-    assert [family_of(plan, number) for number in range(1000)].count("front") == 100
+    assert [family_of(plan, number) for number in range(10 * total)].count("front") == 10 * FAMILIES["front"].weight
     fronts = [scenario_of(CampaignPlan(families=("front",)), number).events[0] for number in range(150)]
     for name, low, high in (("slope_mm_km", 35, 400), ("width_km", 25, 100), ("speed_m_s", 0, 750)):
         values = np.abs([getattr(front, name) for front in fronts])
