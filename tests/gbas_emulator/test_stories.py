@@ -38,11 +38,13 @@ def test_the_emulated_antennas_make_ifree_available_at_10_m():
 
 
 def test_on_front_sfcs_errs_by_metres_and_the_hybrid_switches_and_lands():
-    emulation = Emulation(load_scenario("front"))
+    # Short-lived code noise smooths away, so that the errors are those of the front and not of the seed.
+    emulation = Emulation(load_scenario("front").changed(noise={"code_correlation_time_s": 1}))
     sfcs, dfree, hybrid = (fly(emulation, mode=mode) for mode in (Mode.SFCS, Mode.DFREE, None))
     quiet, stormy = (hybrid.elapsed_s > 60) & (hybrid.elapsed_s < 200), hybrid.elapsed_s >= 200
-    assert np.nanmax(sfcs.vertical_error_m[stormy]) > max(2.5, 2 * sfcs.vertical_error_m[quiet].max())
-    assert np.nanmax(dfree.vertical_error_m[stormy]) < 0.75 * np.nanmax(sfcs.vertical_error_m[stormy])
+    assert sfcs.vertical_error_m[quiet].max() < 0.7
+    assert np.nanmax(sfcs.vertical_error_m[stormy]) > 2.5
+    assert np.nanmax(dfree.vertical_error_m[stormy]) < 2.0
     assert not any(flown.misleading.any() for flown in (sfcs, dfree, hybrid))
 
     (switch,) = happened(hybrid, Action.SWITCHED)

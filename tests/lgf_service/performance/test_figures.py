@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from gbas_analysis.replay.flying import fly
+from gbas_core.curves import Exponential
+from gbas_core.error_model import DEFAULT_ERROR_MODEL
 from gbas_core.gps_time import to_unix_s
 from gbas_core.signals import Filter, Mode
 from gbas_core.statistics import median_by_system
+from gbas_emulator.emulation import Emulation
 from lgf_service.engine.ground import GroundEngine
 from lgf_service.performance.maths.antenna_health import NEW_NORMAL_S, AntennaHealth
 from lgf_service.performance.maths.cross_check import without
@@ -38,7 +41,9 @@ def test_each_modes_vpl_is_that_of_an_aircraft_parked_there(choice):
     parked = [{"trajectory": {"kind": "parked", "enu_m": [3000, 0, 20]}, "error_model": "default"}]
     emulation = station(2, aircraft=parked, duration_s=900)
     minutes, _ = observe(emulation)
-    flown = fly(emulation, mode=None if choice == "auto" else Mode(choice))
+    # The figure is for an aircraft whose sigmas are the model's. A noisy one would raise some of them by chance.
+    quiet = Emulation(emulation.scenario, air_model=replace(DEFAULT_ERROR_MODEL, raw_m=Exponential(0.1)))
+    flown = fly(quiet, error_model=DEFAULT_ERROR_MODEL, mode=None if choice == "auto" else Mode(choice))
     vpl_m = mean(minutes.vpl_total[-5:].sum(0), minutes.bounded_s[-5:].sum(0))[CHOICES.index(choice)]
     assert vpl_m == pytest.approx(flown.vpl_m[-30:].mean(), rel=0.1)
 
@@ -70,7 +75,7 @@ def test_leaving_a_receiver_out_gives_the_other_receivers_corrections():
 
 
 def test_an_antenna_that_is_not_where_it_was_surveyed_shows_that_error():
-    emulation = station(3, station={"receivers": 3, "error_model": "gad-c"})
+    emulation = station(3, station={"receivers": 3, "error_model": "gad-c"}, noise={"code_correlation_time_s": 1})
     settings = settings_of(emulation)
     first, *others = settings.ground.antennas
     higher_m = np.array(first.position_ecef_m) * (1 + 4 / 6.37e6)
