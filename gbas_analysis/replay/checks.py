@@ -14,6 +14,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, length, to_ecef_m, to_enu_m, to_geodetic
 from gbas_core.reasons import Reason
+from gbas_formats.decoding.facts import ELSEWHERE
 from gbas_formats.typed_values import format_ecef
 from lgf_service.engine.own_fixes import ONE_BAND, TWO_BANDS
 from lgf_service.engine.result import GroundResult
@@ -65,7 +66,12 @@ class Checks:
         self._check_common_time()
         if not self._had_ephemeris:
             raise InputError(self._why_no_ephemeris())
+        truth = self._inputs.truth
+        if isinstance(truth, tuple) and self._flown and (mistake := self._air.facts.marker_mistaken(truth)):
+            self._warn(f"--truth for {self._air.origin}: {mistake}")
         for receiver, stream in enumerate(self._ground):
+            if mistake := stream.facts.marker_mistaken(self._inputs.ground.antennas[receiver].position_ecef_m):
+                self._warn(f"{stream.origin}: {mistake}")
             if (offset_m := self._misplacements_enu_m.get(receiver)) is not None:
                 self._warn(
                     f"{stream.origin} was left out: its antenna moved, or is not at the position given, which is "
@@ -78,6 +84,8 @@ class Checks:
             if not stream.ended:  # its reader would have said this at its end
                 for warning in stream.facts.warnings:
                     self._warn(f"{stream.origin}: {warning}")
+            elif stream.facts.left_out[ELSEWHERE]:  # the file goes on, and its reader has said why that is not used
+                continue
             elif self._flown and stream.last_s + 2 * stream.interval_s + 5 < self._air.last_s:
                 self._warn(f"{stream.origin} ends at {time_text(stream.last_s)}, before the airborne recording does.")
 

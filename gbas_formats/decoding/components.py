@@ -12,6 +12,7 @@ from gbas_formats.decoding.readings import BANDS, CODES, Readings
 _SIGNALS = [(system, band, code) for (system, band), codes in CODES.items() for code in codes]
 _BAND_INDEX = np.array([BANDS.index(band) for _, band, _ in _SIGNALS])
 _NONE = len(_SIGNALS)
+_SAME_CODE_M = 0.05  # a station may send one range in two kinds of MSM, which round it differently
 
 
 def signal_number(system: System, code: str) -> int:
@@ -29,6 +30,7 @@ class Components:
 
     def choose(self, readings: Readings, signal: Ints) -> Readings:
         """The best component at each epoch. Their phases differ by quarter cycles, so a change is a loss of lock."""
+        readings = self._without_doubles(readings, signal)
         channel = readings.band * SLOTS + readings.satellite
         if everywhere(signal == self._in_use[channel]):
             return readings
@@ -46,3 +48,16 @@ class Components:
                 code, self._facts.codes.get((system, band), code), key=CODES[system, band].index
             )
         return chosen
+
+    def _without_doubles(self, readings: Readings, signal: Ints) -> Readings:
+        """Where an epoch has two different ranges of one signal, nothing says which of them is right."""
+        key = (readings.epoch * SLOTS + readings.satellite) * _NONE + signal
+        order = key.argsort()
+        ordered_key, code_m = key[order], readings.code_m[order]
+        clash = (ordered_key[1:] == ordered_key[:-1]) & (np.abs(code_m[1:] - code_m[:-1]) > _SAME_CODE_M)
+        if not clash.any():
+            return readings
+        doubled = np.isin(key // _NONE, ordered_key[1:][clash] // _NONE)
+        self._facts.doubled_satellites.update(readings.satellite[doubled].tolist())
+        code_m, carrier_m = np.where(doubled, np.nan, (readings.code_m, readings.carrier_m))
+        return readings._replace(code_m=code_m, carrier_m=carrier_m)

@@ -1,9 +1,14 @@
 """What a reader learns about a file besides its measurements."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
+from gbas_core.geodesy import Position, from_enu_m
 from gbas_core.signals import Band, System, satellite_name
 from gbas_formats.decoding.readings import SYSTEM_NAMES
 
@@ -16,11 +21,14 @@ class FileFacts:
     files: list[Path] = field(default_factory=list)  # those that were read, in time order
     rinex_version: str | None = None
     compression: list[str] = field(default_factory=list)  # outermost first
-    position_ecef_m: tuple[float, float, float] | None = None  # as the file claims it, which can be far off
+    position_ecef_m: Position | None = None  # the antenna's, as the file claims it, which can be far off
+    marker_ecef_m: Position | None = None  # the point on the ground that the file measures the antenna from
+    station_change_m: float | None = None  # how far RTCM 3 puts a second station from the first
     codes: dict[tuple[System, Band], str] = field(default_factory=dict)  # the RINEX code read for each signal
     other_satellites: set[str] = field(default_factory=set)  # neither GPS nor Galileo
     other_signals: set[str] = field(default_factory=set)  # of GPS and Galileo, such as E6
     unhealthy_l5: set[int] = field(default_factory=set)  # the GPS satellites that have flagged their L5
+    doubled_satellites: set[int] = field(default_factory=set)  # with two measurements of one signal in an epoch
     week_guessed: bool = False  # RTCM 3 with too few ephemerides to state it
     rtcm_messages: set[int] = field(default_factory=set)  # by number
     other_format: tuple[str, str] | None = None  # of what lies between the frames: its name, and what would work
@@ -31,6 +39,36 @@ class FileFacts:
     def remark(self, text: str) -> None:
         if text not in self.remarks:
             self.remarks.append(text)
+
+    def place(self, position_m: Position | None, antenna_enu_m: Position, of_marker: bool) -> None:
+        """`antenna_enu_m` leads from the marker to the antenna. RINEX states the marker, and RTCM 3 the antenna."""
+        other_m = position_m
+        if position_m and any(antenna_enu_m):
+            offset_m = np.multiply(antenna_enu_m, 1 if of_marker else -1)
+            x_m, y_m, z_m = from_enu_m(offset_m, np.array(position_m)).round(4).tolist()
+            other_m = x_m, y_m, z_m
+        self.marker_ecef_m, self.position_ecef_m = (position_m, other_m) if of_marker else (other_m, position_m)
+
+    def marker_mistaken(self, given_m: Sequence[float]) -> str:
+        """A warning if a position that was given as the antenna's is that of the marker. Otherwise nothing."""
+        if not (self.marker_ecef_m and self.position_ecef_m):
+            return ""
+        apart_m = math.dist(self.marker_ecef_m, self.position_ecef_m)
+        if apart_m < _PHASE_CENTRE_M or math.dist(given_m, self.marker_ecef_m) > apart_m / 4:
+            return ""
+        antenna_m = np.add(given_m, np.subtract(self.position_ecef_m, self.marker_ecef_m))
+        return (
+            f"The position given is that of the marker, but the antenna is stated to be {apart_m:.2f} m from its "
+            f"marker, so every result is off by as much. Give the antenna's: {','.join(f'{m:.4f}' for m in antenna_m)}."
+        )
+
+    @property
+    def station_change(self) -> str:
+        return (
+            f"The stated position changes by {self.station_change_m:,.1f} m part of the way through, as when a caster "
+            "changes station. Choose a mountpoint of one fixed station, or if the new position is the right one, start "
+            "again from there."
+        )
 
     @property
     def unusable(self) -> str:
@@ -52,6 +90,9 @@ class FileFacts:
             unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
             if unused and self.codes and (system, Band.L1) not in self.codes and self.format != "rinex":
                 warnings.append(f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}.")
+        if self.doubled_satellites:
+            names = " ".join(map(satellite_name, sorted(self.doubled_satellites)))
+            warnings.append(f"These satellites are left out wherever one epoch measures them twice: {names}.")
         if self.unhealthy_l5 and (System.GPS, Band.L5) in self.codes and not self.left_out[L5_NOT_HEALTHY]:
             names = " ".join(map(satellite_name, sorted(self.unhealthy_l5)))
             warnings.append(f"GPS L5 is flagged unhealthy by {names}, and is used all the same.")
@@ -67,7 +108,8 @@ def _unusable_kind(number: int) -> str:
 
 _MSM_SYSTEMS = {107: "GPS", 108: "GLONASS", 109: "Galileo", 110: "SBAS", 111: "QZSS", 112: "BeiDou", 113: "NavIC"}
 _NUMBERS_SHOWN = 40
+_PHASE_CENTRE_M = 0.1  # an antenna's own reference points differ by this much
 
-ELSEWHERE = "RTCM messages sent while the station states another position than at first"
+ELSEWHERE = "epochs sent while the station states another position than at first"
 L5_NOT_HEALTHY = "GPS L5 measurements that their satellite does not flag as healthy, while l5_health_override is off"
 CUT_SHORT = "The file is cut short; what is whole was read. Copy or download it again if there should be more."

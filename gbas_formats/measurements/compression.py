@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import tempfile
 import zipfile
 import zlib
@@ -20,6 +21,7 @@ import ncompress
 from gbas_core.errors import InputError
 from gbas_formats.decoding.chunks import CHUNK_BYTES, Chunks
 from gbas_formats.decoding.facts import CUT_SHORT, FileFacts
+from gbas_formats.measurements.file_sets import is_companion
 from gbas_formats.rinex.compact import expand
 from gbas_formats.text import one_byte_a_letter
 
@@ -37,6 +39,7 @@ _MAGIC = {
     **{b"BZh%d1AY&SY" % level: "bzip2" for level in range(1, 10)},
 }
 _OPENERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_DATE_AND_TIME = re.compile(r"(?:19|20)\d\d-?\d\d-?\d\d(?:[-_T ]?\d\d){1,3}")
 # RuntimeError is zipfile's word for a password or an unknown method.
 _DAMAGE = (OSError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -173,7 +176,15 @@ class Unpacker:
             return spool
         spool.writelines(stream)
         archive = zipfile.ZipFile(spool)
-        names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
-        if len(names) != 1:
+        names = sorted(name for name in archive.namelist() if not (name.endswith("/") or is_companion(name)))
+        # A base station that restarts, or starts a log each hour, archives the pieces of one stream.
+        if len({_DATE_AND_TIME.sub("", name) for name in names}) != 1:
             raise InputError(f"{self._path} is a zip archive of {len(names)} files. Unpack it and name one of them.")
-        return stack.enter_context(archive.open(names[0]))
+        return io.BufferedReader(ChunkReader(stack.enter_context(closing(_members(archive, names)))))
+
+
+def _members(archive: zipfile.ZipFile, names: list[str]) -> Chunks:
+    for name in names:
+        with archive.open(name) as member:
+            while chunk := member.read(CHUNK_BYTES):
+                yield chunk

@@ -16,6 +16,11 @@ def is_file_set(path: Path) -> bool:
     return os.path.isdir(path) or (not os.path.lexists(path) and any(letter in str(path) for letter in "*?["))
 
 
+def is_companion(name: str) -> bool:
+    """Whether a file is one that programs put beside a recording: RTKLIB's time tags, or a hidden one."""
+    return name.startswith("__MACOSX/") or name.rpartition("/")[2].startswith(".") or name.lower().endswith(".tag")
+
+
 def files_named(path: Path) -> list[Path]:
     """By name, with those in subfolders and without hidden ones. Anything but a folder or a pattern is itself."""
     if not is_file_set(path):
@@ -48,4 +53,4 @@ def _entries(path: Path) -> Iterator[Path]:
         yield root / name
         for folder, folders, files in os.walk(root / name):
             folders[:] = [one for one in folders if not one.startswith((".", "__MACOSX"))]
-            yield from (Path(folder, one) for one in (*folders, *files) if not one.startswith("."))
+            yield from (Path(folder, one) for one in (*folders, *files) if not is_companion(one))

@@ -12,9 +12,9 @@ from gbas_core.errors import InputError
 from gbas_core.observations import Batch, concatenate
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.compression import ChunkReader, Unpacker, peek
+from gbas_formats.measurements.conditioning import Conditioning
 from gbas_formats.measurements.file_sets import files_named, is_file_set
 from gbas_formats.measurements.one_file import BLOCK_EPHEMERIDES, decode
-from gbas_formats.measurements.pacing import Pacing
 from gbas_formats.measurements.series import FileSeries
 
 BLOCK_EPOCHS = 1000
@@ -50,7 +50,7 @@ def read_batches(
     that we do not use is refused, unless `any_content` will do.
     """
     path, facts = Path(path), facts or FileFacts()
-    pacing = Pacing(facts)
+    conditioning = Conditioning(facts, preview=True)
     found = measured = False
     with ExitStack() as stack:
         reader: FileSeries | Unpacker
@@ -64,10 +64,8 @@ def read_batches(
             found = True
             if progress:
                 progress(reader.fraction_read)
-            if len(batch.observations) and not measured:
-                measured = True
-                pacing.preview(batch.observations)
-            yield Batch(pacing.thin(batch.observations), batch.ephemerides)
+            measured |= len(batch.observations) > 0
+            yield conditioning.apply(batch)
     if not (measured or any_content) and facts.unusable:
         raise InputError(f"{path} holds no measurements that can be used. {facts.unusable}")
     if not found and facts.warnings and not (any_content and (facts.unusable or is_file_set(path))):

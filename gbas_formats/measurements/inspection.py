@@ -125,7 +125,7 @@ def inspect_batches(batches: Iterable[Batch], facts: FileFacts) -> Inspection:
         ephemerides=tally.ephemerides,
         position_ecef_m=facts.position_ecef_m,
         skipped_bytes=facts.skipped_bytes,
-        warnings=facts.warnings,
+        warnings=facts.warnings + ([facts.station_change] if facts.station_change_m else []),
         lacks=_lacks(tally, facts.format) if tally.codes.any() else [_no_measurements(tally, facts)],
         files=list(map(str, facts.files)),
     )

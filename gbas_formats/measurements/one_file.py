@@ -32,7 +32,7 @@ def decode(
 def decode_rinex(chunks: Iterator[bytes], path: Path, facts: FileFacts, reader: ObservationReader) -> Iterator[Batch]:
     header, chunks = read_header(chunks, path)
     facts.format, facts.rinex_version = "rinex", f"{header.version:.2f}"
-    facts.position_ecef_m = header.position_ecef_m
+    facts.place(header.position_ecef_m, header.antenna_enu_m, of_marker=True)
     if header.kind == "O":
         yield from map(Batch, reader.read(header, chunks, facts))
     elif header.kind in tuple("NGHEL"):

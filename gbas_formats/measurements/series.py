@@ -53,6 +53,8 @@ class FileSeries:
             raise InputError(f"{path} holds no UBX, RTCM 3 or RINEX file that can be read. {why}")
         if not (moving or only_ephemerides):
             self._check_places()
+        placed = next((one.facts for one in self.measured or self.navigation if one.facts.position_ecef_m), facts)
+        facts.position_ecef_m, facts.marker_ecef_m = placed.position_ecef_m, placed.marker_ecef_m
         self._starts_s = np.array([one.first_s for one in self.measured])
         self._total_bytes = sum(one.size_bytes for one in (*self.navigation, *self.measured))
         self._done_bytes = 0.0
@@ -186,10 +188,12 @@ class FileSeries:
     def _absorb(self, path: Path | None, own: FileFacts) -> None:
         facts = self._facts
         facts.compression += [name for name in own.compression if name not in facts.compression]
+        facts.station_change_m = facts.station_change_m or own.station_change_m
         facts.skipped_bytes += own.skipped_bytes
         facts.left_out += own.left_out
         facts.other_satellites |= own.other_satellites
         facts.other_signals |= own.other_signals
+        facts.doubled_satellites |= own.doubled_satellites
         facts.unhealthy_l5 |= own.unhealthy_l5
         self._notes["remarks"] += (f"{self._name(path)}: {text}" if path else text for text in own.remarks)
 
@@ -197,7 +201,6 @@ class FileSeries:
         facts, members = self._facts, self.measured or self.navigation
         if members:
             facts.format, facts.rinex_version = members[0].facts.format, members[0].facts.rinex_version
-        facts.position_ecef_m = next(filter(None, (one.facts.position_ecef_m for one in members)), None)
         facts.files = [one.path for one in (*self.measured, *self.navigation)]
         for kind, notes in self._notes.items():
             if not (self._only_ephemerides and kind == "overlaps"):

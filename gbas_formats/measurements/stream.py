@@ -8,8 +8,8 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.observations import Batch, concatenate
 from gbas_formats.decoding.epoch_order import EpochOrder
 from gbas_formats.decoding.facts import FileFacts
+from gbas_formats.measurements.conditioning import Conditioning
 from gbas_formats.measurements.framing import RTCM, UBX, Framer
-from gbas_formats.measurements.pacing import Pacing
 from gbas_formats.ubx import rawx, sfrbx
 from gbas_formats.ubx.spoofing import SpoofingFlag
 
@@ -24,8 +24,8 @@ class StreamDecoder:
 
     `near_time_s` gives RTCM 3 its week if no ephemeris does. `live` says that it is the present, and that epochs
     should not wait long for better evidence. `drop_unhealthy_l5` keeps a GPS satellite's L5 out of RXM-RAWX unless its
-    CNAV has flagged that signal healthy. Unless the antenna is `moving`, measurements are left out while RTCM 3 states
-    another position than its first. `saved_s` is a file's date, the last resort for its week.
+    CNAV has flagged that signal healthy. Unless the antenna is `moving`, measurements are left out while RTCM 3 shows
+    another station than its first. `saved_s` is a file's date, the last resort for its week.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class StreamDecoder:
         self._drop_unhealthy_l5 = drop_unhealthy_l5
         self._moving = moving
         self._saved_s = saved_s
-        self._pacing = Pacing(self.facts)
+        self._conditioning = Conditioning(self.facts)
         self._framer = Framer()
         self._frames: deque[bytes] = deque(maxlen=_KEPT_FRAMES)
         self._ephemerides: list[Ephemeris] = []
@@ -126,9 +126,9 @@ class StreamDecoder:
         ephemerides = self._ephemerides.copy()
         self._ephemerides.clear()
         self.facts.format, self.facts.skipped_bytes = self._format(), self.skipped_bytes
-        observations = concatenate([block for block in (from_rtcm, from_rawx) if block])
-        # A file is thinned where its blocks are whole, whatever its format.
-        return Batch(self._pacing.thin(observations) if self._live else observations, ephemerides)
+        batch = Batch(concatenate([block for block in (from_rtcm, from_rawx) if block]), ephemerides)
+        # A file is conditioned later, where its blocks are whole, whatever its format.
+        return self._conditioning.apply(batch) if self._live else batch
 
     def _format(self) -> str:
         """Named for where the measurements come from."""

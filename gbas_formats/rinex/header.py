@@ -10,6 +10,7 @@ from pathlib import Path
 from gbas_core.errors import InputError
 
 MAX_HEADER_BYTES = 1 << 20
+_LONGEST_OFFSET_M = 1000.0
 
 # What to add to reach GPS time. GLONASS files are tagged in UTC, which needs the date.
 _TIME_OFFSET_S = {"GPS": 0.0, "GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": 14.0, "BDS": 14.0, "GLO": None, "UTC": None}
@@ -24,7 +25,8 @@ class RinexHeader:
     kind: str = ""  # O for observations; N, G, H and others for navigation
     system: str = ""
     time_offset_s: float | None = 0.0  # None for UTC
-    position_ecef_m: tuple[float, float, float] | None = None
+    position_ecef_m: tuple[float, float, float] | None = None  # the marker's
+    antenna_enu_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # from the marker
     types: dict[str, list[str]] = field(default_factory=dict)  # by system letter; RINEX 2 has one list, under ""
     scales: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type; "" for all of its types
     miscounted: bool = False  # a list of types is not as long as it says
@@ -69,12 +71,20 @@ class RinexHeader:
             self.time_offset_s = _TIME_OFFSET_S[name]
 
     def _read_position(self, text: str) -> None:
-        try:
-            x_m, y_m, z_m = (float(text[start : start + 14]) for start in (0, 14, 28))
-        except ValueError:
-            return  # moving receivers leave it blank, and nothing depends on it
-        if 6e6 < math.hypot(x_m, y_m, z_m) < 7e6:
-            self.position_ecef_m = (x_m, y_m, z_m)
+        if (position_m := _three_numbers(text)) and 6e6 < math.hypot(*position_m) < 7e6:
+            self.position_ecef_m = position_m
+
+    def _read_antenna_offset(self, text: str) -> None:
+        if (offset_m := _three_numbers(text)) and math.hypot(*offset_m) < _LONGEST_OFFSET_M:
+            up_m, east_m, north_m = offset_m
+            self.antenna_enu_m = east_m, north_m, up_m
+
+
+def _three_numbers(text: str) -> tuple[float, float, float] | None:
+    try:
+        return float(text[:14]), float(text[14:28]), float(text[28:42])
+    except ValueError:
+        return None  # moving receivers leave these records blank
 
 
 _HANDLERS = {
@@ -85,6 +95,7 @@ _HANDLERS = {
     "OBS SCALE FACTOR": RinexHeader._read_scale,
     "TIME OF FIRST OBS": RinexHeader._read_time_system,
     "APPROX POSITION XYZ": RinexHeader._read_position,
+    "ANTENNA: DELTA H/E/N": RinexHeader._read_antenna_offset,
 }
 
 

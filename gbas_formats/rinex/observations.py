@@ -53,7 +53,7 @@ class _Columns:
         return self._parsed[name]
 
     def filled(self, name: str) -> Bools:
-        return self[name].value > 0 if name in self.names else np.zeros(self._size, bool)
+        return _is_range(self[name].value) if name in self.names else np.zeros(self._size, bool)
 
     def first(self, names: Iterable[str]) -> Fields:
         """The first of these types that the header lists."""
@@ -79,6 +79,7 @@ class ObservationReader:
         self._facts = facts
         self._last_s = -np.inf
         self._strength_in_dbhz = True
+        self._doubled = np.zeros(SLOTS, bool)
         self._choices: dict[tuple[System, Band], CodeChoice] = {}
 
     def read(self, header: RinexHeader, chunks: Iterator[bytes], own: FileFacts) -> Iterator[Observations]:
@@ -98,7 +99,8 @@ class ObservationReader:
         epoch, line, names = epochs.records(self._header)
         satellite = self._slots(names)
         time_s = np.array(epochs.time_s)
-        kept = self._in_order(time_s, self._whole(epochs, epoch, satellite))
+        repeated = self._without_doubles(len(time_s), epoch, satellite)
+        kept = self._in_order(time_s, self._whole(epochs, repeated))
         power_failed = np.array(epochs.power_failed)
         renumbered = np.cumsum(kept) - 1
         parts = []
@@ -130,13 +132,23 @@ class ObservationReader:
         self._facts.left_out["lines with no satellite name"] += int(np.count_nonzero(~named & (names[2] != SPACE)))
         return slots
 
-    def _whole(self, epochs: EpochRun, epoch: Ints, satellite: Ints) -> Bools:
+    def _without_doubles(self, count: int, epoch: Ints, satellite: Ints) -> Bools:
+        """Clears, in place, the slots of satellites that the writer lists twice in one epoch after another.
+
+        Returns the epochs in which a satellite repeats only there, which is what lost lines look like.
+        """
+        ours = satellite >= 0
+        twice = np.bincount(epoch[ours] * SLOTS + satellite[ours], minlength=count * SLOTS).reshape(count, SLOTS) > 1
+        self._doubled |= (twice[1:] & twice[:-1]).any(axis=0)
+        self._facts.doubled_satellites.update(np.flatnonzero(self._doubled).tolist())
+        satellite[ours & (twice & self._doubled)[epoch, satellite]] = -1
+        repeated: Bools = (twice & ~self._doubled).any(axis=1)
+        return repeated
+
+    def _whole(self, epochs: EpochRun, damaged: Bools) -> Bools:
         """Where lines were lost, those that remain may belong to a later epoch."""
-        count, ours = len(epochs.time_s), satellite >= 0
-        repeats = np.bincount(epoch[ours] * SLOTS + satellite[ours], minlength=count * SLOTS).reshape(count, SLOTS)
-        damaged = repeats.max(axis=1) > 1
         miscounted = np.array(epochs.miscounted)
-        if count > 2 and miscounted.mean() > 0.5:  # a writer's habit, or a file filtered line by line
+        if len(miscounted) > 2 and miscounted.mean() > 0.5:  # a writer's habit, or a file filtered line by line
             self._facts.remark("Most epochs miscount their satellites; the lines that they have were used.")
         else:
             damaged |= miscounted
@@ -208,7 +220,7 @@ class ObservationReader:
             epoch,
             satellite,
             np.full(len(epoch), index),
-            np.where(code_m > 0, code_m, np.nan),
+            np.where(_is_range(code_m), code_m, np.nan),
             carrier_m,
             -doppler.value * wavelength_m,
             self._cn0_dbhz(strength.value),
@@ -222,6 +234,11 @@ class ObservationReader:
         if np.count_nonzero(too_strong) > 0.1 * np.count_nonzero(strength > 0):
             self._strength_in_dbhz = False
         return np.where(too_strong | (not self._strength_in_dbhz), np.nan, strength)
+
+
+def _is_range(code_m: Floats) -> Bools:
+    """A clock that is far behind makes ranges negative. Writers put small negative numbers for missing ones."""
+    return (code_m > 0) | (code_m < -1e5)
 
 
 @cache

@@ -6,20 +6,17 @@ from dataclasses import replace
 
 from gbas_core import gps_time
 from gbas_core.ephemeris import Ephemeris
+from gbas_core.geodesy import Position
 from gbas_core.observations import Observations
-from gbas_formats.decoding.facts import ELSEWHERE, FileFacts
+from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.navbits.ephemerides import build
 from gbas_formats.navbits.sanity import IMPLAUSIBLE
 from gbas_formats.rtcm import msm, records
 from gbas_formats.rtcm.epochs import EpochJoiner
+from gbas_formats.rtcm.station_watch import StationWatch
 from gbas_formats.rtcm.week import WeekFinder, number_of, reference_time_s
 
 _LEGACY_MEASUREMENTS = (1001, 1002, 1003, 1004)
-_SAME_ANTENNA_M = 0.1
-_CHANGED_STATION = (
-    ", as when a caster changes station. Choose a mountpoint of one fixed station, or if the new position is the right "
-    "one, start again from there"
-)
 _FORWARD_S = 2.5 * 86_400  # a time of week is read as up to six days ahead, after an outage, or one day back
 
 
@@ -32,14 +29,13 @@ class RtcmDecoder:
         self.order = self._joiner.order
         self._facts = facts
         self._ephemerides = ephemerides
-        self._moving = moving
+        self._watch = StationWatch(facts, moving)
         self._new_finder = new_finder
         self._finder: WeekFinder | None = new_finder()
         self._now_s: float | None = None
         self._msm = msm.MsmDecoder(facts)
         self._station: int | None = None
-        self._early_positions_m: dict[int, tuple[float, float, float]] = {}  # by station, until one has measured
-        self._has_moved = self._elsewhere = False
+        self._early_positions: dict[int, tuple[Position, float]] = {}  # by station, until one has measured
         self._latest: dict[tuple[int, int], bytes] = {}  # by message number and satellite
 
     def add(self, frame: bytes) -> None:
@@ -71,7 +67,7 @@ class RtcmDecoder:
 
     def take_observations(self) -> Observations | None:
         times_s, epochs = self.order.take()
-        return self._msm.decode(times_s, epochs) if times_s else None
+        return self._watch.keep(self._msm.decode(times_s, epochs)) if times_s else None
 
     def _release(self, finder: WeekFinder) -> None:
         self._now_s = finder.start_s()
@@ -94,26 +90,18 @@ class RtcmDecoder:
         return frame != before
 
     def _read_position(self, frame: bytes) -> None:
-        if position_m := records.read_position_ecef_m(frame):
+        if stated := records.read_position(frame):
             station = int.from_bytes(frame[4:6]) & 0xFFF
             if self._station is None:
-                self._early_positions_m[station] = position_m
-                self._facts.position_ecef_m = position_m
+                self._early_positions[station] = stated
+                self._facts.place(stated[0], (0.0, 0.0, stated[1]), of_marker=False)
             elif station == self._station:
-                self._note_position(position_m)
+                self._note_position(*stated)
 
-    def _note_position(self, position_m: tuple[float, float, float]) -> None:
-        """A caster may go on with another antenna under the same number, and only this message shows it."""
-        self._facts.position_ecef_m = self._facts.position_ecef_m or position_m
-        moved_m = math.dist(position_m, self._facts.position_ecef_m)
-        moved = moved_m > _SAME_ANTENNA_M
-        if moved and not self._has_moved:
-            self._has_moved = True
-            cause = "" if self._moving else _CHANGED_STATION
-            self._facts.remark(f"The stated position changes by {moved_m:,.1f} m part of the way through{cause}.")
-        self._elsewhere = moved and not self._moving
-        if self._elsewhere:
-            self._facts.left_out[ELSEWHERE] += self._joiner.discard_open()
+    def _note_position(self, position_m: Position, height_m: float) -> None:
+        if self._facts.position_ecef_m is None or (height_m and position_m == self._facts.position_ecef_m):
+            self._facts.place(position_m, (0.0, 0.0, height_m), of_marker=False)
+        self._watch.add_position(position_m, self.order.last_s or -math.inf)
 
     def _read_ephemeris(self, frame: bytes, number: int) -> None:
         if not self._is_news(frame, number, int.from_bytes(frame[4:6]) >> 6 & 63):
@@ -131,7 +119,9 @@ class RtcmDecoder:
         header = msm.read_header(frame)
         if self._station is None:
             self._station = header.station
-            self._facts.position_ecef_m = self._early_positions_m.get(header.station)
+            self._facts.position_ecef_m = self._facts.marker_ecef_m = None
+            if header.station in self._early_positions:
+                self._note_position(*self._early_positions[header.station])
         if header.station != self._station:  # another antenna's ranges must never pass for this one's
             self._facts.left_out[f"RTCM messages of other stations than the first, number {self._station}"] += 1
             return
@@ -139,8 +129,6 @@ class RtcmDecoder:
             first = 19 if letter == "S" else 0
             numbers = msm.numbers_in(header.satellite_mask, 64)
             self._facts.other_satellites.update([f"{letter}{first + prn:02d}" for prn in numbers])
-        elif self._elsewhere:
-            self._facts.left_out[ELSEWHERE] += 1
         elif self._now_s and header.tow_s < gps_time.WEEK_S and (message := msm.read_message(frame, number, header)):
             time_s = gps_time.nearest_time_s(header.tow_s, self._now_s + _FORWARD_S)
             self._joiner.add(message, (number, header.satellite_mask, header.signal_mask), time_s)

@@ -38,10 +38,6 @@ class EpochJoiner:
         if self._lag_s is None:
             self._close(list(self._open))
 
-    def discard_open(self) -> int:
-        count, self._open = sum(map(len, self._open.values())), {}
-        return count
-
     def finish(self) -> None:
         self._close(list(self._open))
         self.order.finish()

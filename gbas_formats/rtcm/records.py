@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pyrtcm import RTCMReader
 
 from gbas_core.ephemeris import NavMessage
+from gbas_core.geodesy import Position
 from gbas_core.signals import System, slot
 from gbas_formats.navbits.layout import SEMICIRCLE_RAD, Values
 
@@ -65,9 +66,9 @@ def read_ephemeris(frame: bytes, number: int) -> EphemerisRecord | None:
 
 
 @lru_cache(maxsize=16)
-def read_position_ecef_m(frame: bytes) -> tuple[float, float, float] | None:
-    """Of the antenna's reference point. Message 1006 also gives that point's height over a marker, which is unused."""
+def read_position(frame: bytes) -> tuple[Position, float] | None:
+    """The antenna's reference point, and its height over the marker, which only message 1006 gives."""
     if (parsed := _parse(frame)) is None:
         return None
     position_m = (round(parsed.DF025, 4), round(parsed.DF026, 4), round(parsed.DF027, 4))
-    return position_m if 6e6 < math.hypot(*position_m) < 7e6 else None
+    return (position_m, getattr(parsed, "DF028", 0.0)) if 6e6 < math.hypot(*position_m) < 7e6 else None

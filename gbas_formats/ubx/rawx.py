@@ -33,8 +33,8 @@ _NO_CARRIER_SIGMA = 15
 _TOP_LOCK_MS = 64_500
 _LAST_WEEK = 9999
 
-# Wide enough for any clock offset; they only keep nonsense out of the arithmetic.
-_MAX_CODE_M, _MAX_CARRIER_CYCLES, _MAX_DOPPLER_HZ = 1e9, 1e12, 1e6
+# Wide enough for a clock that is 50 minutes off; they only keep nonsense out of the arithmetic.
+_MAX_CODE_M, _MAX_CARRIER_CYCLES, _MAX_DOPPLER_HZ = 1e12, 1e13, 1e6
 
 _SYSTEMS = {0: System.GPS, 2: System.GALILEO}  # by gnssId
 _CODES = {
@@ -108,7 +108,7 @@ class RawxDecoder:
         wavelength_m = WAVELENGTH_M[band, satellite]
         tracking, lock_ms = blocks["tracking"], blocks["lock_ms"]
         code_m, cycles, doppler_hz = blocks["code_m"], blocks["carrier_cycles"], blocks["doppler_hz"]
-        has_code = (tracking & _CODE_VALID > 0) & (code_m > 0) & (code_m < _MAX_CODE_M)
+        has_code = (tracking & _CODE_VALID > 0) & (code_m != 0) & (np.abs(code_m) < _MAX_CODE_M)
         # An invalid phase holds a plausible number, and now and then has its valid flag set too.
         has_carrier = (tracking & _CARRIER_VALID > 0) & (blocks["carrier_sigma"] & 15 != _NO_CARRIER_SIGMA)
         has_carrier &= (np.abs(cycles) < _MAX_CARRIER_CYCLES) & (cycles != 0) & (cycles != -0.5)

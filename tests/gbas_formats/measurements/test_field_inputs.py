@@ -90,8 +90,10 @@ def test_a_reference_is_used_only_at_its_first_position_and_an_aircraft_anywhere
 def test_a_drone_that_states_its_position_as_it_flies_keeps_every_epoch(tmp_path):
     flight = data("dji-flight/100_0004_PPKRAW.bin")
     assert summary("inspect", flight)["epochs"] == 2342
-    reference, aircraft = open_streams([flight, flight], [], lambda text: None)
-    assert sum(len(batch.observations) for batch in aircraft) == 2342 > sum(len(one.observations) for one in reference)
+    warnings = []
+    (aircraft,) = open_streams([flight], [], warnings.append)
+    assert sum(len(batch.observations) for batch in aircraft) == 2342
+    assert "position" not in " ".join(warnings + summary("inspect", flight)["warnings"])
 
 
 def test_signals_that_are_not_used_are_named(tmp_path):

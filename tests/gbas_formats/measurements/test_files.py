@@ -117,10 +117,10 @@ def test_events_power_failures_and_joined_files(version, path):
 
 
 def test_time_systems_and_scale_factors_are_applied(path):
-    extra = header_line(f"{'BDT':>51}", "TIME OF FIRST OBS") + header_line("G   10   1 C1C", "SYS / SCALE FACTOR")
+    extra = header_line(f"{'BDT':>51}", "TIME OF FIRST OBS") + header_line("G   10   1 C2L", "SYS / SCALE FACTOR")
     batch, _ = read(path, rinex_header(extra=extra) + rinex_epoch(0) + rinex_epoch(1))
     assert seconds(batch) == [14, 15]
-    assert batch.observations.tracks[Band.L1].code_m[0, 0] == 2_000_500.0125
+    assert batch.observations.tracks[Band.L2].code_m[0, 0] == 2_100_500.0125
 
 
 @pytest.mark.parametrize("version", VERSIONS)

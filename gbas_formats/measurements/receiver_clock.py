@@ -1,0 +1,107 @@
+"""Retags the epochs of a receiver whose clock is far from GPS time.
+
+A clock that is ahead makes every time tag later and every range longer by the same amount. The ranges therefore show
+the offset, to about 10 ms, without any orbit. Taking it out of tags and ranges alike leaves each signal's time of
+transmission as it was, so the retagged measurements are exactly those of a receiver with a better clock.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gbas_core.arrays import Bools, Floats
+from gbas_core.gps_time import TAG_TOLERANCE_S, nominal_time_s
+from gbas_core.observations import Batch, Observations
+from gbas_core.signals import LIGHT_M_S, SLOTS, Band, constellation_of
+from gbas_core.statistics import median
+from gbas_formats.decoding.facts import FileFacts
+from gbas_formats.decoding.readings import OUT_OF_ORDER
+
+# From the zenith to the horizon, a signal's travel time differs by this much from its constellation's typical one.
+_TRAVEL_SPREAD_S = 0.010
+_FEWEST_SATELLITES = 3
+_LONGEST_RANGE_M = 1e9
+_RANGES_M = {"G": 22.8e6, "E": 25.9e6}  # to a satellite 30 degrees up
+_TYPICAL_RANGE_M = np.array([_RANGES_M.get(constellation_of(slot).letter, math.nan) for slot in range(SLOTS)])
+
+
+class ReceiverClock:
+    """The result does not depend on how a stream is cut into batches."""
+
+    def __init__(self, facts: FileFacts) -> None:
+        self._facts = facts
+        self._shift_s = 0.0  # what is being taken out
+        self._has_shifted = False
+        self._last_s = -math.inf
+
+    def retag(self, batch: Batch) -> Batch:
+        observations, before_s = batch.observations, self._shift_s
+        shift_s = self._shifts_s(observations)
+        if not self._has_shifted:
+            self._last_s = float(observations.time_s[-1]) if len(observations) else self._last_s
+            return Batch(_with_possible_ranges(observations), batch.ephemerides)
+        shifts_s = np.append(before_s, shift_s)
+        ephemerides = [
+            replace(one, heard_s=one.heard_s - shifts_s[observations.time_s.searchsorted(one.heard_s, "right")])
+            if not one.from_file
+            else one
+            for one in batch.ephemerides
+        ]
+        shift_m = LIGHT_M_S * shift_s[:, None]
+        tracks = {
+            band: replace(track, code_m=track.code_m - shift_m, carrier_m=track.carrier_m - shift_m)
+            for band, track in observations.tracks.items()
+        }
+        clock_reset = observations.clock_reset | (np.diff(shifts_s) != 0)
+        shifted = replace(observations, time_s=observations.time_s - shift_s, tracks=tracks, clock_reset=clock_reset)
+        return Batch(_with_possible_ranges(shifted.take(self._in_order(shifted.time_s))), ephemerides)
+
+    def _shifts_s(self, observations: Observations) -> Floats:
+        """The shift changes only when an epoch would otherwise be paired with the wrong one at the other end."""
+        tag_s, start = observations.time_s, 0
+        true_s, shift_s = tag_s - _offsets_s(observations), np.full(len(tag_s), self._shift_s)
+        while True:
+            miss_s = np.abs(nominal_time_s(tag_s[start:] - self._shift_s) - true_s[start:])
+            if not (wrong := miss_s > TAG_TOLERANCE_S + _TRAVEL_SPREAD_S).any():
+                return shift_s
+            start += int(wrong.argmax())
+            # Whole milliseconds, which is how receivers step their own clocks.
+            shift_s[start:] = self._shift_s = round(float(tag_s[start] - nominal_time_s(true_s[start])), 3)
+            if not self._has_shifted:
+                self._has_shifted = True
+                self._facts.remark(
+                    f"The receiver's clock is {abs(self._shift_s):,.2f} s "
+                    f"{'ahead of' if self._shift_s > 0 else 'behind'} GPS time, as its ranges show. The offset is "
+                    "taken out of the time tags and the ranges, and followed if it changes."
+                )
+            start += 1
+
+    def _in_order(self, time_s: Floats) -> Bools:
+        nominal_s = nominal_time_s(np.append(self._last_s, time_s))
+        latest_s = np.maximum.accumulate(nominal_s)
+        kept: Bools = nominal_s[1:] > latest_s[:-1]
+        self._last_s = float(latest_s[-1])
+        self._facts.left_out[OUT_OF_ORDER] += int((~kept).sum())
+        return kept
+
+
+def _offsets_s(observations: Observations) -> Floats:
+    """(T,) how far the clock is ahead. NaN unless most of the ranges agree, so that one wild range moves no epoch."""
+    if Band.L1 not in observations.tracks or not len(observations.satellites):
+        return np.full(len(observations), np.nan)
+    each_s = (observations.tracks[Band.L1].code_m - _TYPICAL_RANGE_M[observations.satellites]) / LIGHT_M_S
+    offset_s = median(each_s)
+    agreeing = (np.abs(each_s - offset_s) < 2 * _TRAVEL_SPREAD_S).sum(axis=1)
+    return np.where(
+        (agreeing >= _FEWEST_SATELLITES) & (2 * agreeing > np.isfinite(each_s).sum(1)), offset_s[:, 0], np.nan
+    )
+
+
+def _with_possible_ranges(observations: Observations) -> Observations:
+    """The decoders let through ranges that only a clock offset could explain."""
+    for band, track in observations.tracks.items():
+        if (impossible := (track.code_m <= 0) | (track.code_m >= _LONGEST_RANGE_M)).any():
+            possible = replace(track, code_m=np.where(impossible, np.nan, track.code_m))
+            observations = replace(observations, tracks={**observations.tracks, band: possible})
+    return observations
