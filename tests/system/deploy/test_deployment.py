@@ -1,9 +1,12 @@
 """There is no container engine in CI: Compose reads the files, and what they would start runs as plain processes."""
 
 import json
+import os
 import re
+import stat
 import subprocess
 import sys
+import tomllib
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlencode
@@ -16,8 +19,10 @@ from airborne_client.aircraft import load_aircraft
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import load_scenario
 from lgf_service.site import load_site
+from protocol import signing
 from tests.support import GBAS, ROOT, free_port, program
 from tests.support.live import Process, wait_for
+from tests.support.replays import run
 
 DEPLOY = ROOT / "deploy"
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
@@ -153,3 +158,21 @@ def test_the_stack_as_plain_processes(tmp_path):
             assert f"`{name}`" in documented or name.endswith("_created")
 
         assert [started[name].stop() for name in ("air", "lgf", "dashboard", "emulator")] == [0, 0, 0, 0]
+
+
+def test_the_image_and_the_systemd_recipe_install_what_notifications_need():
+    for file in ("Dockerfile", "docs/deployment.md"):
+        (command,) = re.findall(r"pip install .*", (ROOT / file).read_text())
+        assert command.endswith('[notify]"')
+    assert "GBAS_NOTIFY_URLS" in compose()["lgf"]["environment"]
+
+
+def test_the_systemd_recipe_gives_the_service_its_key_and_nobody_else(tmp_path):
+    """Its lines that fill /etc/gbas run as they stand, into a folder of ours and for our own group."""
+    assert run("init", tmp_path / "settings", "--ground=/dev/ttyACM0", "--air=/dev/ttyACM1").code == 0
+    recipe = (ROOT / "docs/deployment.md").read_text().partition("## systemd")[2]
+    for line in re.findall(r"^sudo (.*/etc/gbas.*)", recipe, re.MULTILINE):
+        local = line.replace("/etc/gbas", "etc").replace("-g gbas", f"-g {os.getgid()}")
+        subprocess.run(local.split(), cwd=tmp_path, check=True)
+    key = tmp_path / "etc" / tomllib.loads((tmp_path / "etc/lgf.toml").read_text())["signing_key"]
+    assert signing.load_private_key(key) and stat.S_IMODE(key.stat().st_mode) == 0o640

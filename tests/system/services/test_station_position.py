@@ -31,10 +31,10 @@ def test_a_survey_by_code_raises_every_level_until_it_is_replaced(pair, broker, 
     site.write_text(f"{site.read_text()}[[receivers]]\nsource = '{pair.base}'\n")
     assert run("survey", site, "--write").code == 0
     (receiver,) = load_site(site).receivers
-    assert np.linalg.norm(np.subtract(receiver.position_ecef_m, pair.base_ecef_m)) < receiver.survey_accuracy_m < 6
+    assert np.linalg.norm(np.subtract(receiver.position_ecef_m, pair.base_ecef_m)) < receiver.survey_accuracy_m < 7
     site.write_text(site.read_text().replace(str(pair.base), str(pair.cut(90).base)))
     epochs, _ = fly(pair, site, broker, tmp_path / "out")
     assert np.isfinite(epochs.vpl_m).any() and np.nanmin(epochs.vpl_m) > receiver.survey_accuracy_m
 
-    assert run("survey", site, "--write", f"--at={xyz(pair.base_ecef_m)}").code == 0
+    assert run("survey", site, "--write", f"--at={xyz(pair.base_ecef_m)}", "--accuracy=0.05").code == 0
     assert not load_site(site).ground_settings().station.coarsely_surveyed

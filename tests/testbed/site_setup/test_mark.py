@@ -1,6 +1,8 @@
 """gbas mark: what it measures, what it refuses, and that the rest of the file stays."""
 
 import asyncio
+import errno
+import os
 import tomllib
 
 import numpy as np
@@ -13,6 +15,7 @@ from gbas_core.reasons import Reason
 from gbas_formats.tables.epochs_csv import HEADER, format_rows
 from gbas_runtime.recording.layout import EPOCHS, MANIFEST, Manifest
 from lgf_service.site import load_site
+from testbed.site_setup.saving import overwrite
 from testbed.site_setup.vehicle_position import LiveSolutions
 from tests.support.flights import MEMPHIS_M, some_epochs
 from tests.support.replays import refusal, run, summary, xyz
@@ -111,3 +114,46 @@ def test_a_running_client_is_followed_in_its_recording_from_now_on(tmp_path):
     watch = LiveSolutions(Aircraft(**settings, radio=str(tmp_path / "radio")))
     (segment / EPOCHS).write_text(HEADER + format_rows(epochs))
     assert [fix.time_s for fix in asyncio.run(watch.collect(5))] == epochs.time_s[20:].tolist()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="owners and modes are POSIX's")
+def test_the_site_files_owner_mode_and_links_stay(tmp_path):
+    site, table = files(tmp_path, standing((30, 5, 1)))
+    (tmp_path / "hard.toml").hardlink_to(site)
+    (tmp_path / "soft.toml").symlink_to(site)
+    site.chmod(0o640)
+    if os.geteuid() == 0:
+        os.chown(site, 12345, 12346)
+    before = site.stat()
+    assert run("mark", "pad", tmp_path / "soft.toml", table).code == 0
+    after = site.stat()
+    assert (after.st_uid, after.st_gid, after.st_mode) == (before.st_uid, before.st_gid, before.st_mode)
+    assert (tmp_path / "soft.toml").is_symlink() and load_site(tmp_path / "hard.toml").approaches
+
+
+@pytest.mark.parametrize("command", ["mark pad site.toml epochs.csv", "init new", "keygen"])
+def test_a_full_disk_gives_a_message_and_loses_nothing(tmp_path, monkeypatch, command):
+    resource = pytest.importorskip("resource")
+    site, _ = files(tmp_path, standing((30, 5, 1)))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    monkeypatch.setattr("testbed.cli.init.attached_ports", list)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        result = run(*command.split())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (result.code, "disk" in result.err, site.read_text()) == (2, True, SITE)
+    assert {path.name for path in tmp_path.rglob("*") if path.is_file()} == {"site.toml", "epochs.csv"}
+
+
+def test_a_disk_that_fills_as_the_file_grows_leaves_it_whole(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (site := tmp_path / "site.toml").write_text(SITE)
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        overwrite(site, b"a longer text" * 100)
+    assert site.read_text() == SITE
