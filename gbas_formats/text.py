@@ -61,7 +61,7 @@ def read_text(path: Path | str, limit_bytes: int) -> str:
         raise InputError(f"{path} is empty. Check that it was saved or copied whole.")
     if decoded.original_encoding in _CODE_PAGES:
         _log.warning("%s is not UTF-8, so its accents are a guess. Save it as UTF-8 if names look wrong.", path)
-    return _without_code_fence(text)
+    return text
 
 
 def printable(text: str) -> str:
@@ -73,11 +73,3 @@ def quoted(value: object) -> str:
     """A value from a file, short and safe enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
-
-
-def _without_code_fence(text: str) -> str:
-    body = text.strip()
-    if not (body.startswith("```") and body.endswith("\n```")):
-        return text
-    opening = text.index("```")
-    return text[:opening] + text[text.index("\n", opening) : text.rindex("```")]

@@ -24,7 +24,6 @@ _NUMBER = re.compile(r"[+-]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eE][+-]?\d++)?")
 _PLAIN_DIGITS = re.compile(r"[0-9.-]*+")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT_SPELLINGS = {"deg": ("deg", "degrees", "°"), "m": ("m",), "s": ("s",)}
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """Each cell on one printable line, and without the guard that `text_cell` adds."""
-        texts = (printable(_COLOUR_CODE.sub("", cell)).strip() for cell in self.cells[column])
+        texts = (printable(cell).strip() for cell in self.cells[column])
         return [text[1:] if text.startswith("'") and text_cell(text[1:]) == text else text for text in texts]
 
     def numbers(

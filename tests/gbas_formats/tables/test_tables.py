@@ -36,7 +36,6 @@ def read(tmp_path, content):
         CLEAN.replace("range_m\n", "Range (m)\n-,[m]\n"),
         CLEAN.replace("b,7", ",\n\n# a note\nname,range_m\nb,7e0"),
         f"sep=,\nMy sites\n\n{CLEAN}\x1a",
-        f"```csv\n{CLEAN}```\n",
         'other,range_m,name,\n"x, y","-1234.5", São Paulo ,\n,+7.,b',
     ],
     ids=lambda _: "",
