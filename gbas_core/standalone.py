@@ -47,7 +47,7 @@ def standalone_fixes(observations: Observations, store: EphemerisStore) -> Fixes
     satellite_m = np.nan_to_num(state.position_ecef_m, nan=2e7)
     strength = 10 ** (np.fmin(observations.tracks[Band.L1].cn0_dbhz - _STRONG_DBHZ, 0) / 10)
     fixes = _solve(satellite_m, l1_m + state.clock_m, strength, groups)
-    paired = _solve(satellite_m, _iono_free_code_m(observations, l1_m) + state.clock_m, strength, groups)
+    paired = _solve(satellite_m, iono_free_code_m(observations, l1_m) + state.clock_m, strength, groups)
     better = paired.satellites >= _MIN_PAIRED_SATELLITES
     return Fixes(
         np.where(better[:, None], paired.position_ecef_m, fixes.position_ecef_m),
@@ -69,7 +69,7 @@ def standard_tropo_m(position_ecef_m: Floats, elevation_rad: Floats) -> Floats:
     return zenith_m[..., None] * tropo_mapping(elevation_rad)
 
 
-def _iono_free_code_m(observations: Observations, l1_m: Floats) -> Floats:
+def iono_free_code_m(observations: Observations, l1_m: Floats) -> Floats:
     codes_m = [
         iono_free_m(l1_m, observations.tracks[band].code_m, iono_ratio(band, observations.satellites))
         for band in SECOND_BANDS

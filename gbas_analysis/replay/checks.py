@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,9 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, length, to_ecef_m, to_enu_m, to_geodetic
 from gbas_core.reasons import Reason
+from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import ELSEWHERE
+from gbas_formats.tables.truth import read_truth_base
 from gbas_formats.typed_values import format_ecef
 from lgf_service.engine.own_fixes import ONE_BAND, TWO_BANDS
 from lgf_service.engine.result import GroundResult
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 _HOPELESS_LIMITS = 3.0
 _FIX_EPOCHS = 30
 _SAME_PLACE_M = 20_000.0
+# A truth's base that is this far from a reference antenna is taken for that antenna, at another position.
+_SAME_BASE_M = (0.1, 50.0)
 
 
 class Checks:
@@ -41,6 +46,8 @@ class Checks:
         self._misplacements_enu_m: dict[int, Floats] = {}
         self._unfixed = set(range(len(self._ground)))
         self._unchecked = [] if inputs.emulated else list(range(len(self._ground)))
+        self._tags_unchecked = [] if inputs.emulated else list(streams)
+        self._mistagged: set[Stream] = set()
         if not ephemerides and all(stream.facts.format == "rinex" and not stream.toe_s for stream in streams):
             raise InputError(self._why_no_ephemeris())
         if self._flown and any(str(stream.origin) == str(self._air.origin) for stream in self._ground):
@@ -58,6 +65,8 @@ class Checks:
             else:
                 self._misplacements_enu_m.pop(receiver, None)
         self._had_ephemeris = self._had_ephemeris or bool((result.broadcast.issue >= 0).any())
+        if self._had_ephemeris:
+            self._check_tags(ground)
         self._unchecked = [
             receiver for receiver in self._unchecked if not self._check_antenna(receiver, ground, result)
         ]
@@ -66,13 +75,13 @@ class Checks:
         self._check_common_time()
         if not self._had_ephemeris:
             raise InputError(self._why_no_ephemeris())
-        truth = self._inputs.truth
-        if isinstance(truth, tuple) and self._flown and (mistake := self._air.facts.marker_mistaken(truth)):
-            self._warn(f"--truth for {self._air.origin}: {mistake}")
+        self._check_truth()
         for receiver, stream in enumerate(self._ground):
             if mistake := stream.facts.marker_mistaken(self._inputs.ground.antennas[receiver].position_ecef_m):
                 self._warn(f"{stream.origin}: {mistake}")
-            if (offset_m := self._misplacements_enu_m.get(receiver)) is not None:
+            if stream in self._mistagged:  # which also explains its fixes
+                pass
+            elif (offset_m := self._misplacements_enu_m.get(receiver)) is not None:
                 self._warn(
                     f"{stream.origin} was left out: its antenna moved, or is not at the position given, which is "
                     f"{_distance_text(math.hypot(*offset_m))} from the receiver's own fixes. {likely_cause(offset_m)}"
@@ -88,6 +97,26 @@ class Checks:
                 continue
             elif self._flown and stream.last_s + 2 * stream.interval_s + 5 < self._air.last_s:
                 self._warn(f"{stream.origin} ends at {time_text(stream.last_s)}, before the airborne recording does.")
+
+    def _check_tags(self, ground: "GroundEngine") -> None:
+        for stream in [one for one in self._tags_unchecked if len(one.latest)]:
+            self._tags_unchecked.remove(stream)
+            if mismatch := tag_mismatch(stream.latest, ground.ephemerides):
+                self._mistagged.add(stream)
+                self._warn(f"{stream.origin}: {mismatch}")
+
+    def _check_truth(self) -> None:
+        truth = self._inputs.truth if self._flown else None
+        if isinstance(truth, tuple) and (mistake := self._air.facts.marker_mistaken(truth)):
+            self._warn(f"--truth for {self._air.origin}: {mistake}")
+        if isinstance(truth, Path) and (base_m := read_truth_base(truth)):
+            apart_m = min(math.dist(base_m, antenna.position_ecef_m) for antenna in self._inputs.ground.antennas)
+            if _SAME_BASE_M[0] < apart_m < _SAME_BASE_M[1]:
+                self._warn(
+                    f"{truth} was computed from a base antenna at {format_ecef(base_m)}, {apart_m:.2f} m from the "
+                    "reference position given. If that is the same antenna, the difference is in every error: use one "
+                    "position for both."
+                )
 
     def _check_common_time(self) -> None:
         for stream in self._ground:
@@ -120,7 +149,8 @@ class Checks:
             return True
         from gbas_core.standalone import standalone_fixes
 
-        stream = self._ground[receiver]
+        if (stream := self._ground[receiver]) in self._mistagged:
+            return True
         block = stream.latest.take(slice(None, None, math.ceil(len(stream.latest) / _FIX_EPOCHS)))
         fixes = standalone_fixes(block, ground.ephemerides)
         fixes_m = fixes.position_ecef_m[fixes.satellites > 0]

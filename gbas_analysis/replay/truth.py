@@ -39,7 +39,8 @@ class FlightStretch:
 class TruthJudge:
     def __init__(self, truth: Truth | None, lever_arm_m: Position | None = None) -> None:
         self._truth = truth
-        self._trajectory = read_truth(truth) if isinstance(truth, Path) else None
+        # A lever arm leads all the way to the antenna, so it takes the place of an antenna height in the file.
+        self._trajectory = read_truth(truth, at_antenna=not lever_arm_m) if isinstance(truth, Path) else None
         if lever_arm_m:
             self._move(lever_arm_m)
         self._overlaps = False

@@ -10,11 +10,14 @@ import numpy as np
 from gbas_core import gps_time
 from gbas_core.arrays import Bools, Floats
 from gbas_core.errors import InputError
-from gbas_core.geodesy import to_ecef_m
+from gbas_core.geodesy import Position, from_enu_m, to_ecef_m
 from gbas_formats.text import quoted
 
 _TITLES = re.compile(r"^% *(GPST|UTC|JST)[ \t,;]+(x-ecef\(m\)|latitude\(deg\)|latitude\(d'\"\)|e-baseline\(m\))", re.M)
 _DATUM = re.compile(r"lat/lon/height=(\w+)/(\w+)")
+_NUMBER = r"[ \t,;]*+(-?\d{1,9}(?:\.\d{1,12})?)"
+_ANTENNA = r"^% *antenna{} *:[^\n]{{0,80}}\({numbers} *\)"  # east, north and up from the marker
+_BASE = re.compile(rf"^% *ref pos *:{_NUMBER * 3}(?:{_NUMBER * 4})?", re.M)
 _SEPARATORS = re.compile(r"[\s,;]+")
 _HEADER_CHARACTERS = 20_000
 _FIXED = 1  # the quality flag Q
@@ -26,7 +29,7 @@ def is_pos(text: str) -> bool:
     return start.lstrip().startswith("% program") or bool(_TITLES.search(start))
 
 
-def parse_pos(text: str, path: Path) -> tuple[Floats, Floats, Bools]:
+def parse_pos(text: str, path: Path, at_antenna: bool) -> tuple[Floats, Floats, Bools]:
     """GPS times, ECEF positions, and which of them have fixed ambiguities."""
     scale, form = _layout(text[:_HEADER_CHARACTERS], path)
     rows = []
@@ -44,7 +47,26 @@ def parse_pos(text: str, path: Path) -> tuple[Floats, Floats, Bools]:
     position_m = values[:, 1:4]
     if form != "x-ecef(m)":
         position_m = to_ecef_m(np.radians(values[:, 1]), np.radians(values[:, 2]), values[:, 3])
+    if at_antenna and (offset_m := _antenna_enu_m(text[:_HEADER_CHARACTERS], 1)).any():
+        position_m = from_enu_m(offset_m, position_m)
     return values[:, 0], position_m, values[:, 4] == _FIXED
+
+
+def base_antenna_ecef_m(header: str) -> Position | None:
+    if not (found := _BASE.search(header)):
+        return None
+    words = list(filter(None, found.groups()))
+    marker_m = np.array([_degrees(words[:3]), _degrees(words[3:6]), words[6]] if words[3:] else words, float)
+    if np.linalg.norm(marker_m) < 1e6:  # latitude, longitude and height
+        marker_m = to_ecef_m(np.radians(marker_m[0]), np.radians(marker_m[1]), marker_m[2])
+    x_m, y_m, z_m = from_enu_m(_antenna_enu_m(header, 2), marker_m).tolist()
+    return x_m, y_m, z_m
+
+
+def _antenna_enu_m(header: str, number: int) -> Floats:
+    """Antenna 1 is the rover's, and 2 the base's."""
+    found = re.search(_ANTENNA.format(number, numbers=_NUMBER * 3), header, re.M)
+    return np.array(found.groups(), float) if found else np.zeros(3)
 
 
 def _layout(header: str, path: Path) -> tuple[str, str]:

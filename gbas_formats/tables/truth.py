@@ -7,27 +7,31 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats
 from gbas_core.errors import InputError
-from gbas_core.geodesy import length
+from gbas_core.geodesy import Position, length
 from gbas_core.gps_time import WEEK_S
 from gbas_core.trajectory import Trajectory
 from gbas_formats.tables.reader import LIMIT_BYTES, Table, read_table
-from gbas_formats.tables.rtklib_pos import is_pos, parse_pos
-from gbas_formats.text import quoted, read_text
+from gbas_formats.tables.rtklib_pos import base_antenna_ecef_m, is_pos, parse_pos
+from gbas_formats.text import one_byte_a_letter, quoted, read_text
 
 _COLUMNS = ("gps_week", "tow_s", "x_m", "y_m", "z_m")
 _ATTITUDE = ("heading_deg", "pitch_deg", "roll_deg")
+_HEAD_BYTES = 20_000
 _LAST_WEEK = 9999
 _RADIUS_RANGE_M = (6_300_000.0, 6_500_000.0)
 _FLAGS = {"1": True, "1.0": True, "true": True, "yes": True, "0": False, "0.0": False, "false": False, "no": False}
 _FLAGS |= {"1,0": True, "0,0": False, "": False}
 
 
-def read_truth(path: Path) -> Trajectory:
-    """Either format, by content. Only fixed rows count, where the file tells them apart."""
+def read_truth(path: Path, at_antenna: bool = True) -> Trajectory:
+    """Either format, by content. Only fixed rows count, where the file tells them apart.
+
+    RTKLIB gives the track of a marker if it was told an antenna height. `at_antenna` adds that height again.
+    """
     rows = _read_plain_csv(path)
     if rows is None:
         text = read_text(path, LIMIT_BYTES)
-        rows = parse_pos(text, path) if is_pos(text) else _read_any_csv(path)
+        rows = parse_pos(text, path, at_antenna) if is_pos(text) else _read_any_csv(path)
     time_s, position_m, fixed = rows
     fixed = fixed & np.isfinite(position_m).all(axis=1)
     if not fixed.any():
@@ -41,6 +45,14 @@ def read_truth(path: Path) -> Trajectory:
         )
     position_m[~fixed] = np.nan
     return _in_order(time_s, position_m, path)
+
+
+def read_truth_base(path: Path) -> Position | None:
+    """The base antenna's position that a differential truth was computed from, if the file states it."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return base_antenna_ecef_m(b"".join(one_byte_a_letter([head := file.read(_HEAD_BYTES)], head)).decode())
 
 
 def read_attitude(path: Path, time_s: Floats) -> Floats | None:

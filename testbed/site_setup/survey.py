@@ -14,6 +14,7 @@ from gbas_core.geodesy import to_enu_m
 from gbas_core.observations import Observations
 from gbas_core.survey.absolute import CodePosition, PositionEstimate, locate
 from gbas_core.survey.relative import RelativePosition, locate_from
+from gbas_core.time_tags import tag_mismatch
 from gbas_formats.tables.ppp_results import KnownPosition
 from lgf_service.site import ReferenceReceiver
 from testbed.site_setup.sampling import Sample
@@ -114,6 +115,8 @@ def survey(samples: Sequence[Sample], store: EphemerisStore, known: KnownPositio
             f"{known.origin}: this position is {math.dist(known.position_ecef_m, own.position_ecef_m):.0f} m from "
             f"where {names[0]} finds itself. Check that it is the first antenna's, with an ellipsoidal height."
         )
+    if known and (mistake := samples[0].facts.marker_mistaken(known.position_ecef_m.tolist())):
+        known = replace(known, warnings=[*known.warnings, f"{known.origin} for {names[0]}: {mistake}"])
     base_m = (known or own).position_ecef_m
     others = []
     for name, block, rough in zip(names[1:], measured[1:], near, strict=True):
@@ -134,6 +137,8 @@ def _check_received(sample: Sample) -> None:
 
 
 def _own_fix(name: str, observations: Observations, store: EphemerisStore) -> CodePosition:
+    if mismatch := tag_mismatch(observations, store):
+        raise InputError(f"{name}: {mismatch}")
     if (own := locate(observations, store)) is None:
         if np.all(store.choose(observations.time_s, observations.satellites).issue < 0):
             raise InputError(
