@@ -6,8 +6,8 @@ import time
 
 from protocol.messages import EventsMessage, GroundStatus, Message, ServiceStatus, SolutionMessage
 from testbed.status import wording
+from testbed.status.logs import status_log
 
-status_log = logging.getLogger("gbas.status")
 _log = logging.getLogger("gbas.events")
 
 _SOLUTION_EVERY_S = 1.0
@@ -16,7 +16,7 @@ _HEADER = {"version", "run", "sequence"}
 _LOGGED_AT_THEIR_SOURCE = ("broker", "receiver", "messages")
 
 
-class Diary:
+class EventLogger:
     """Logs each event, and each alarm as it comes and goes."""
 
     def __init__(self) -> None:
@@ -36,28 +36,28 @@ class Diary:
 
 
 class StatusLines:
-    """A line at each change, and now and then while nothing changes."""
+    """Logs a status line at each change, and periodically while nothing changes."""
 
     def __init__(self) -> None:
         self._last: dict[type[Message], tuple[object, float]] = {}
 
     def observe(self, message: Message) -> None:
         if isinstance(message, SolutionMessage):
-            if self._is_news(message, (message.reason, message.mode, message.estimator), _SOLUTION_EVERY_S):
-                self._say(wording.solution_line(message), message)
+            if self._is_due(message, (message.reason, message.mode, message.estimator), _SOLUTION_EVERY_S):
+                self._log_status(wording.solution_line(message), message)
         elif isinstance(message, ServiceStatus) and message.waiting_for:
-            if self._is_news(message, message.waiting_for[:40], _STATUS_EVERY_S):
-                self._say(f"Waiting for {message.waiting_for}", message)
+            if self._is_due(message, message.waiting_for[:40], _STATUS_EVERY_S):
+                self._log_status(f"Waiting for {message.waiting_for}", message)
         elif isinstance(message, GroundStatus) and message.time_s is not None:
             summary = wording.ground_summary(message)
-            if self._is_news(message, summary, _STATUS_EVERY_S):
-                self._say(f"{wording.utc_clock(message.time_s)} | {summary}", message)
+            if self._is_due(message, summary, _STATUS_EVERY_S):
+                self._log_status(f"{wording.utc_clock(message.time_s)} | {summary}", message)
 
-    def _is_news(self, message: Message, state: object, every_s: float) -> bool:
-        last_state, said_s = self._last.get(type(message), (None, -math.inf))
-        if news := state != last_state or time.monotonic() - said_s >= every_s:
+    def _is_due(self, message: Message, state: object, every_s: float) -> bool:
+        last_state, logged_s = self._last.get(type(message), (None, -math.inf))
+        if due := state != last_state or time.monotonic() - logged_s >= every_s:
             self._last[type(message)] = state, time.monotonic()
-        return news
+        return due
 
-    def _say(self, text: str, message: Message) -> None:
+    def _log_status(self, text: str, message: Message) -> None:
         status_log.info("%s", text, extra={"fields": message.model_dump(exclude={*_HEADER, "satellites", "recap"})})

@@ -63,7 +63,7 @@ def start_logs(form: str, handler: logging.Handler | None = None) -> None:
     logging.raiseExceptions = False  # a closed pipe or a full disk is no reason for a traceback at every line
     logging.captureWarnings(True)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell must not cost the line
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot encode must not lose the line
     status_log.propagate = False
     outputs = {logging.root: handler or logging.StreamHandler(), status_log: logging.StreamHandler(sys.stdout)}
     for logger, output in outputs.items():
@@ -97,6 +97,6 @@ def logs_in_background(logger: logging.Logger) -> Iterator[None]:
         yield
     finally:
         logger.handlers = outputs
-        ending = Thread(target=drain, daemon=True)  # a stuck output would hold it for ever
+        ending = Thread(target=drain, daemon=True)  # a blocked output must not prevent the exit
         ending.start()
         ending.join(_LAST_LINES_S)

@@ -1,4 +1,4 @@
-"""Running a service from the command line until it ends or is told to."""
+"""Running a service from the command line until it ends or is stopped."""
 
 import asyncio
 import gc
@@ -19,7 +19,7 @@ _FULL_COLLECTION_EVERY = 60  # statuses
 
 
 def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
-    """Ctrl-C or SIGTERM cancels the work, which then ends in good order. A second signal ends the process at once."""
+    """Ctrl-C or SIGTERM cancels the work, which then shuts down cleanly. A second signal ends the process at once."""
 
     async def main() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work)
@@ -41,7 +41,7 @@ def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
 
 
 def _garbage_collector() -> Callable[[object], None]:
-    """Collects with each status, which comes between epochs. Python then has no long collection to make within one."""
+    """Collects garbage at each status message, which falls between epochs, so that no collection delays an epoch."""
     from protocol.messages import ServiceStatus
 
     statuses = itertools.count(1)
@@ -54,10 +54,10 @@ def _garbage_collector() -> Callable[[object], None]:
 
 
 def serve(service: "Service", title: str, log: LogFormat) -> None:
-    """With a status view on a terminal, and status lines elsewhere. Call `start_logs` first."""
-    from testbed.status.lines import Diary, StatusLines
+    """Run with a status view on a terminal, and status lines elsewhere. Call `start_logs` first."""
+    from testbed.status.lines import EventLogger, StatusLines
 
-    service.listeners.append(Diary().observe)
+    service.listeners.append(EventLogger().observe)
     with ExitStack() as stack:
         if log == LogFormat.TEXT and sys.stdout.isatty():
             from testbed.status.view import StatusView
@@ -69,6 +69,6 @@ def serve(service: "Service", title: str, log: LogFormat) -> None:
             service.listeners.append(StatusLines().observe)
         for logger in (logging.root, status_log):
             stack.enter_context(logs_in_background(logger))
-        gc.freeze()  # a full collection would else walk every imported module, in the middle of some epoch
+        gc.freeze()  # a full collection would otherwise walk every imported module, in the middle of some epoch
         service.listeners.append(_garbage_collector())
         run_until_stopped(service.run())

@@ -18,7 +18,7 @@ from lgf_service.service import GroundService
 from lgf_service.site import load_site
 from protocol.messages import AircraftStatus, CorrectionsMessage, SolutionMessage, StatusAlarm
 from testbed.status import view
-from testbed.status.lines import Diary
+from testbed.status.lines import EventLogger
 from testbed.status.logs import JsonFormatter, TextFormatter, logs_in_background
 from tests.support.live import running, until
 
@@ -60,9 +60,9 @@ def test_a_solution_that_has_gone_stale_is_not_shown_as_available(monkeypatch):
 
 def test_an_alarm_is_logged_once_and_so_is_its_end(caplog):
     caplog.set_level(logging.INFO)
-    diary, alarms = Diary(), [StatusAlarm(label="output", text="No room.")]
+    logger_of_events, alarms = EventLogger(), [StatusAlarm(label="output", text="No room.")]
     for status in (AircraftStatus(alarms=alarms), AircraftStatus(alarms=alarms), AircraftStatus()):
-        diary.observe(status)
+        logger_of_events.observe(status)
     assert caplog.messages == ["No room.", "The output alarm is over."]
 
 
