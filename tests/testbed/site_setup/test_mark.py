@@ -93,7 +93,7 @@ def test_nothing_is_marked_in_doubt(tmp_path, epochs, said):
 
 def test_a_file_that_the_new_lines_would_break_stays_as_it_is(tmp_path):
     site, table = files(tmp_path, standing((30, 5, 1)), inline := f"approaches = []\n{SITE}")
-    assert "plain TOML" in refusal("mark", "pad", site, table)
+    assert "no [[approaches]] line" in refusal("mark", "pad", site, table)
     assert site.read_text() == inline and len(list(tmp_path.iterdir())) == 2
 
 
