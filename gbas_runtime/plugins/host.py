@@ -1,15 +1,15 @@
 """The script in which a plug-in runs. It imports nothing of ours, so it starts in milliseconds.
 
-Pickles come in on standard input and go out on standard output. Each answer is (error, value).
+Requests come over the connection whose handle is its argument. Each answer is (error, value).
 """
 
 import math
-import os
-import pickle
 import signal
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from multiprocessing import connection
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -52,16 +52,18 @@ def rule(method: Callable[[Any], Any], epoch: dict[str, Any]) -> str | None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's affair
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # a print() spoils neither the answers nor the command's --json
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the service handles Ctrl-C
+    service = getattr(connection, "PipeConnection", connection.Connection)(int(sys.argv.pop()))
 
     def answer(error: str, value: object = None) -> None:
-        answers.write(pickle.dumps((error, value)))
-        answers.flush()
+        service.send((error, value))
 
-    path, source, class_name, hook = pickle.load(requests)
+    def requests() -> Iterator[Any]:
+        with suppress(EOFError, ConnectionError):  # the service has ended
+            while True:
+                yield service.recv()
+
+    path, source, class_name, hook = service.recv()
     try:
         module = sys.modules["gbas_plugin"] = ModuleType("gbas_plugin")
         module.__file__ = path
@@ -71,8 +73,8 @@ def main() -> None:
             return answer("", describe(module))
         method = getattr(getattr(module, class_name)(), hook)
         answer("")
-        while requests.peek(1):
-            answer("", (rule if hook == "choose_mode" else monitor)(method, pickle.load(requests)))
+        for epoch in requests():
+            answer("", (rule if hook == "choose_mode" else monitor)(method, epoch))
     except BrokenPipeError:
         pass
     except BaseException as error:
