@@ -196,7 +196,7 @@ class _Pilot:
         if isinstance(message, VdbMessage):
             raise InputError("This aircraft flew on VDB messages, whose approaches stay. Give --approach one's name.")
         changed = StationMessage.from_station(self._options.station(message.to_station()), message.time_s)
-        return message.model_copy(update={"approaches": changed.approaches, "pads": changed.pads})
+        return message.model_copy(update={"approaches": changed.approaches})
 
     def _measure(self, epoch: Observations, late: bool) -> Iterator[FlightStretch]:
         if not len(epoch):

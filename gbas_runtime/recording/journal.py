@@ -22,6 +22,7 @@ from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.errors import InputError
 from gbas_core.observations import Observations, Track
 from gbas_core.signals import SLOT_BY_NAME, Band, satellite_name
+from gbas_runtime.recording.upgrade import with_pads_among_approaches
 
 _log = logging.getLogger(__name__)
 
@@ -160,7 +161,8 @@ def _entry(plain: dict[str, Any]) -> Entry:
         return Entry(kind, time_s, blocks=[_block(one) for one in plain["receivers"]], late=plain["late"])
     if kind in (EntryKind.EPHEMERIS, EntryKind.CARRIED):
         return Entry(kind, time_s, ephemeris=_ephemeris(plain["ephemeris"]))
-    return Entry(kind, time_s, plain["topic"], plain["payload"].encode(errors="surrogateescape"), plain.get("why", ""))
+    payload = with_pads_among_approaches(plain["payload"].encode(errors="surrogateescape"))
+    return Entry(kind, time_s, plain["topic"], payload, plain.get("why", ""))
 
 
 def _ephemeris(plain: dict[str, Any]) -> Ephemeris:

@@ -8,13 +8,14 @@ import heapq
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 
 from gbas_runtime.recording.journal import Entry, EntryKind, read_journal
 from gbas_runtime.recording.layout import JOURNAL, Segment, ServiceRecording, find_recordings
+from gbas_runtime.recording.upgrade import with_lateral_error
 from protocol import topics
 
 _HEARD = (EntryKind.RECEIVED, EntryKind.DROPPED)
@@ -41,7 +42,19 @@ def read_messages(folder: Path, station: str | None = None) -> Iterator[Recorded
             teller = next((one for one in recordings if one.role == "lgf"), recordings[0])
             shifts_s = _shifts_s(teller, recordings) if any(map(_goes_back, recordings)) else {}
             streams += [_messages(one, one is teller, shifts_s) for one in recordings]
-    return heapq.merge(*streams, key=lambda message: -math.inf if message.time_s is None else message.time_s)
+    return _upgraded(heapq.merge(*streams, key=lambda message: -math.inf if message.time_s is None else message.time_s))
+
+
+def _upgraded(messages: Iterable[RecordedMessage]) -> Iterator[RecordedMessage]:
+    station_payloads: dict[str, bytes] = {}  # each station's latest data
+    for message in messages:
+        if (topic := topics.parse(message.topic)) and topic.kind == topics.Kind.STATION:
+            station_payloads[topic.station] = message.payload
+        elif topic and topic.kind == topics.Kind.SOLUTION:
+            message = replace(
+                message, payload=with_lateral_error(message.payload, station_payloads.get(topic.station, b""))
+            )
+        yield message
 
 
 def _by_station(folder: Path) -> dict[str | None, list[ServiceRecording]]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, fields
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -47,10 +47,6 @@ class ApproachData(Part):
         return self
 
 
-class PadData(ApproachData):
-    index: Annotated[int, Field(ge=0, lt=MAX_APPROACHES)]  # among all the station's approaches
-
-
 class StationMessage(Paced):
     kind = Kind.STATION
 
@@ -67,22 +63,14 @@ class StationMessage(Paced):
     survey_accuracy_m: NotNegative | None = None
     antenna_shift_m: NotNegative = 0.0
     antenna_reach_m: NotNegative = 0.0
-    # Apart, because the first release would fly a pad by a runway's equations, or refuse the whole message.
-    pads: Annotated[tuple[PadData, ...], Field(max_length=MAX_APPROACHES)] = ()
 
     @classmethod
     def from_station(
         cls, station: Station, time_s: float, interval_s: float | None = None, playback_speed: float | None = None
     ) -> Self:
-        values: dict[str, Any] = asdict(station) | {
-            "approaches": [asdict(one) for one in station.approaches if not one.to_pad],
-            "pads": [asdict(one) | {"index": index} for index, one in enumerate(station.approaches) if one.to_pad],
-        }
-        return cls(time_s=time_s, interval_s=interval_s, playback_speed=playback_speed, **values)
+        return cls(time_s=time_s, interval_s=interval_s, playback_speed=playback_speed, **asdict(station))
 
     def to_station(self) -> Station:
         values = self.model_dump(include={item.name for item in fields(Station)})
-        approaches = [Approach(**approach) for approach in values.pop("approaches")]
-        for pad in self.pads:
-            approaches.insert(pad.index, Approach(**pad.model_dump(exclude={"index"})))
-        return Station(**values, approaches=tuple(approaches))
+        approaches = tuple(Approach(**approach) for approach in values.pop("approaches"))
+        return Station(**values, approaches=approaches)

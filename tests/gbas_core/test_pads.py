@@ -73,12 +73,12 @@ def test_an_approach_that_cannot_be_flown_is_refused(settings, said):
         approach(**settings)
 
 
-def test_pads_keep_their_place_in_a_message_and_stay_out_of_the_runways_and_the_vdb():
+def test_pads_keep_their_place_in_a_message_and_stay_out_of_the_vdb():
     second = replace(PAD, name="roof", glide_path_deg=30, decision_height_m=4)
     station = Station(reference_ecef_m=PAD_M, approaches=(PAD, RUNWAY, second))
     payload = StationMessage.from_station(station, 0.0).encode()
     assert StationMessage.decode(payload).to_station() == station
-    assert [one["name"] for one in json.loads(payload)["approaches"]] == ["09"]
+    assert [one["name"] for one in json.loads(payload)["approaches"]] == [PAD.name, "09", "roof"]
     assert [one["path"] for one in approach_fields(station.approaches, "TEST")] == ["09"]
 
 

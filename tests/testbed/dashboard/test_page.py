@@ -15,7 +15,7 @@ from tests.support.broadcasts import STATION
 from tests.support.live import Mosquitto, Process, service, wait_for, write_toml
 from tests.support.pages import address
 from tests.support.reports import START_S, corrections, ground_status, solution
-from tests.support.stations import observe, subject_of, troubled_station, write_history
+from tests.support.stations import observe, settings_of, troubled_station, write_history
 
 
 def coloured_pixels(page, plot, red, green, blue):
@@ -148,7 +148,7 @@ def test_names_stay_text_and_the_needles_point_at_the_path(page, tmp_path):
 def test_a_site_that_records_has_a_history_view(page, tmp_path):
     emulation, folder = Emulation(troubled_station(3 * 3600, receivers=3)), tmp_path / "recorded/lgf-lgf"
     folder.mkdir(parents=True)
-    write_history(folder / "history.sqlite", subject_of(emulation), *observe(emulation), days=3)
+    write_history(folder / "history.sqlite", settings_of(emulation), *observe(emulation), days=3)
     with Mosquitto(tmp_path) as broker:
         receivers = [{"source": "COM3", "ecef_m": [6_378_137, 0, 0]}]
         settings = {"broker": broker.table, "recording": {"directory": "recorded"}, "receivers": receivers}

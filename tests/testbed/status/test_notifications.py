@@ -19,7 +19,7 @@ from testbed.status.notifier import Notifier
 from tests.support import free_port, gbas
 from tests.support.flights import MEMPHIS_M
 from tests.support.replays import refusal, run
-from tests.support.stations import observe, subject_of, write_history
+from tests.support.stations import observe, settings_of, write_history
 
 SECRET = "s3cr3t-t0ken"
 
@@ -120,7 +120,7 @@ def test_a_dead_server_delays_no_other_and_a_failure_is_tried_again(server, monk
 def test_the_daily_summary_tells_of_the_day_before_once(server, tmp_path):
     emulation = Emulation(Scenario().changed(duration_s=900, rate_hz=1 / 30, station={"receivers": 1}))
     (tmp_path / "lgf-roof").mkdir()
-    write_history(tmp_path / "lgf-roof/history.sqlite", subject_of(emulation), *observe(emulation))
+    write_history(tmp_path / "lgf-roof/history.sqlite", settings_of(emulation), *observe(emulation))
     roof = site(recording={"directory": str(tmp_path)}, notifications={"daily_summary_utc": "6:00"})
     with Notifier(roof, roof.notifications) as notifier:
         for hour, minute in ((5, 0), (5, 59), (6, 0), (6, 1), (23, 0)):
