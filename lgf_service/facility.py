@@ -24,10 +24,11 @@ class Facility:
     def __init__(
         self, site: Site, playback_speed: float | None, can_wait: bool, plugins: tuple[Plugin, ...] = ()
     ) -> None:
-        settings = replace(site.ground_settings(), plugins=plugins)
+        settings = replace(site.ground_settings(live=True), plugins=plugins)
         self.settings = replace(settings, dual_smoothing=True) if site.vdb_id else settings  # for Type 11
         self.positions = PositionCheck([antenna.position_ecef_m for antenna in self.settings.antennas])
         self.result: GroundResult | None = None  # the latest epoch's
+        self.station = settings.station  # as it is broadcast with that epoch
         self.has_ephemerides = False
         self._engine = ScreenedEngine(self.settings, site.screening, can_wait)
         self.screener, self.plugins = self._engine.screener, self._engine.plugins
@@ -62,7 +63,11 @@ class Facility:
             self._steps_s.append(min(round(time_s - self.result.broadcast.time_s[-1], 3), MAX_INTERVAL_S))
         self.positions.check(time_s, blocks, self._engine.ephemerides)
         self.result = result = self._engine.process(blocks)
-        return [*self._station_data(time_s), CorrectionsMessage.from_broadcast(result.broadcast)], result
+        before, self.station = self.station, result.station_at(-1, self.settings.station)
+        return [
+            *self._station_data(time_s, changed=self.station != before),
+            CorrectionsMessage.from_broadcast(result.broadcast),
+        ], result
 
     def vdb_message(self, time_s: float, result: GroundResult) -> VdbMessage | None:
         """For the epoch just processed. Encoding it takes time, so the others go first."""
@@ -70,14 +75,14 @@ class Facility:
             return None
         frame = self._vdb.frame(result.broadcast)
         message = VdbMessage.from_blocks(frame, time_s, self.interval_s, self._playback_speed)
-        accuracy_m = survey_accuracy_m(self._announcement.to_station() if self._announcement else self.settings.station)
-        return message.model_copy(update={"survey_accuracy_m": accuracy_m})
+        return message.model_copy(update={"survey_accuracy_m": survey_accuracy_m(self.station)})
 
-    def _station_data(self, time_s: float) -> list[Message]:
-        message = self._announcement
-        if message and time_s - message.time_s < _STATION_REPEAT_S:
+    def _station_data(self, time_s: float, changed: bool) -> list[Message]:
+        message = None if changed else self._announcement
+        # After an outage of the link, an aircraft must not apply corrections before it knows of a shift.
+        if message and time_s - message.time_s < _STATION_REPEAT_S and not self.station.antenna_shift_m:
             return []
         if message is None or message.interval_s != self.interval_s:
-            message = StationMessage.from_station(self.settings.station, time_s, self.interval_s, self._playback_speed)
+            message = StationMessage.from_station(self.station, time_s, self.interval_s, self._playback_speed)
         self._announcement = message.model_copy(update={"time_s": time_s})
         return [self._announcement]

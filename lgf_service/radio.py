@@ -21,5 +21,6 @@ class RadioBroadcaster:
             "Use a faster line and give its ?baud=, or send fewer satellites with mask_deg or systems."
         )
 
-    def send(self, broadcast: Broadcast, interval_s: float | None) -> None:
+    def send(self, broadcast: Broadcast, interval_s: float | None, station: Station) -> None:
+        self._transmitter.set_position_bounds(station)
         self.line.write(self._transmitter.frame(broadcast, interval_s))

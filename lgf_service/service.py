@@ -159,7 +159,7 @@ class GroundService(Service):
         await self.link.flush()
         latency_s = time.monotonic() - arrived_s
         if self._radio:
-            self._radio.send(result.broadcast, self._facility.interval_s)
+            self._radio.send(result.broadcast, self._facility.interval_s, self._facility.station)
         if vdb := self._facility.vdb_message(time_s, result):
             self._publish(vdb)
             await self.link.flush()

@@ -155,9 +155,14 @@ class Site(ServiceFile):
     def survey(self) -> StationSurvey:
         return survey_of(self.receivers)
 
-    def ground_settings(self) -> GroundSettings:
+    def ground_settings(self, live: bool = False) -> GroundSettings:
+        """A position with no stated accuracy is taken as given, except `live`, where its own fixes bound it."""
         antennas = tuple(
-            Antenna(receiver.position_ecef_m, load_error_model(receiver.error_model, self.folder))
+            Antenna(
+                receiver.position_ecef_m,
+                load_error_model(receiver.error_model, self.folder),
+                not live or receiver.survey_accuracy_m is not None,
+            )
             for receiver in self.receivers
         )
         x_m, y_m, z_m = (sum(one.position_ecef_m[axis] for one in antennas) / len(antennas) for axis in range(3))

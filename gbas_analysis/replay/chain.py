@@ -100,6 +100,15 @@ def wire(
     return station, engines
 
 
+def _received(
+    result: GroundResult, station: Station, link: Link | None, vdb: "VdbLink | None"
+) -> Iterator[tuple[Station, Broadcast]]:
+    """What reaches the aircraft, in stretches over which the station's data stays the same."""
+    for described, sent in result.stretches(station):
+        if len(part := link(sent) if link else sent):
+            yield from vdb.carry(described, part) if vdb else [(described, part)]
+
+
 def run_chain(
     ground: GroundEngine,
     aircraft: Sequence[AirborneEngine],
@@ -127,7 +136,7 @@ def run_chain(
         measured = air.take(end_s)
         return Step(result, [engine.process(measured) for engine in aircraft] if len(measured) else [], events)
 
-    station: Station | None = None
+    station = None if vdb else ground.settings.station
     while True:
         end_s = min(cursor.reach_s(block_epochs) for cursor in (air, *antennas))
         if air.last_s == -math.inf:
@@ -137,15 +146,14 @@ def run_chain(
         result = ground.process(blocks) if any(map(len, blocks)) else None
         events: list[Event] = []
         if result is not None:
-            heard = link(result.broadcast) if link else result.broadcast
             events = result.events
-            for described, part in vdb.carry(heard) if vdb else [(station, heard)]:
-                if described is not None and described != station:  # it holds from its own epoch on
+            for described, part in _received(result, ground.settings.station, link, vdb):
+                if described != station:  # it holds from its own epoch on
                     before_s, station = float(part.time_s[0]) - TAG_TOLERANCE_S, described
                     yield fly(result, before_s, [event for event in events if event.time_s <= before_s])
                     result, events = None, [event for event in events if event.time_s > before_s]
                     for engine in aircraft:
                         engine.set_station(station)
-                for engine in aircraft if len(part) else ():
+                for engine in aircraft:
                     engine.receive(part)
         yield fly(result, end_s, events)

@@ -19,7 +19,7 @@ from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import ELSEWHERE
 from gbas_formats.tables.truth import read_truth_base
 from gbas_formats.typed_values import format_ecef
-from lgf_service.engine.own_fixes import ONE_BAND, TWO_BANDS
+from lgf_service.engine.code_residuals import ONE_BAND, TWO_BANDS
 from lgf_service.engine.result import GroundResult
 from lgf_service.position_check import likely_cause
 

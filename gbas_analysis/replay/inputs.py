@@ -168,6 +168,7 @@ class Options:
             station = replace(station, smoothing_s=self.smoothing_s)
         if self.ground_accuracy_m is not None:
             station = replace(station, survey_accuracy_m=in_range(self.ground_accuracy_m, "--ground-accuracy", 0, 1000))
+            settings = replace(settings, antennas=tuple(replace(one, surveyed=True) for one in settings.antennas))
         if self.ground_error_model is not None:
             model = _error_model(self.ground_error_model)
             changes["antennas"] = tuple(replace(antenna, error_model=model) for antenna in settings.antennas)

@@ -20,7 +20,7 @@ from gbas_runtime.recording import ServiceRecording, find_recordings
 from gbas_runtime.recording.journal import EntryKind, read_journal
 from gbas_runtime.recording.layout import JOURNAL, SETTINGS
 from lgf_service.site import load_site
-from protocol.messages import CorrectionsMessage, VdbMessage
+from protocol.messages import CorrectionsMessage, StationMessage, VdbMessage
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,8 +69,9 @@ def recorded_inputs(folder: Path, aircraft: str | None) -> Inputs:
     sites = [load_site(segment.path / SETTINGS) for segment in runs.values()]
     # Marking a pad adds an approach between two runs, and the last run's then hold throughout.
     sites = [site.model_copy(update={"approaches": sites[-1].approaches}) for site in sites]
-    ground, screening = sites[0].ground_settings(), sites[0].screening
-    if any((site.ground_settings(), site.screening) != (ground, screening) for site in sites):
+    live = _announced_an_accuracy(station)
+    ground, screening = sites[0].ground_settings(live), sites[0].screening
+    if any((site.ground_settings(live), site.screening) != (ground, screening) for site in sites):
         raise InputError(
             f"The station's settings change within {folder}. Copy the segments of one run to a folder of their own."
         )
@@ -87,6 +88,17 @@ def recorded_inputs(folder: Path, aircraft: str | None) -> Inputs:
         ground_plugins_then=_plugin_names(station),
         air_plugins_then=_plugin_names(flight.recording),
     )
+
+
+def _announced_an_accuracy(station: ServiceRecording) -> bool:
+    """A station of an earlier release did not, where its site file stated none: it took its positions as given."""
+    for segment in station.segments:
+        for entry in read_journal(segment.path / JOURNAL, (EntryKind.SENT,), lambda text: None):
+            if entry.kind == EntryKind.SENT:
+                message = recorded_message(entry.topic, entry.payload, segment.path)
+                if isinstance(message, StationMessage):
+                    return message.survey_accuracy_m is not None
+    return True
 
 
 def _plugin_names(recording: ServiceRecording) -> tuple[str, ...]:

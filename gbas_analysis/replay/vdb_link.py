@@ -22,15 +22,14 @@ class VdbLink:
                 'Change that, or set link = "json" in the aircraft\'s file.'
             ) from None
         self._receiver = VdbReceiver()
-        self._survey_accuracy_m = survey_accuracy_m(ground.station)
 
     def add_ephemerides(self, ephemerides: Iterable[Ephemeris]) -> None:
         listed = list(ephemerides)
         self._transmitter.add_ephemerides(listed)
         self._receiver.add_ephemerides(listed)
 
-    def carry(self, broadcast: Broadcast) -> Iterator[tuple[Station, Broadcast]]:
+    def carry(self, station: Station, broadcast: Broadcast) -> Iterator[tuple[Station, Broadcast]]:
         """An epoch at a time, each with the station as its frame describes it."""
         for epoch, time_s in enumerate(broadcast.time_s.tolist()):
             if heard := self._receiver.hear(self._transmitter.frame(broadcast.take(slice(epoch, epoch + 1))), time_s):
-                yield replace(heard[0], survey_accuracy_m=self._survey_accuracy_m), heard[1]
+                yield replace(heard[0], survey_accuracy_m=survey_accuracy_m(station)), heard[1]

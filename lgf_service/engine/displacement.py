@@ -1,4 +1,4 @@
-"""The shift of an antenna that best explains some ranges."""
+"""The weighted least-squares estimate of an antenna's displacement from range residuals."""
 
 from dataclasses import dataclass
 
@@ -7,45 +7,57 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, blanked, filled
 from gbas_core.geometry import fit, project, redundancy_numbers
 
-_WILD_SIGMAS = 3.0
+_OUTLIER_SIGMAS = 3.0
 
 
 @dataclass(frozen=True, slots=True)
 class Displacement:
-    """NaN without a satellite to spare."""
+    """The numbers are NaN without a redundant satellite."""
 
     shift_m: Floats  # (..., 3)
     normal: Floats  # (..., 3, 3) the inverse of its covariance
-    size: Floats  # in sigmas; it takes two spare satellites
-    misfit: Floats  # the RMS of the post-fit residuals, in sigmas
+    sigmas: Floats  # the shift's Mahalanobis length
+    residual_rms: Floats  # of the post-fit residuals, in sigmas
+    redundancy: Ints
 
     @property
-    def sigmas(self) -> Floats:
-        """One wild range also shifts a fix, but unlike a wrong position it leaves residuals to match."""
-        return self.size / np.maximum(self.misfit, 1)
+    def scaled_sigmas(self) -> Floats:
+        """The length in units of the a posteriori sigma, where two satellites are redundant.
+
+        One faulty range also shifts a fix, but unlike a wrong position it leaves residuals of a like size.
+        """
+        return np.where(self.redundancy > 1, self.sigmas / np.maximum(self.residual_rms, 1), np.nan)
+
+    @property
+    def worst_sigma_m(self) -> Floats:
+        """The a posteriori sigma along the least certain direction."""
+        least = np.maximum(np.linalg.eigvalsh(self.normal)[..., 0], 1e-300)
+        return np.asarray(np.maximum(self.residual_rms, 1) / np.sqrt(least))
 
     def take(self, rows: Bools) -> "Displacement":
-        return Displacement(self.shift_m[rows], self.normal[rows], self.size[rows], self.misfit[rows])
+        return Displacement(*(getattr(self, name)[rows] for name in self.__slots__))
 
 
 def displacement(
-    direction_enu: Floats, residual_m: Floats, variance_m2: Floats, systems: Ints, wild_ranges: int = 0
+    direction_enu: Floats, residual_m: Floats, variance_m2: Floats, groups: Ints, max_outliers: int = 0
 ) -> Displacement:
-    """Up to `wild_ranges` that disagree with the rest are left out, the worst first."""
+    """Up to `max_outliers` ranges are left out, beginning with the largest standardised residual."""
     weight = np.where(np.isfinite(residual_m + variance_m2), 1 / variance_m2, 0.0)
-    for dropped in range(wild_ranges + 1):
-        projection = project(filled(direction_enu), weight, systems)
-        shift_m, post_fit_m = fit(projection, residual_m, weight, systems)
-        if dropped == wild_ranges:
+    for dropped in range(max_outliers + 1):
+        projection = project(filled(direction_enu), weight, groups)
+        shift_m, post_fit_m = fit(projection, residual_m, weight, groups)
+        if dropped == max_outliers:
             break
-        squares = filled(weight * post_fit_m**2 / np.maximum(redundancy_numbers(projection, weight, systems), 1e-3))
-        wild = (np.arange(len(systems)) == squares.argmax(-1)[..., None]) & (squares > _WILD_SIGMAS**2)
-        wild &= projection.redundancy[..., None] > 1
-        if not anywhere(wild):
+        squares = filled(weight * post_fit_m**2 / np.maximum(redundancy_numbers(projection, weight, groups), 1e-3))
+        outlier = (np.arange(len(groups)) == squares.argmax(-1)[..., None]) & (squares > _OUTLIER_SIGMAS**2)
+        outlier &= projection.redundancy[..., None] > 1
+        if not anywhere(outlier):
             break
-        weight = np.where(wild, 0.0, weight)
+        weight = np.where(outlier, 0.0, weight)
     normal = (projection.design * weight[..., None, :]) @ projection.design.swapaxes(-1, -2)
     spare = np.where(projection.redundancy > 0, projection.redundancy, np.nan)
-    size = np.sqrt(np.abs(np.einsum("...i,...ij,...j->...", shift_m, normal, shift_m)))
-    misfit = np.sqrt((weight * post_fit_m**2).sum(-1) / spare)
-    return Displacement(blanked(shift_m, spare[..., None]), normal, np.where(spare > 1, size, np.nan), misfit)
+    sigmas = np.sqrt(np.abs(np.einsum("...i,...ij,...j->...", shift_m, normal, shift_m)))
+    residual_rms = np.sqrt((weight * post_fit_m**2).sum(-1) / spare)
+    return Displacement(
+        blanked(shift_m, spare[..., None]), normal, blanked(sigmas, spare), residual_rms, projection.redundancy
+    )

@@ -4,7 +4,7 @@ One channel flagged: that channel. One satellite flagged by several receivers: t
 Several satellites flagged by one receiver alone: the receiver. Each returns after its monitor's clean wait.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gbas_core.arrays import Bools
 from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
 from gbas_core.reasons import Event, Reason
-from gbas_core.signals import MODES
+from gbas_core.signals import MODES, constellation_of
 
 _LONE_FLAGS_TOLERATED = 2
 _RECEIVER_WAIT_S = 30.0  # on top of its channels' own wait
@@ -69,6 +69,13 @@ class Executive:
         """A change is reported once some receiver has a measurement to show for it."""
         seen = np.logical_or.reduce(measured, 1, keepdims=True)
         self.events += satellite_events(self._channel_memory, alarm, excluded, seen, self._time_s, self._satellites)
+
+    def report_constellations(self, alarm: Alarm, excluded: Bools) -> None:
+        """There is an event for each satellite, and its detail names the constellation."""
+        self.alarms.append(alarm)
+        seen = self._tracked.any(1, keepdims=True)
+        for event in satellite_events(self._channel_memory, alarm, excluded, seen, self._time_s, self._satellites):
+            self.events.append(replace(event, detail=constellation_of(event.satellite or 0).name))
 
     def judge_receivers(self, alarm: Alarm, standing: Bools | np.bool_ = np.False_) -> Bools:
         """(T, R, 1). `standing` marks a fault that waiting does not cure, and that has not been seen to end."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbas_core.alarms import Alarm, Causes, first_reason, in_order
-from gbas_core.arrays import Bools, Floats, blanked
+from gbas_core.arrays import Bools, Floats, anywhere, blanked
 from gbas_core.broadcast import MAX_CORRECTION_AGE_S, Broadcast
 from gbas_core.channels.iono_free import iono_free
 from gbas_core.channels.limits import outside_view
@@ -16,7 +16,6 @@ from gbas_core.channels.rates import WORST_FRONT_RATE_M_S
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_store import EphemerisChoice, EphemerisStore
 from gbas_core.ephemeris_timeline import JUMP_LIMIT_M
-from gbas_core.geodesy import enu_axes, to_geodetic
 from gbas_core.memory import Memory
 from gbas_core.observations import Observations
 from gbas_core.plugins import Hook, Plugins, by_filter, shown
@@ -25,15 +24,18 @@ from gbas_core.signals import Filter
 from gbas_core.statistics import median
 from lgf_service.engine.antennas import AntennaMonitor
 from lgf_service.engine.averaging import on_one_clock
+from lgf_service.engine.code_residuals import code_residuals
+from lgf_service.engine.constellations import ConstellationMonitor
 from lgf_service.engine.corrections import Corrector
 from lgf_service.engine.details import ground_details
 from lgf_service.engine.executive import Exclusion, Executive
 from lgf_service.engine.monitors import channel_alarms
-from lgf_service.engine.motion import CarrierMotion, MotionMeter
-from lgf_service.engine.own_fixes import OwnFixMonitor, Placement
+from lgf_service.engine.motion import MotionMeter
+from lgf_service.engine.position import PositionMonitor, PositionVerdict
+from lgf_service.engine.position_bounds import PositionBounds
 from lgf_service.engine.result import GroundResult
 from lgf_service.engine.settings import GroundSettings
-from lgf_service.engine.sky import StationSky, look
+from lgf_service.engine.sky import SkyModel, StationSky
 from lgf_service.engine.unsmoothed import UnsmoothedCorrector
 
 _SLOWEST_INTERVAL_S = 30.0
@@ -48,8 +50,8 @@ class GroundEngine:
         self.plugins = Plugins(settings.plugins, Hook.GROUND_MONITOR)
         station = settings.station
         self._models = [antenna.error_model for antenna in settings.antennas]
-        self._antennas_ecef_m = np.array([antenna.position_ecef_m for antenna in settings.antennas], float)
-        self._enu_axes = enu_axes(station.reference_ecef_m)
+        antennas_ecef_m = np.array([antenna.position_ecef_m for antenna in settings.antennas], float)
+        self._sky = SkyModel(antennas_ecef_m, station.reference_ecef_m)
         self._channels = ChannelProcessor(
             station.smoothing_s, dual_smoothing=settings.dual_smoothing or self.plugins.has(Hook.GROUND_MONITOR)
         )
@@ -57,7 +59,9 @@ class GroundEngine:
         self._motion = MotionMeter()
         self._executive = Executive()
         self._antennas = AntennaMonitor()
-        self._own_fixes = OwnFixMonitor(float(to_geodetic(station.reference_ecef_m)[2]))
+        self._constellations = ConstellationMonitor()
+        self._position = PositionMonitor(settings)
+        self._bounds = PositionBounds(settings)
         self._corrector = Corrector(settings, self._executive)
         self._fast = Corrector(settings, Executive())
         self._unsmoothed = UnsmoothedCorrector(self._executive, settings.consistency_check)
@@ -70,18 +74,25 @@ class GroundEngine:
         """One block for each antenna. A silent receiver's is empty, but not all may be."""
         channels = self._channels.process(*(block.only(self.settings.systems) for block in blocks))
         choice = self.ephemerides.choose(channels.time_s, channels.satellites)
-        sky = look(channels, choice, self._antennas_ecef_m, self._enu_axes)
+        sky = self._sky.process(channels, choice)
         hidden = outside_view(self._models, self.settings.mask_deg, sky.azimuth_rad, sky.elevation_rad)
         watched = (choice.reason == Reason.OK)[:, None] & ~hidden
         expected_m = np.where(watched, sky.expected_m, np.nan)
         noise = self._noise.process(channels, np.where(watched.any(1), sky.elevation_rad, np.nan))
-        motion = self._motion.process(channels, expected_m, choice.issue)
         raw_m = {name: expected_m - smoothed.range_m for name, smoothed in channels.filters.items()}
+        ranges = code_residuals(raw_m, noise, sky, channels.satellites)
+        constellations = self._constellations.process(channels, ranges)
+        if anywhere(failed := constellations.excluded):  # Its ranges must not count in any clock or fix.
+            watched, ranges = watched & ~failed, ranges.without(failed)
+            expected_m = np.where(failed, np.nan, expected_m)
+            raw_m = {name: np.where(failed, np.nan, one_m) for name, one_m in raw_m.items()}
+        motion = self._motion.process(channels, expected_m, choice.issue)
         l1_m = raw_m[Filter.SFCS] - median(raw_m[Filter.SFCS])
 
         executive = self._executive
         executive.begin(channels)
         self._report_ephemerides(choice, np.isfinite(channels.code_m))
+        executive.report_constellations(constellations.alarm, failed)
         alarms = channel_alarms(channels, motion, l1_m, sky.elevation_rad, self._models, noise.scale)
         iono = next(alarm for alarm in alarms if alarm.reason == Reason.IONO_RATE_GROUND)
         divergence = next(alarm for alarm in alarms if alarm.reason == Reason.DIVERGENCE)
@@ -89,15 +100,18 @@ class GroundEngine:
             columns = shown(sky.azimuth_rad, sky.elevation_rad, iono, divergence) | {"correction_m": by_filter(raw_m)}
             alarms += self.plugins.alarms(channels, watched, {}, columns)
         exclusions = [executive.judge_channels(alarm, watched) for alarm in alarms]
-        placement = self._own_fixes.process(channels, sky, raw_m, noise)
+        position = self._position.process(channels, sky, watched, ranges, noise)
         receiver_reason = self._judge_receivers(
-            channels, sky, motion, l1_m, noise.variance_m2[Filter.SFCS], exclusions, placement
+            channels, sky, l1_m, noise.variance_m2[Filter.SFCS], exclusions, position
         )
+        in_use = receiver_reason[..., 0] == Reason.OK
+        survey_accuracy_m, antenna_shift_m = self._bounds.process(position, in_use)
 
         causes: Causes = [
             (np.isnan(channels.code_m), Reason.NOT_TRACKED),
             ((choice.reason != Reason.OK)[:, None], choice.reason[:, None]),
             (hidden, Reason.BELOW_MASK),
+            (failed, Reason.CORRECTION_LIMIT),
             (receiver_reason != Reason.OK, receiver_reason),
         ]
         fast_m = raw_m.pop(Filter.SFCS_30, None)
@@ -119,7 +133,7 @@ class GroundEngine:
             filters=filters,
             iono_alarm=next(one.satellites[:, 0] for one in exclusions if one.alarm is iono),
             coarse_monitor=limit_m_s.min(1) > WORST_FRONT_RATE_M_S,
-            receivers=(receiver_reason[..., 0] == Reason.OK).sum(1),
+            receivers=in_use.sum(1),
             sfcs_sigma_vig_m_per_m=np.full(len(channels.time_s), np.nan),
             carriers=carriers,
         )
@@ -134,8 +148,11 @@ class GroundEngine:
             cn0_dbhz=channels.cn0_dbhz,
             second_cn0_dbhz=channels.second_cn0_dbhz,
             receiver_reason=receiver_reason[..., 0],
-            own_fix_offset_m=placement.latest_offset_m,
-            misplacement_enu_m=placement.misplacement_enu_m,
+            own_fix_offset_m=position.latest_offset_m,
+            misplacement_enu_m=position.misplacement_enu_m,
+            survey_accuracy_m=survey_accuracy_m,
+            antenna_shift_m=antenna_shift_m,
+            failed_constellation=failed[:, 0],
             channel_reason=smoothed.channel_reason,
             taken={one.alarm.plugin: one.satellites[:, 0] for one in exclusions if one.alarm.plugin},
             details=ground_details(channels, raw_m, noise, smoothed, executive.alarms) if self.settings.details else {},
@@ -151,11 +168,10 @@ class GroundEngine:
         self,
         channels: Channels,
         sky: StationSky,
-        motion: CarrierMotion,
         l1_m: Floats,
         variance_m2: Floats,
         exclusions: list[Exclusion],
-        placement: Placement,
+        position: PositionVerdict,
     ) -> NDArray[np.uint8]:
         """(T, R, 1). An excluded receiver is still compared with the others, so that it returns only when mended."""
         executive, time_s = self._executive, channels.time_s[:, None, None]
@@ -165,10 +181,8 @@ class GroundEngine:
         silent_s = self._hearing.since("heard", ~silent | starting, time_s)
         executive.judge_receivers(Alarm(Reason.RECEIVER_SILENT, silent_s, MAX_CORRECTION_AGE_S, "s", wait_s=1e-3))
 
-        unchecked = executive.judge_receivers(*placement.unchecked)
-        moved = np.logical_or.reduce([executive.judge_receivers(*finding) for finding in placement.misplaced])
-        if self.settings.consistency_check:
-            moved = moved | executive.judge_receivers(self._antennas.sudden_moves(channels, sky, motion))
+        unchecked = np.logical_or.reduce([executive.judge_receivers(*finding) for finding in position.unchecked])
+        moved = np.logical_or.reduce([executive.judge_receivers(*finding) for finding in position.misplaced])
         causes: Causes = [
             (self.plugins.failed(time_s), Reason.PLUGIN_FAILED),
             (executive.judge_receivers(_spoofing_alarm(channels)).any(1, keepdims=True), Reason.SPOOFING_FLAG),

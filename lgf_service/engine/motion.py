@@ -19,7 +19,6 @@ class CarrierMotion:
     """Each (T, R, S), free of the receiver's clock, and NaN across a cycle slip or a change of ephemeris."""
 
     rrc_m_s: dict[Mode, Floats]
-    miss_m: Floats  # the ephemeris's change of range less the carrier's
     step_m: Floats  # from what the rate so far predicted
     acceleration_m_s2: Floats
 
@@ -52,7 +51,7 @@ class MotionMeter:
         iono_m_s = np.where(np.isnan(iono_m_s), filled(channels.divergence_m_s[Filter.SFCS]), iono_m_s)
         l1_m_s = rate_m_s - iono_m_s
         rrc_m_s = {Mode.SFCS: l1_m_s, Mode.DFREE: l1_m_s, Mode.IFREE: rate_m_s}
-        return CarrierMotion(rrc_m_s, miss_m, surprise_m_s * steps.interval_s, acceleration_m_s2)
+        return CarrierMotion(rrc_m_s, surprise_m_s * steps.interval_s, acceleration_m_s2)
 
     def _follow(self, name: str, values: Floats, gain: Floats) -> Floats:
         """A low-pass filter that starts from its first value."""

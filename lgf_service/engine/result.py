@@ -1,12 +1,15 @@
 """What the ground engine returns for a block of epochs."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gbas_core.arrays import Bools, Floats
-from gbas_core.broadcast import Broadcast
+from gbas_core.broadcast import Broadcast, Station
 from gbas_core.reasons import Event
 
 
@@ -28,6 +31,24 @@ class GroundResult:
     own_fix_offset_m: Floats
     # (T, R, 3) from the surveyed position to where all its fixes so far put it; NaN unless that is too far.
     misplacement_enu_m: Floats
+    survey_accuracy_m: Floats  # (T,) as in Station, with NaN for None
+    antenna_shift_m: Floats  # (T,) as in Station
+    failed_constellation: Bools  # (T, S) the satellite is excluded with its whole constellation
     channel_reason: NDArray[np.uint8]  # (T, R, S) why a channel is left out of an average that the others still give
     taken: dict[str, Bools]  # (T, S) by name, where a plug-in keeps a satellite from every receiver
     details: dict[str, Floats]  # each broadcasts to (T, R, S), by column name; empty unless the settings ask
+
+    def station_at(self, epoch: int, station: Station) -> Station:
+        """The station's data as it is broadcast with one epoch."""
+        accuracy_m = float(self.survey_accuracy_m[epoch])
+        return replace(
+            station,
+            survey_accuracy_m=None if math.isnan(accuracy_m) else accuracy_m,
+            antenna_shift_m=float(self.antenna_shift_m[epoch]),
+        )
+
+    def stretches(self, station: Station) -> Iterator[tuple[Station, Broadcast]]:
+        """The broadcast, cut wherever the station's data changes."""
+        changed = (np.abs(np.diff([self.survey_accuracy_m, self.antenna_shift_m])) > 0).any(0)
+        for start, end in pairwise([0, *(np.flatnonzero(changed) + 1).tolist(), len(self.broadcast)]):
+            yield self.station_at(start, station), self.broadcast.take(slice(start, end))

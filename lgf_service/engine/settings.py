@@ -13,6 +13,8 @@ from gbas_core.signals import System
 class Antenna:
     position_ecef_m: Position
     error_model: ErrorModel = DEFAULT_ERROR_MODEL
+    # If false, the station's survey accuracy does not cover this antenna, and the engine bounds it by its own fixes.
+    surveyed: bool = True
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

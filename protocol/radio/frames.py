@@ -1,6 +1,7 @@
 """A frame: RTCM 3's envelope around a header, a piece of the station data, an epoch and perhaps a signature."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 
 from cryptography.exceptions import InvalidSignature
@@ -12,7 +13,7 @@ from protocol.radio.columns import BitReader, BitWriter
 from protocol.signing import PrivateKey, PublicKey
 
 MESSAGE_NUMBER = 71  # RTCM keeps 1 to 100 for experiments, and receivers pass over them
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FRAME_BYTES = MAX_BYTES
 _SIGNATURE_BYTES = 64
 _TAG_BYTES = 3
@@ -29,6 +30,8 @@ class RadioFrame:
     piece_at: int
     piece: bytes  # it goes on at the start when it reaches the end
     epoch: bytes
+    survey_accuracy_m: float | None = None  # in place of the station data's
+    antenna_shift_m: float = 0.0
 
 
 def _tag(station: str) -> bytes:
@@ -38,6 +41,10 @@ def _tag(station: str) -> bytes:
 def _covered(station: str, body: bytes) -> bytes:
     """No topic begins like this, so no signature holds both here and on MQTT."""
     return b"radio\0" + station.encode() + b"\0" + body
+
+
+def _centimetres(bound_m: float) -> int:
+    return math.ceil(round(100 * bound_m, 6))
 
 
 def _body(frame: RadioFrame, station: str, signed: bool) -> bytes:
@@ -51,6 +58,8 @@ def _body(frame: RadioFrame, station: str, signed: bool) -> bytes:
     out.count(frame.sequence, 12)
     for count in (round((frame.interval_s or 0) * 100), frame.station_bytes, frame.piece_at, len(frame.piece)):
         out.count(count, 7)
+    out.count(0 if frame.survey_accuracy_m is None else 1 + _centimetres(frame.survey_accuracy_m))
+    out.count(_centimetres(frame.antenna_shift_m))
     return out.to_bytes() + frame.piece + frame.epoch
 
 
@@ -76,8 +85,8 @@ def unpack(data: bytes, station: str, key: PublicKey | None) -> RadioFrame:
     if body[2 : 2 + _TAG_BYTES] != _tag(station):
         raise DroppedError(Drop.FOREIGN, f"its station is not named {station!r}")
     version, signed = divmod(body[1] % 16, 2)
-    if version != FORMAT_VERSION:
-        raise DroppedError(Drop.NEWER_VERSION, f"its version is not {FORMAT_VERSION}: upgrade gbas-testbed here")
+    if not 1 <= version <= FORMAT_VERSION:
+        raise DroppedError(Drop.NEWER_VERSION, f"its version is not 1 to {FORMAT_VERSION}: upgrade gbas-testbed here")
     if signed:
         body, signature = body[:-_SIGNATURE_BYTES], body[-_SIGNATURE_BYTES:]
     if key is not None:
@@ -90,6 +99,7 @@ def unpack(data: bytes, station: str, key: PublicKey | None) -> RadioFrame:
     source = BitReader(body[2 + _TAG_BYTES :])
     run, time_ms, sequence = source.fixed(32), source.fixed(_TIME_BITS), source.count(12)
     interval, station_bytes, piece_at, piece_bytes = (source.count(7) for _ in range(4))
+    accuracy, shift_cm = (source.count(), source.count()) if version > 1 else (0, 0)
     rest = source.rest()
     return RadioFrame(
         run=run,
@@ -100,4 +110,6 @@ def unpack(data: bytes, station: str, key: PublicKey | None) -> RadioFrame:
         piece_at=piece_at,
         piece=rest[:piece_bytes],
         epoch=rest[piece_bytes:],
+        survey_accuracy_m=(accuracy - 1) / 100 if accuracy else None,
+        antenna_shift_m=shift_cm / 100,
     )

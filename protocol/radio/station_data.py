@@ -26,15 +26,24 @@ def deflated(station: Station, playback_speed: float | None) -> bytes:
 
 
 class StationPieces:
-    """What has arrived of one run's station data, which never changes."""
+    """What has arrived of one run's station data, of which only the bounds in each frame's header change."""
 
     def __init__(self) -> None:
         self.message: StationMessage | None = None
+        self._complete: StationMessage | None = None
         self._octets = np.zeros(0, np.intp)  # -1 where none has arrived
 
     def add(self, frame: RadioFrame) -> None:
-        if self.message is not None:
-            return
+        """Afterwards `message` is the station data that holds for this frame, once all of it has arrived."""
+        if self._complete is None:
+            self._add_piece(frame)
+        if self._complete is not None:
+            stated_m = self._complete.survey_accuracy_m
+            accuracy_m = stated_m if frame.survey_accuracy_m is None else frame.survey_accuracy_m
+            bounds = {"survey_accuracy_m": accuracy_m, "antenna_shift_m": frame.antenna_shift_m}
+            self.message = self._complete.model_copy(update=bounds)
+
+    def _add_piece(self, frame: RadioFrame) -> None:
         if not 0 < frame.station_bytes <= MAX_PAYLOAD_BYTES:
             raise MalformedError("its station data has an impossible length")
         if len(self._octets) != frame.station_bytes:
@@ -47,4 +56,4 @@ class StationPieces:
             text = zlib.decompressobj(-zlib.MAX_WBITS, _DICTIONARY).decompress(data, MAX_PAYLOAD_BYTES)
         except zlib.error:
             raise MalformedError("its station data cannot be inflated") from None
-        self.message = StationMessage.decode(text)
+        self._complete = StationMessage.decode(text)

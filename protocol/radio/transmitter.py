@@ -47,10 +47,18 @@ class RadioTransmitter:
         self.shortfall = ""  # what the line is too slow for
         self._name, self._key, self._line_bytes_per_s = name, key, line_bytes_per_s
         self._station = deflated(station, playback_speed)
+        self._stated_accuracy_m = station.survey_accuracy_m
+        self.set_position_bounds(station)
         self._run = secrets.randbits(32)
         self._sequence = self._piece_at = self._plan = self._coarseness = 0
         self._pair = IFREE_BY_PREFERENCE[0]
         self._due_s = self._sent_s = self._retry_s = -math.inf
+
+    def set_position_bounds(self, station: Station) -> None:
+        """These are all of the station's data that changes within a run, so every frame carries them."""
+        changed = station.survey_accuracy_m != self._stated_accuracy_m
+        self._survey_accuracy_m = station.survey_accuracy_m if changed else None
+        self._antenna_shift_m = station.antenna_shift_m
 
     def frame(self, broadcast: Broadcast, interval_s: float | None) -> bytes:
         """For one epoch of a station that has them `interval_s` apart. Empty if this one is not to be sent."""
@@ -111,6 +119,8 @@ class RadioTransmitter:
             piece_at=self._piece_at,
             piece=ring[: max(least, min(total // _PIECES, most, int(room) // 8))],
             epoch=b"",
+            survey_accuracy_m=self._survey_accuracy_m,
+            antenna_shift_m=self._antenna_shift_m,
         )
         thrifty, usual = (min(room, rate * period_s) for rate in (_THRIFTY_BYTES_PER_S, _USUAL_BYTES_PER_S))
         for coarseness in range(max(self._coarseness - 1, 0), COARSEST + 1):  # from near the last, to save time

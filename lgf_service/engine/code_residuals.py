@@ -1,0 +1,59 @@
+"""Smoothed pseudoranges less the ranges that the given position predicts, with no differential correction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.channels.noise import Noise
+from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
+from gbas_core.signals import Filter, clock_groups_of
+from lgf_service.engine.sky import StationSky
+
+
+@dataclass(frozen=True, slots=True)
+class FixKind:
+    """How standalone fixes behave at a true position."""
+
+    sigma_m: float  # of the errors that corrections would remove from a high satellite's range
+    height_bias_m: float  # how far too high the fixes typically lie
+    first_limit_m: float  # the limit on the first fix's offset, which is half of the error that must never be served
+    last_limit_m: float  # the limit on the mean's offset after a long time
+
+
+TWO_BANDS = FixKind(sigma_m=2.0, height_bias_m=0.0, first_limit_m=10.0, last_limit_m=7.0)
+# The whole ionospheric delay stays in these ranges.
+ONE_BAND = FixKind(sigma_m=10.0, height_bias_m=8.0, first_limit_m=25.0, last_limit_m=22.0)
+FIX_KINDS = (ONE_BAND, TWO_BANDS)
+
+
+@dataclass(frozen=True, slots=True)
+class CodeResiduals:
+    """Arrays are (kinds, T, R, S), in the order of FIX_KINDS. The residuals still hold the receiver's clock."""
+
+    residual_m: Floats
+    variance_m2: Floats
+
+    def without(self, excluded: Bools) -> "CodeResiduals":
+        return replace(self, residual_m=np.where(excluded, np.nan, self.residual_m))
+
+
+def code_residuals(raw_m: dict[Filter, Floats], noise: Noise, sky: StationSky, satellites: Ints) -> CodeResiduals:
+    """`raw_m` holds each filter's raw pseudorange corrections."""
+    free_m, free_m2 = _iono_free(raw_m, noise, clock_groups_of(satellites))
+    variance_m2 = np.array([noise.variance_m2[Filter.SFCS] + ONE_BAND.sigma_m**2, free_m2 + TWO_BANDS.sigma_m**2])
+    return CodeResiduals(
+        -np.array([raw_m[Filter.SFCS], free_m]) - sky.tropo_m[:, None], variance_m2 / np.sin(sky.elevation_rad)[:, None]
+    )
+
+
+def _iono_free(raw_m: dict[Filter, Floats], noise: Noise, groups: Ints) -> tuple[Floats, Floats]:
+    """Raw corrections and their variances, on the pair of bands that most satellites of each group have."""
+    names = [name for name in IFREE_BY_PREFERENCE if name in raw_m]
+    if not names:
+        return np.nan * raw_m[Filter.SFCS], noise.variance_m2[Filter.SFCS]
+    if len(names) == 1:
+        return raw_m[names[0]], noise.variance_m2[names[0]]
+    pair = fullest_pair([np.isfinite(raw_m[name]) for name in names], groups)
+    free_m, free_m2 = (np.choose(pair, [values[name] for name in names]) for values in (raw_m, noise.variance_m2))
+    return free_m, free_m2
