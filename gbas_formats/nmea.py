@@ -15,15 +15,11 @@ from gbas_core.arrays import Floats, Ints
 from gbas_core.geodesy import direction_enu, to_geodetic
 from gbas_core.geometry import project
 from gbas_core.reasons import Reason
-from gbas_core.signals import Estimator, Mode, System, satellite_name, systems_of
+from gbas_core.signal_table import CONSTELLATIONS
+from gbas_core.signals import Estimator, Mode, System, clock_groups_of, satellite_name, system_of, systems_of
 
 _KNOT_M_S = 1852 / 3600
 _DIFFERENTIAL = "2"
-_SYSTEM_IDS = {System.GPS: "1", System.GALILEO: "3"}
-# Under the talker GN, gpsd 3.22 overlooks the system's id and shows Galileo's satellites as unused.
-_GSA_NAMES = {System.GPS: "GNGSA", System.GALILEO: "GAGSA"}
-_TALKERS = {System.GPS: "GP", System.GALILEO: "GA"}
-_SIGNAL_IDS = {System.GPS: "1", System.GALILEO: "7"}  # L1 C/A and E1
 _GSA_SATELLITES, _GSV_SATELLITES = 12, 4
 _SLOWEST_WITH_A_COURSE_M_S = 0.2
 
@@ -73,7 +69,7 @@ def sentences(fix: Fix, geoid_m: float = 0.0) -> bytes:
         rows = [
             ["GNRMC", time, "V", *[""] * 6, date, "", "", "N", "V"],
             ["GNGGA", time, *[""] * 4, "0", "00", *[""] * 7],
-            ["GNGSA", "A", "1", *[""] * (_GSA_SATELLITES + 3), _SYSTEM_IDS[System.GPS]],
+            ["GNGSA", "A", "1", *[""] * (_GSA_SATELLITES + 3), CONSTELLATIONS[System.GPS].nmea[1]],
             ["GNGST", time, *[""] * 7],
         ]
     rows[-1:-1] = _sky(fix)
@@ -91,12 +87,13 @@ def _integrity(fix: Fix, time: str) -> bytes:
 
 def _sky(fix: Fix) -> Iterator[list[str]]:
     """GSV, which goes out without a position too: that is when one wants to see the satellites."""
-    for system, talker in _TALKERS.items():
-        seen = [_in_view(satellite) for satellite in fix.in_view if systems_of(np.array(satellite.slot)) == system]
+    for system in System:
+        talker, _, signal_id = CONSTELLATIONS[system].nmea
+        seen = [_in_view(satellite) for satellite in fix.in_view if system_of(satellite.slot) == system]
         pages = [seen[start : start + _GSV_SATELLITES] for start in range(0, len(seen), _GSV_SATELLITES)]
         for number, page in enumerate(pages, 1):
             counts = str(len(pages)), str(number), f"{len(seen):02d}"
-            yield [f"{talker}GSV", *counts, *chain.from_iterable(page), _SIGNAL_IDS[system]]
+            yield [f"{talker}GSV", *counts, *chain.from_iterable(page), signal_id]
 
 
 def _in_view(satellite: SatelliteInView) -> list[str]:
@@ -122,17 +119,22 @@ def _with_position(fix: Fix, time: str, date: str, geoid_m: float) -> list[list[
         ["GNRMC", time, "A", *place, _number(speed_m_s / _KNOT_M_S), course, date, "", "", "D", "V"],
         ["GNGGA", time, *place, _DIFFERENTIAL, count, hdop, *heights, age, ""],
     ]
-    for system, system_id in _SYSTEM_IDS.items():
+    for system in System:
+        talker, system_id, _ = CONSTELLATIONS[system].nmea
+        # Under the talker GN, gpsd 3.22 overlooks the system ID and takes every satellite for one of GPS.
+        name = "GNGSA" if system == System.GPS else f"{talker}GSA"
         if numbers := [satellite_name(slot)[1:] for slot in fix.satellites[systems_of(fix.satellites) == system]]:
             listed = (numbers + [""] * _GSA_SATELLITES)[:_GSA_SATELLITES]
-            rows.append([_GSA_NAMES[system], "A", "3", *listed, pdop, hdop, vdop, system_id])
+            rows.append([name, "A", "3", *listed, pdop, hdop, vdop, system_id])
     return [*rows, ["GNGST", time, "", "", "", "", north_m, east_m, up_m]]
 
 
 def dilutions(fix: Fix) -> tuple[float, float, float]:
     """PDOP, HDOP and VDOP."""
     direction = direction_enu(fix.azimuth_rad, fix.elevation_rad)
-    east, north, up = np.diag(project(direction, np.ones(len(direction)), systems_of(fix.satellites)).covariance_m2)
+    east, north, up = np.diag(
+        project(direction, np.ones(len(direction)), clock_groups_of(fix.satellites)).covariance_m2
+    )
     return math.sqrt(east + north + up), math.sqrt(east + north), math.sqrt(up)
 
 

@@ -51,7 +51,8 @@ def parse_site(text: str, option: str = "--site") -> tuple[float, float]:
 def parse_systems(text: str, option: str = "--systems") -> tuple[System, ...]:
     names = {word.strip().upper() for word in text.split(",")}
     if not names <= set(System.__members__):
-        raise InputError(f"{option} takes gps, galileo or gps,galileo, not {text[:80]!r}.")
+        known = [system.name.lower() for system in System]
+        raise InputError(f"{option} takes {', '.join(known)} or {','.join(known)}, not {text[:80]!r}.")
     return tuple(system for system in System if system.name in names)
 
 

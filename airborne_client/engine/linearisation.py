@@ -14,7 +14,7 @@ from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes, length,
 from gbas_core.geometry import fit, project
 from gbas_core.memory import Memory
 from gbas_core.orbits import SatelliteState, geometric_range
-from gbas_core.signals import systems_of
+from gbas_core.signals import clock_groups_of
 
 # Within this distance of the rough position, taking the ranges as linear costs under 3 cm.
 LINEAR_M = 1000.0
@@ -75,7 +75,7 @@ def locate(state: SatelliteState, corrected_m: Floats, satellites: Ints, station
 
 
 def _rough_position_m(satellite_m: Floats, range_m: Floats, satellites: Ints, start_m: Floats) -> Floats:
-    position_m, systems = start_m[None].repeat(len(range_m), 0), systems_of(satellites)
+    position_m, groups = start_m[None].repeat(len(range_m), 0), clock_groups_of(satellites)
     weight = np.isfinite(range_m) / _ROUGH_SIGMA_M**2
     satellite_m = filled(satellite_m)
     rows = np.arange(len(range_m))
@@ -83,9 +83,9 @@ def _rough_position_m(satellite_m: Floats, range_m: Floats, satellites: Ints, st
         distance_m, direction = geometric_range(satellite_m.take(rows, 0), position_m.take(rows, 0)[:, None])
         pre_fit_m, kept = range_m.take(rows, 0) - distance_m, weight.take(rows, 0)
         if step == 0:  # so far the residuals show the curvature, not faults
-            shift_m = fit(project(direction, kept, systems), pre_fit_m, kept, systems)[0]
+            shift_m = fit(project(direction, kept, groups), pre_fit_m, kept, groups)[0]
         else:
-            shift_m = exclude_faults(solve(direction, pre_fit_m, kept, systems), direction, pre_fit_m, systems).shift_m
+            shift_m = exclude_faults(solve(direction, pre_fit_m, kept, groups), direction, pre_fit_m, groups).shift_m
         position_m[rows] += filled(shift_m)
         rows = rows[length(shift_m) > _SETTLED_M]
         if not len(rows):
@@ -113,12 +113,12 @@ class VelocityEstimator:
         return velocity_m_s, filled(speed_m_s[:, 0, 0], _APPROACH_SPEED_M_S)
 
     def _velocity_m_s(self, channels: Channels, point: LinearisationPoint, issue: Ints, usable: Bools) -> Floats:
-        memory, systems = self._channels.begin(channels.satellites), systems_of(channels.satellites)
+        memory, groups = self._channels.begin(channels.satellites), clock_groups_of(channels.satellites)
         expected_m = np.where(usable, point.expected_m, np.nan)[:, None]
         miss_m = (channels.steps.carrier_m - expected_m + memory.previous("expected", expected_m))[:, 0]
         same_issue = issue == memory.previous("issue", issue[:, None], -1)[:, 0]
         weight = np.where(same_issue & np.isfinite(miss_m), np.sin(point.elevation_rad) ** 2, 0.0)
-        shift_m = fit(project(point.line_of_sight, weight, systems), miss_m, weight, systems)[0]
+        shift_m = fit(project(point.line_of_sight, weight, groups), miss_m, weight, groups)[0]
         before_m = self._axes.begin(np.arange(3)).previous("position", point.position_ecef_m[:, None])[:, 0]
         moved_m = np.einsum("tij,tj->ti", point.axes, point.position_ecef_m - before_m) + shift_m
         return moved_m / channels.steps.interval_s[:, 0]

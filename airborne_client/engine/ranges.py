@@ -13,7 +13,7 @@ from gbas_core.channels.noise import Noise
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
 from gbas_core.channels.processor import Channels
 from gbas_core.reasons import Reason, Scope, scopes
-from gbas_core.signals import Filter, Mode, systems_of
+from gbas_core.signals import Filter, Mode, clock_groups_of
 
 # What the range rate may be off by, through carrier noise or because a new channel has none yet.
 RATE_SIGMA_M_S = 0.01
@@ -51,7 +51,7 @@ def mode_ranges(
     usable = {name: one.reason == Reason.OK for name, one in zip(names, (best, *others), strict=True)}
     if not others:
         return best, usable
-    pair = fullest_pair(list(usable.values()), systems_of(channels.satellites))
+    pair = fullest_pair(list(usable.values()), clock_groups_of(channels.satellites))
     for index, other in enumerate(others, 1):
         better = pair == index
         for field in Ranges.__slots__:

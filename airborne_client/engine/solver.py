@@ -36,16 +36,16 @@ class Fit:
         return self.chi_square > self.limit
 
 
-def solve(direction: Floats, pre_fit_m: Floats, weight: Floats, systems: Ints) -> Fit:
-    projection = project(direction, weight, systems)
-    shift_m, post_fit_m = fit(projection, pre_fit_m, weight, systems)
-    redundancies = redundancy_numbers(projection, weight, systems)
+def solve(direction: Floats, pre_fit_m: Floats, weight: Floats, groups: Ints) -> Fit:
+    projection = project(direction, weight, groups)
+    shift_m, post_fit_m = fit(projection, pre_fit_m, weight, groups)
+    redundancies = redundancy_numbers(projection, weight, groups)
     chi_square = np.einsum("ts,ts->t", weight * post_fit_m, post_fit_m)
     gain, covariance_m2, redundancy = projection.gain, projection.covariance_m2, projection.redundancy
     return Fit(shift_m, gain, covariance_m2, post_fit_m, redundancies, weight, redundancy, chi_square)
 
 
-def exclude_faults(first: Fit, direction: Floats, pre_fit_m: Floats, systems: Ints) -> Fit:
+def exclude_faults(first: Fit, direction: Floats, pre_fit_m: Floats, groups: Ints) -> Fit:
     """Where the test fails, exclude the largest normalised residual, and any other that would explain the failure."""
     if not anywhere(first.failed):
         return first
@@ -60,7 +60,7 @@ def exclude_faults(first: Fit, direction: Floats, pre_fit_m: Floats, systems: In
         suspect = relief >= np.minimum(needed, 0.999 * relief.max(-1))[:, None]
         # Just past the limit nearly any range would explain it, so a suspect must also rival the likeliest.
         suspect &= relief >= relief.max(-1, keepdims=True) - _FALSE_ALARM_SIGMAS**2 / 2
-        retry = solve(direction[rows], pre_fit_m[rows], np.where(suspect, 0.0, kept), systems)
+        retry = solve(direction[rows], pre_fit_m[rows], np.where(suspect, 0.0, kept), groups)
         checked = (retry.redundancy > 0) & np.isfinite(retry.chi_square)
         for name in Fit.__slots__:
             getattr(result, name)[rows[checked]] = getattr(retry, name)[checked]

@@ -1,9 +1,10 @@
 """What the series and curves are called for people."""
 
 from gbas_analysis.calibration.maths.series import DIVERGENCE, IONO_RATE, Series
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import System
 
-SYSTEMS = {System.GPS: "GPS", System.GALILEO: "Galileo"}
+SYSTEMS = {system: CONSTELLATIONS[system].name for system in System}
 CURVES = {
     "raw_m": "Raw L1 code",
     "smoothed_m": "DFree, 100 s",
@@ -12,16 +13,12 @@ CURVES = {
     "iono_rate_limit_m_s": "Ionosphere-rate monitor",
     "divergence_limit_m_s": "Divergence monitor",
 }
-_SIGNALS = {
-    System.GPS: {"l1": "L1", "l2": "L2C", "l5": "L5", "l2p": "L2 P(Y)"},
-    System.GALILEO: {"l1": "E1", "l2": "E5b", "l5": "E5a"},
-}
 _OTHERS = {"sfcs": "SFCS", "dfree": "DFree", IONO_RATE.name: "ionosphere rate", DIVERGENCE.name: "divergence"}
 
 
 def label(system: System, series: Series) -> str:
     """Without the smoothing time."""
-    signals = _SIGNALS[system]
+    signals = {band.value: signal.name for band, signal in CONSTELLATIONS[system].signals.items()}
     if series.name.startswith("ifree_"):
         return f"{SYSTEMS[system]} IFree {signals['l1']}/{signals[series.name.removeprefix('ifree_')]}"
     if series.name.startswith("carrier_"):

@@ -10,7 +10,7 @@ from gbas_core.channels.alignment import Aligned
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.geometry import memberships
 from gbas_core.memory import Memory
-from gbas_core.signals import systems_of
+from gbas_core.signals import clock_groups_of
 from gbas_core.statistics import median, median_by_system
 
 # A smaller lag keeps the ground's divergence statistic under its lowest default limit, and is left alone.
@@ -39,7 +39,7 @@ class ClockDrift:
         clipped_m = filled(clipped(mismatch_m, usual_m - _NOISE_M, usual_m + _NOISE_M))
         restarted = ~fed & aligned.present[..., None]
         lag_m = np.where(fed, memory.recur("lag", keep * ~restarted, clipped_m), np.nan)
-        common_m, member = median_by_system(lag_m, satellites), memberships(systems_of(satellites))
+        common_m, member = median_by_system(lag_m, satellites), memberships(clock_groups_of(satellites))
         size_m = filled(np.abs(common_m))
         within_m = size_m * np.where(size_m > _NOISE_M, 1 / 2, 1 / 3)  # a small lag is the easier to come by chance
         alike = ((size_m > _LAG_M) & (np.abs(lag_m - common_m) < within_m)) @ member

@@ -12,6 +12,6 @@ from gbas_core.signals import Filter
 IFREE_BY_PREFERENCE = (Filter.IFREE_L5, Filter.IFREE_L2, Filter.IFREE_L2P)
 
 
-def fullest_pair(usable: Sequence[Bools], systems: Ints) -> Ints:
+def fullest_pair(usable: Sequence[Bools], groups: Ints) -> Ints:
     """(..., S): for each satellite, the first of the (..., S) choices that serves most of its constellation."""
-    return (np.array(usable) @ memberships(systems)).argmax(0)[..., systems]
+    return (np.array(usable) @ memberships(groups)).argmax(0)[..., groups]

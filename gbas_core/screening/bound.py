@@ -22,15 +22,15 @@ def miev_bound_m(
 
     The aircraft's variances are `variance_m2` or more. The share `padding` of these is inflation and not noise.
     """
-    weight, systems = 1 / variance_m2, sky.systems
-    projection = project(sky.direction_from_runway(place.heading_rad), weight, systems)
+    weight, groups = 1 / variance_m2, sky.clock_groups
+    projection = project(sky.direction_from_runway(place.heading_rad), weight, groups)
     if not projection.solved:
         return np.nan
     gain = vertical_gain(projection.gain, place.glide_path_rad)
     least_m, most_m = position_sigma_m(gain, variance_m2), place.largest_sigma_m(k_ffmd)
 
     # The residuals' weight matrix, W - W G inv(G' W G) G' W, scaled by the errors.
-    identity, same_clock = np.eye(len(systems)), systems[:, None] == systems
+    identity, same_clock = np.eye(len(groups)), groups[:, None] == groups
     fitted = projection.design.T @ projection.gain + same_clock * weight / (same_clock @ weight)
     unexplained = (weight * error_m)[:, None] * (identity - fitted) * error_m
     alone = np.diagonal(unexplained)

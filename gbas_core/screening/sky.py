@@ -7,7 +7,7 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.geodesy import Position, enu_axes
 from gbas_core.orbits import geometric_range, propagate
-from gbas_core.signals import systems_of
+from gbas_core.signals import clock_groups_of
 from gbas_core.threat import pierce_point_en_m
 
 
@@ -22,8 +22,8 @@ class PiercedSky:
         return np.arcsin(np.clip(self.direction_enu[:, 2], -1, 1))
 
     @property
-    def systems(self) -> Ints:
-        return systems_of(self.satellites)
+    def clock_groups(self) -> Ints:
+        return clock_groups_of(self.satellites)
 
     def take(self, which: Bools | Ints) -> "PiercedSky":
         return PiercedSky(self.satellites[which], self.direction_enu[which], self.pierce_en_m_s[which])

@@ -80,7 +80,9 @@ class Geometry:
 
     def _gain(self, used: Bools, variance_m2: Floats) -> Floats:
         direction = self.sky.direction_from_runway(self.place.heading_rad)
-        return vertical_gain(project(direction, used / variance_m2, self.sky.systems).gain, self.place.glide_path_rad)
+        return vertical_gain(
+            project(direction, used / variance_m2, self.sky.clock_groups).gain, self.place.glide_path_rad
+        )
 
     def _variance_m2(self, air_m: Curve, ground_inflation: float, sigma_vig_m_per_m: Floats | float) -> Floats:
         elevation_rad, encounter = self.sky.elevation_rad, self.place.encounter

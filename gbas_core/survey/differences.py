@@ -11,7 +11,7 @@ from gbas_core.geodesy import enu_axes
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import CarrierFlag, Observations
 from gbas_core.orbits import at_transmission, geometric_range
-from gbas_core.signals import Band, System, systems_of, wavelength_m
+from gbas_core.signals import Band, clock_groups_of, wavelength_m
 from gbas_core.standalone import standard_tropo_m
 from gbas_core.survey.thinning import spread
 
@@ -33,7 +33,7 @@ class Carrier:
 @dataclass(frozen=True, slots=True)
 class BaselineDifferences:
     time_s: Floats
-    systems: Ints
+    groups: Ints
     direction_enu: Floats  # (T, S, 3)
     code_m: Floats  # (T, S) on L1
     code_weight: Floats
@@ -58,7 +58,7 @@ def differences(
     local = direction @ np.swapaxes(enu_axes(positions_m), -1, -2)
     elevation_rad = np.arcsin(np.clip(local[..., 2], -1, 1))
     expected_m = range_m - state.clock_m + standard_tropo_m(positions_m, elevation_rad)
-    direction_enu, systems = np.nan_to_num(local[:, 1]), systems_of(both.satellites)
+    direction_enu, groups = np.nan_to_num(local[:, 1]), clock_groups_of(both.satellites)
 
     def difference(measured_m: Floats, band: Band) -> tuple[Floats, Floats]:
         post_fit_m = np.diff(measured_m - expected_m, axis=1)[:, 0]
@@ -70,12 +70,12 @@ def differences(
     for band, track in both.tracks.items():
         whole_cycles = (track.flags & CarrierFlag.HALF_CYCLE_UNKNOWN) == 0
         post_fit_m, weight = difference(np.where(whole_cycles, track.carrier_m, np.nan), band)
-        for system in System:
-            if (own := (systems == system) & weight.any(axis=0)).sum() > 1:
+        for group in np.unique(groups):
+            if (own := (groups == group) & weight.any(axis=0)).sum() > 1:
                 length_m = float(wavelength_m(band, both.satellites[own])[0])
                 phase_rad = 2 * np.pi * (post_fit_m[:, own] / length_m % 1)
                 carriers.append(Carrier(length_m, phase_rad, weight[:, own], direction_enu[:, own]))
-    return BaselineDifferences(both.time_s, systems, direction_enu, *difference(code_m, Band.L1), carriers)
+    return BaselineDifferences(both.time_s, groups, direction_enu, *difference(code_m, Band.L1), carriers)
 
 
 def _clearness(cn0_dbhz: Floats) -> Floats:

@@ -58,8 +58,8 @@ def locate_from(
 def _by_code(found: BaselineDifferences, near_ecef_m: Floats) -> PositionEstimate | None:
     """All epochs in one fit, so that those with clear signals decide. Its sigma is that of a single epoch."""
     weight = found.code_weight**2
-    projection = project(found.direction_enu, weight, found.systems)
-    shifts_m, post_fit_m = fit(projection, found.code_m, weight, found.systems)
+    projection = project(found.direction_enu, weight, found.groups)
+    shifts_m, post_fit_m = fit(projection, found.code_m, weight, found.groups)
     if not (solved := projection.solved & (projection.redundancy > 0)).any():
         return None
     information = np.linalg.inv(projection.covariance_m2[solved])

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from gbas_core.almanac import ROLLOVER_S, Almanac, from_ephemerides, join
-from gbas_core.constellations import REFERENCE_TIME_S, galileo_24, gps_24
+from gbas_core.constellations import REFERENCE_TIME_S, nominal_orbits
 from gbas_core.errors import InputError
 from gbas_core.signals import System
 from gbas_formats.almanac.yuma_sem import parse_almanac
 from gbas_formats.text import printable, read_text
 
-BUILT_IN = {"gps-24": gps_24, "galileo-24": galileo_24}
+BUILT_IN = {f"{system.name.lower()}-24": partial(nominal_orbits, system) for system in System}
 LIMIT_BYTES = 1_000_000  # of a YUMA or SEM file
 _FEWEST_EXPECTED = 20
 _JOINED_WITHIN_S = 30 * 86_400.0

@@ -6,22 +6,13 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.observations import Observations, Track
-from gbas_core.signals import SLOTS, Band, System, wavelength_m
+from gbas_core.signal_table import CONSTELLATIONS
+from gbas_core.signals import SIGNALS, SLOTS, Band, System, wavelength_m
 
-SYSTEM_NAMES = {System.GPS: "GPS", System.GALILEO: "Galileo"}
+SYSTEM_NAMES = {system: CONSTELLATIONS[system].name for system in System}
 BANDS = tuple(Band)
 WAVELENGTH_M = np.array([wavelength_m(band, np.arange(SLOTS)) for band in BANDS])  # (band, slot)
-
-# The RINEX codes that may stand for each signal, best first. Pilots come before data components.
-CODES = {
-    (System.GPS, Band.L1): ("1C", "1W", "1P", "1Y"),
-    (System.GPS, Band.L2): ("2L", "2X", "2S", "2C"),
-    (System.GPS, Band.L5): ("5Q", "5X", "5I"),
-    (System.GPS, Band.L2P): ("2W", "2P", "2Y", "2D"),
-    (System.GALILEO, Band.L1): ("1C", "1X", "1B"),
-    (System.GALILEO, Band.L2): ("7Q", "7X", "7I"),
-    (System.GALILEO, Band.L5): ("5Q", "5X", "5I"),
-}
+CODES = {key: signal.rinex for key, signal in SIGNALS.items()}
 
 OUT_OF_ORDER = "epochs that repeat or go back in time"
 

@@ -10,20 +10,11 @@ import numpy as np
 from gbas_core import gps_time
 from gbas_core.arrays import Bools
 from gbas_core.observations import Batch
-from gbas_core.signals import SECOND_BANDS, SLOTS, Band, System, satellite_name, systems_of
+from gbas_core.signals import SECOND_BANDS, SIGNALS, SLOTS, Band, satellite_name, slots_of
 from gbas_formats.decoding.facts import FileFacts
-from gbas_formats.decoding.readings import BANDS, CODES
+from gbas_formats.decoding.readings import BANDS, SYSTEM_NAMES
 from gbas_formats.measurements.files import read_batches
 
-_SIGNAL_NAMES = {
-    (System.GPS, Band.L1): "GPS L1",
-    (System.GPS, Band.L2): "GPS L2C",
-    (System.GPS, Band.L2P): "GPS L2 P(Y)",
-    (System.GPS, Band.L5): "GPS L5",
-    (System.GALILEO, Band.L1): "Galileo E1",
-    (System.GALILEO, Band.L2): "Galileo E5b",
-    (System.GALILEO, Band.L5): "Galileo E5a",
-}
 _SETTLING_S = 200.0  # two time constants of the smoothing filters
 _LONGEST_INTERVAL_S = 30.0
 _FEWEST_SATELLITES = 4
@@ -141,11 +132,12 @@ def _names(chosen: Bools) -> list[str]:
 
 def _signals(tally: _Tally, facts: FileFacts) -> list[Signal]:
     signals = []
-    for (system, band), name in _SIGNAL_NAMES.items():
-        where = BANDS.index(band), systems_of(np.arange(SLOTS)) == system
+    for (system, band), signal in sorted(SIGNALS.items(), key=lambda item: (item[0][0], -item[1].frequency_hz)):
+        name = f"{SYSTEM_NAMES[system]} {signal.name}"
+        where = BANDS.index(band), slots_of(system)
         if (codes := tally.codes[where]).any():
             fraction = round(float(tally.carriers[where].sum() / codes.sum()), 3)
-            code = facts.codes.get((system, band), CODES[system, band][0])  # a recording does not keep the component
+            code = facts.codes.get((system, band), signal.rinex[0])  # a recording does not keep the component
             signals.append(Signal(name, code, int(np.count_nonzero(codes)), fraction))
     return signals
 

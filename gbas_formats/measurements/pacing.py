@@ -1,4 +1,4 @@
-"""One pace for both constellations, where a receiver or a station sends one less often than the other.
+"""One pace for all constellations, where a receiver or a station sends one less often than another.
 
 The filters restart on a satellite that misses an epoch, so the slower constellation would never be smoothed.
 """
@@ -54,7 +54,8 @@ class Pacing:
 
     def _keeps(self, time_s: float, counts: list[int]) -> bool:
         keeps = True
-        for system, (pace, count, others) in enumerate(zip(self._paces, counts, counts[::-1], strict=True)):
+        for system, (pace, count) in enumerate(zip(self._paces, counts, strict=True)):
+            others = sum(counts) - count
             if count and not (pace.missed or pace.gap_s):
                 pace.seen_s = time_s
             elif count:
@@ -63,7 +64,7 @@ class Pacing:
                 pace.missed, pace.others = True, others
                 if time_s < pace.seen_s + pace.period_s - TAG_TOLERANCE_S:
                     # Two that take turns cannot both be waited for.
-                    if system == System.GALILEO and self._paces[System.GPS].followed and pace.followed:
+                    if any(earlier.followed for earlier in self._paces[:system]):
                         pace.followed = False
                     keeps &= not pace.followed
                     self._report(SYSTEM_NAMES[System(system)], pace)
@@ -74,7 +75,7 @@ class Pacing:
         if pace.followed:
             self._facts.left_out[f"epochs without {seldom}"] += 1
         else:
-            self._facts.remark(f"There is no smoothing of {seldom}. Send both constellations at one rate.")
+            self._facts.remark(f"There is no smoothing of {seldom}. Send all constellations at one rate.")
 
 
 def _note_return(pace: _Pace, time_s: float, count: int, others: int) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from gbas_core.ephemeris import Ephemeris, NavMessage
-from gbas_core.signals import GPS_SLOTS
+from gbas_core.signals import prn_of
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.navbits import fnav, inav, lnav
 from gbas_formats.navbits.ephemerides import build, health_of, stated_time_s
@@ -47,7 +47,7 @@ class Collector:
     def add(self, number: int, word: int, now_s: float | None) -> Ephemeris | None:
         """Take a part that has passed its check. `now_s` is the receiver's last tag. Returns only what is news."""
         values = _LAYOUTS[self._message][number].unpack(word)
-        prn = self._satellite - GPS_SLOTS + 1
+        prn = prn_of(self._satellite)
         if values.get("prn", prn) != prn:
             self._facts.left_out["navigation words that name another satellite"] += 1
             return None

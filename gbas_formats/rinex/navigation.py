@@ -7,7 +7,7 @@ from datetime import datetime
 from gbas_core import gps_time
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.errors import InputError
-from gbas_core.signals import GPS_SLOTS, SLOT_BY_NAME
+from gbas_core.signals import SLOT_BY_NAME, constellation_of
 from gbas_formats.decoding.facts import CUT_SHORT, FileFacts
 from gbas_formats.navbits.sanity import IMPLAUSIBLE, NO_ACCURACY, is_plausible
 from gbas_formats.rinex.header import RinexHeader
@@ -120,8 +120,9 @@ def _toc_s(date: bytes) -> float:
 
 
 def _build(satellite: int, toc_s: float, values: list[float], message: NavMessage | None) -> Ephemeris:
-    if satellite < GPS_SLOTS:
-        message = NavMessage.LNAV
+    row = constellation_of(satellite)
+    if row.message != NavMessage.INAV:
+        message = row.message
     elif message in (None, NavMessage.LNAV):
         sources = int(values[_SOURCES])
         is_fnav = sources & 0b111 == 0b010 or (sources & 0b111 not in (1, 4, 5) and sources & 0x300 == 0x100)
@@ -138,9 +139,9 @@ def _build(satellite: int, toc_s: float, values: list[float], message: NavMessag
         message=message,
         iod=int(values[_IOD]),
         health=math.ceil(values[_HEALTH]) | (NO_ACCURACY if no_accuracy else 0),
-        toe_s=toe_s,
-        toc_s=toc_s,
-        heard_s=heard_s if abs(heard_s - toe_s) <= 86_400 else math.nan,
+        toe_s=toe_s + row.time_offset_s,
+        toc_s=toc_s + row.time_offset_s,
+        heard_s=heard_s + row.time_offset_s if abs(heard_s - toe_s) <= 86_400 else math.nan,
         from_file=True,
         group_delay_s=0.0 if math.isnan(delay_s) else delay_s,
         **{name: values[place] for name, place in _PLACES.items()},

@@ -8,7 +8,8 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.errors import InputError
 from gbas_core.observations import CarrierFlag, Observations
-from gbas_core.signals import GPS_SLOTS, SLOTS, Band, System
+from gbas_core.signal_table import CONSTELLATIONS
+from gbas_core.signals import SIGNALS, SLOT_BY_NAME, SLOTS, Band, System, slots_of
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import BANDS, CODES, OUT_OF_ORDER, SYSTEM_NAMES, WAVELENGTH_M, Readings, assemble
 from gbas_formats.rinex.codes import CodeChoice
@@ -16,16 +17,8 @@ from gbas_formats.rinex.columns import FIELD_WIDTH, SPACE, ZERO, Bytes, Fields, 
 from gbas_formats.rinex.epochs import DAMAGED_EPOCHS, FIELDS_PER_LINE_2, EpochFinder, EpochRun, lines_per_satellite
 from gbas_formats.rinex.header import RinexHeader
 
-LETTERS = {System.GPS: "G", System.GALILEO: "E"}
-_CODES_2 = {
-    (System.GPS, Band.L1): ("C1", "P1"),
-    (System.GPS, Band.L2): ("C2",),
-    (System.GPS, Band.L5): ("C5",),
-    (System.GPS, Band.L2P): ("P2",),
-    (System.GALILEO, Band.L1): ("C1",),
-    (System.GALILEO, Band.L2): ("C7",),
-    (System.GALILEO, Band.L5): ("C5",),
-}
+LETTERS = {system: CONSTELLATIONS[system].letter for system in System}
+_CODES_2 = {key: signal.rinex2 for key, signal in SIGNALS.items()}
 _OTHER_L1_CODE = "GPS L1 ranges in C/A where most are in P(Y), or the reverse, which cannot be mixed"
 _MAX_CN0_DBHZ = 70.0
 _LOCK_BITS = int(CarrierFlag.LOST_LOCK | CarrierFlag.HALF_CYCLE_UNKNOWN)
@@ -104,8 +97,9 @@ class ObservationReader:
         power_failed = np.array(epochs.power_failed)
         renumbered = np.cumsum(kept) - 1
         parts = []
-        for system, (first, stop) in zip(System, ((0, GPS_SLOTS), (GPS_SLOTS, SLOTS)), strict=True):
-            rows = np.flatnonzero(kept[epoch] & (satellite >= first) & (satellite < stop))
+        for system in System:
+            first, last = slots_of(system)[[0, -1]]
+            rows = np.flatnonzero(kept[epoch] & (satellite >= first) & (satellite <= last))
             row_epoch, row_satellite = renumbered[epoch[rows]], satellite[rows]
             restarted = np.flatnonzero(power_failed[epoch[rows]])
             columns = _Columns(self._header, system, epochs.lines, line[rows])
@@ -209,7 +203,7 @@ class ObservationReader:
         self, columns: _Columns, codes: list[str], chosen: int, system: System, band: Band, epoch: Ints, satellite: Ints
     ) -> Readings:
         index, code = BANDS.index(band), codes[chosen]
-        wavelength_m = WAVELENGTH_M[index, GPS_SLOTS * system]
+        wavelength_m = WAVELENGTH_M[index, slots_of(system)[0]]
         code_m = columns[code].value
         # Some writers label the code with one component of a signal, and its carrier with another.
         carrier, doppler, strength = (columns.first(kind + each[1:] for each in (code, *codes)) for kind in "LDS")
@@ -245,6 +239,5 @@ def _is_range(code_m: Floats) -> Bools:
 def _slot_table() -> Ints:
     """Slots by 100 x the system letter's code + the satellite's number."""
     table = np.full(100 * (ord("Z") + 1), -1)
-    table[100 * ord("G") + 1 :][:GPS_SLOTS] = range(GPS_SLOTS)
-    table[100 * ord("E") + 1 :][: SLOTS - GPS_SLOTS] = range(GPS_SLOTS, SLOTS)
+    table[[100 * ord(name[0]) + int(name[1:]) for name in SLOT_BY_NAME]] = range(SLOTS)
     return table

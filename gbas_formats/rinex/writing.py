@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -14,7 +14,7 @@ from gbas_core.arrays import Floats, Ints
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.geodesy import Position
 from gbas_core.observations import CarrierFlag, Observations, concatenate
-from gbas_core.signals import Band, System, satellite_name, systems_of, wavelength_m
+from gbas_core.signals import Band, System, constellation_of, satellite_name, system_of, systems_of, wavelength_m
 from gbas_formats.decoding.readings import CODES
 from gbas_formats.rinex import navigation
 from gbas_formats.rinex.observations import LETTERS
@@ -98,7 +98,7 @@ def _epoch_lines(block: Observations, first: int, contents: Contents) -> Iterato
     columns = []
     for column, satellite in enumerate(block.satellites.tolist()):
         fields = []
-        for band in contents.bands[System(int(systems_of(np.array(satellite))))]:
+        for band in contents.bands[system_of(satellite)]:
             if track := block.tracks.get(band):
                 length_m = float(wavelength_m(band, np.array(satellite)))
                 code_m, carrier_m, rate_m_s, cn0_dbhz = (array[:, column] for array in track.arrays()[:4])
@@ -139,9 +139,11 @@ def navigation_lines(ephemerides: Iterable[Ephemeris], written: datetime) -> Ite
     yield _record("Accuracy and fit interval were not recorded: nominal values.", "COMMENT")
     yield _record("", "END OF HEADER")
     for item in ephemerides:
-        values = navigation.record_values(item)
+        offset_s = constellation_of(item.satellite).time_offset_s  # a record is in its constellation's own time
+        own = replace(item, toe_s=item.toe_s - offset_s, toc_s=item.toc_s - offset_s, heard_s=item.heard_s - offset_s)
+        values = navigation.record_values(own)
         numbers = [f"{value:19.12E}" for value in values[1:]]
-        head = f"{satellite_name(item.satellite)} {gps_time.to_calendar(round(item.toc_s)):%Y %m %d %H %M %S}"
+        head = f"{satellite_name(item.satellite)} {gps_time.to_calendar(round(own.toc_s)):%Y %m %d %H %M %S}"
         yield head + "".join(numbers[:3]) + "\n"
         yield from (f"    {''.join(numbers[start : start + 4])}\n" for start in range(3, len(numbers), 4))
 

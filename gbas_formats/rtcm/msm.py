@@ -1,4 +1,4 @@
-"""MSM4 to MSM7 of GPS and Galileo (RTCM 10403.3, 3.5.12).
+"""MSM4 to MSM7 (RTCM 10403.3, 3.5.12).
 
 Read here rather than by pyrtcm, which takes milliseconds for each message. The tests compare the two.
 """
@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
+from gbas_core.gps_time import WEEK_S
 from gbas_core.observations import CarrierFlag, Observations
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import LIGHT_M_S, System, slot
 from gbas_formats.decoding.components import Components, band_of, signal_number
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import SYSTEM_NAMES, Readings, assemble
 
-SYSTEMS = {107: System.GPS, 109: System.GALILEO}  # by message number without its last digit
-OTHER_SYSTEMS = {108: "R", 110: "S", 111: "J", 112: "C", 113: "I"}
+SYSTEMS = {CONSTELLATIONS[system].msm_family: system for system in System}
+OTHER_SYSTEMS = {family: letter for family, letter in enumerate("GRESJCI", 107) if family not in SYSTEMS}
 
-_CODES = {
-    System.GPS: {2: "1C", 8: "2C", 9: "2P", 10: "2W", 15: "2S", 16: "2L", 17: "2X", 22: "5I", 23: "5Q", 24: "5X"},
-    System.GALILEO: {2: "1C", 4: "1B", 5: "1X", 14: "7I", 15: "7Q", 16: "7X", 22: "5I", 23: "5Q", 24: "5X"},
-}
+_CODES = [{key: code for one in row.signals.values() for key, code in one.msm.items()} for row in CONSTELLATIONS]
 _OTHER_CODES = {
     System.GPS: {3: "1P", 4: "1W", 30: "1S", 31: "1L", 32: "1X"},
     System.GALILEO: {3: "1A", 6: "1Z", 8: "6C", 9: "6A", 10: "6B", 11: "6X", 12: "6Z", 18: "8I", 19: "8Q", 20: "8X"},
@@ -44,7 +43,7 @@ class MsmHeader(NamedTuple):
     """What the MSM of every constellation start with."""
 
     station: int
-    tow_s: float  # on the GPS scale for GPS and Galileo only
+    tow_s: float  # on the GPS scale for the constellations in SYSTEMS only
     more_follow: bool  # for this epoch
     smoothed: bool
     satellite_mask: int
@@ -64,7 +63,10 @@ def read_header(frame: bytes) -> MsmHeader:
         return top >> (8 * _HEADER_BYTES - start - count) & ((1 << count) - 1)
 
     masks = bits(_MASKS_AT, 64), bits(_MASKS_AT + 64, 32), bits(_CELL_MASK_AT, _MAX_CELLS)
-    return MsmHeader(bits(36, 12), bits(48, 30) / 1000, bool(bits(78, 1)), bool(bits(94, 3)), *masks)
+    tow_s, system = bits(48, 30) / 1000, SYSTEMS.get(bits(24, 12) // 10)
+    if system is not None and tow_s < WEEK_S:
+        tow_s = (tow_s + CONSTELLATIONS[system].time_offset_s) % WEEK_S
+    return MsmHeader(bits(36, 12), tow_s, bool(bits(78, 1)), bool(bits(94, 3)), *masks)
 
 
 @lru_cache(maxsize=64)
@@ -77,7 +79,8 @@ def numbers_in(mask: int, size: int) -> tuple[int, ...]:
 def other_signals(number: int, signal_mask: int) -> list[str]:
     system = SYSTEMS[number // 10]
     unused = (signal for signal in numbers_in(signal_mask, 32) if signal not in _CODES[system])
-    return [f"{SYSTEM_NAMES[system]} {_OTHER_CODES[system].get(signal, f'signal {signal}')}" for signal in unused]
+    names = _OTHER_CODES.get(system, {})
+    return [f"{SYSTEM_NAMES[system]} {names.get(signal, f'signal {signal}')}" for signal in unused]
 
 
 def read_message(frame: bytes, number: int, header: MsmHeader) -> Msm | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gbas_core.arrays import Floats
 from gbas_core.errors import InputError
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SLOTS
 from gbas_formats.tables.reader import read_table
 from gbas_formats.text import quoted
@@ -19,24 +20,26 @@ _ALIASES = {
     "azimuth_deg": ("azimuth", "az_deg", "az"),
     "elevation_deg": ("elevation", "el_deg", "elev", "el"),
 }
-_NAME = re.compile(r"(G|E|PRN|SV)?[ -]?0*(\d{1,3})(?:[.,]0+)?", re.IGNORECASE | re.ASCII)
+_LETTERS = [row.letter for row in CONSTELLATIONS]
+_NAME = re.compile(r"(?:PRN|SV|([A-Z]))?[ -]?0*(\d{1,3})(?:[.,]0+)?", re.IGNORECASE | re.ASCII)
 
 
 @dataclass(frozen=True, slots=True)
 class SkyFile:
-    names: tuple[str, ...]  # GPS first
+    names: tuple[str, ...]  # in the order of the constellations
     azimuth_rad: Floats
     elevation_rad: Floats
 
     @property
-    def galileo(self) -> int:
-        return sum(name.startswith("E") for name in self.names)
+    def counts(self) -> tuple[int, ...]:
+        return tuple(sum(name[0] == letter for name in self.names) for letter in _LETTERS)
 
 
 def sky_name(text: str) -> str | None:
     """Such as G05 or E11. A bare number is a GPS satellite."""
     match = _NAME.fullmatch(text.strip())
-    return match and f"{'E' if match[1] in ('E', 'e') else 'G'}{int(match[2]):02d}"
+    letter = match and (match[1] or "G").upper()
+    return f"{letter}{int(match[2]):02d}" if match and letter in _LETTERS else None
 
 
 def read_sky(path: Path) -> SkyFile:
@@ -55,5 +58,5 @@ def read_sky(path: Path) -> SkyFile:
     azimuth_deg, elevation_deg = table.numbers("azimuth_deg", -180, 360), table.numbers("elevation_deg", 0, 90)
     if elevation_deg.max() <= math.pi / 2:
         raise InputError(f"{path}: no satellite is above 1.6 degrees. If the angles are radians, give degrees.")
-    order = sorted(range(len(names)), key=lambda row: names[row].startswith("E"))
+    order = sorted(range(len(names)), key=lambda row: _LETTERS.index(names[row][0]))
     return SkyFile(tuple(names[row] for row in order), np.radians(azimuth_deg[order]), np.radians(elevation_deg[order]))

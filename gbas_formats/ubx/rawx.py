@@ -9,7 +9,8 @@ import numpy as np
 from gbas_core import gps_time
 from gbas_core.arrays import Bools, Ints
 from gbas_core.observations import CarrierFlag, Observations
-from gbas_core.signals import GPS_SLOTS, Band, System, slot
+from gbas_core.signal_table import CONSTELLATIONS
+from gbas_core.signals import Band, System, slot, systems_of
 from gbas_formats.decoding.components import Components, band_of, signal_number
 from gbas_formats.decoding.facts import L5_NOT_HEALTHY, FileFacts
 from gbas_formats.decoding.readings import BANDS, SYSTEM_NAMES, WAVELENGTH_M, Readings, assemble
@@ -36,11 +37,7 @@ _LAST_WEEK = 9999
 # Wide enough for a clock that is 50 minutes off; they only keep nonsense out of the arithmetic.
 _MAX_CODE_M, _MAX_CARRIER_CYCLES, _MAX_DOPPLER_HZ = 1e12, 1e13, 1e6
 
-_SYSTEMS = {0: System.GPS, 2: System.GALILEO}  # by gnssId
-_CODES = {
-    System.GPS: {0: "1C", 3: "2L", 4: "2S", 6: "5I", 7: "5Q"},
-    System.GALILEO: {0: "1C", 1: "1B", 3: "5I", 4: "5Q", 5: "7I", 6: "7Q"},
-}
+_SYSTEMS = {CONSTELLATIONS[system].ubx_gnss_id: system for system in System}
 _OTHER_SYSTEMS = {1: "S", 3: "C", 5: "J", 6: "R", 7: "I"}
 
 
@@ -91,7 +88,7 @@ class RawxDecoder:
         return observations
 
     def _barred(self, epochs: list[Epoch], epoch: Ints, satellite: Ints, signal: Ints) -> Bools:
-        barred: Bools = (satellite < GPS_SLOTS) & (band_of(signal) == BANDS.index(Band.L5))
+        barred: Bools = (systems_of(satellite) == System.GPS) & (band_of(signal) == BANDS.index(Band.L5))
         for row in np.flatnonzero(barred).tolist():
             barred[row] = satellite[row] not in (epochs[epoch[row]].allowed_l5 or ())
         self._facts.left_out[L5_NOT_HEALTHY] += int(barred.sum())
@@ -133,6 +130,6 @@ def _tables() -> tuple[Ints, Ints]:
     slots, signals = np.full((2, 256, 256), -1, np.intp)
     for gnss, system in _SYSTEMS.items():
         slots[gnss] = [-1 if (found := slot(system, prn)) is None else found for prn in range(256)]
-        for signal, code in _CODES[system].items():
-            signals[gnss, signal] = signal_number(system, code)
+        for signal in CONSTELLATIONS[system].signals.values():
+            signals[gnss, list(signal.ubx)] = [signal_number(system, code) for code in signal.ubx.values()]
     return slots.ravel(), signals.ravel()

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, clipped
 from gbas_core.geometry import memberships
-from gbas_core.signals import systems_of
+from gbas_core.signals import clock_groups_of
 from gbas_core.statistics import median_by_system
 
 CONSISTENCY_SIGMAS = 5.6
@@ -33,9 +33,9 @@ def on_one_clock(correction_m: Floats, variance_m2: Floats, satellites: Ints) ->
 
     A set common to all would let one half-blind receiver spoil the others. Each constellation has its own clock.
     """
-    systems = systems_of(satellites)
-    member = memberships(systems)
-    leader = (np.isfinite(correction_m) @ member).argmax(-2, keepdims=True).take(systems, -1)
+    groups = clock_groups_of(satellites)
+    member = memberships(groups)
+    leader = (np.isfinite(correction_m) @ member).argmax(-2, keepdims=True).take(groups, -1)
     difference_m = correction_m - of_receiver(correction_m, leader)
     spread_m2 = variance_m2 + of_receiver(variance_m2, leader)
     rough_m = median_by_system(difference_m, satellites)

@@ -9,7 +9,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from gbas_core.ephemeris import Ephemeris
-from gbas_core.signals import GPS_SLOTS, LIGHT_M_S
+from gbas_core.signals import LIGHT_M_S, System, system_of
 
 # Longer than an ephemeris serves. An issue number returns after some days, perhaps with another delay.
 _VALID_S = 10_800.0
@@ -23,7 +23,7 @@ class GroupDelays:
 
     def add(self, ephemerides: Iterable[Ephemeris]) -> None:
         for item in ephemerides:
-            if item.satellite < GPS_SLOTS:
+            if system_of(item.satellite) == System.GPS:
                 name = item.satellite, item.iod
                 if not item.from_file and item.toe_s not in self._by_toe_s[name]:
                     self._heard.append((name, item.toe_s))

@@ -30,7 +30,7 @@ def command(
     """Compute the DFree and IFree protection levels of one sky under Konno's assumptions, and choose the mode."""
     sky = read_sky(path)
     excluded = _excluded(exclude or [], sky, path)
-    skies = Skies.of(direction_enu(sky.azimuth_rad, sky.elevation_rad)[None], sky.galileo)
+    skies = Skies.of(direction_enu(sky.azimuth_rad, sky.elevation_rad)[None], sky.counts)
     dfree_m, ifree_m = sky_levels_m(skies, np.isin(sky.names, excluded))
     if math.isnan(ifree_m):
         raise InputError(

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from gbas_core.signals import SLOT_BY_NAME, SLOTS
 from protocol.messages import AirSatellite, GroundSatellite, ReceiverHealth, SolutionMessage
 from protocol.messages.reports import ServiceFigure
 from testbed.dashboard import verdict, wording
@@ -124,8 +125,9 @@ def _satellites(board: Board, flying: str | None, solution: SolutionMessage | No
     unused = None
     if flying:
         unused = "the aircraft does not track it" if solution and solution.vpl_m else "the aircraft has no solution"
-    # GPS before Galileo.
-    names = sorted(ground.keys() | air.keys() | corrections.keys(), key=lambda name: (name[:1] != "G", name))
+    names = sorted(
+        ground.keys() | air.keys() | corrections.keys(), key=lambda name: (SLOT_BY_NAME.get(name, SLOTS), name)
+    )
     return [
         _satellite(name, ground.get(name), air.get(name), corrections.get(name, {}), held.get(name), unused)
         for name in names

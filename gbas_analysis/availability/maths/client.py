@@ -29,11 +29,11 @@ class ClientMode:
         errors, station = self.errors, _STATION
         variance_m2 = errors.variance_m2(skies)[:, None]
         weight = used / variance_m2
-        projection = project(skies.direction_enu[:, None], weight, skies.systems)
+        projection = project(skies.direction_enu[:, None], weight, skies.clock_groups)
         gain = projection.gain[..., 2, :]
         k_md = protection.k_missed_detection(protection.CAT_III_RISK, errors.receivers)
         sigma_m = protection.position_sigma_m(gain, variance_m2)
-        nothing_m, visible = np.zeros(used.shape[-1]), redundancy_numbers(projection, weight, skies.systems)
+        nothing_m, visible = np.zeros(used.shape[-1]), redundancy_numbers(projection, weight, skies.clock_groups)
         level_m = np.maximum.reduce([
             protection.h0_level_m(sigma_m, errors.k_ffmd),
             protection.ephemeris_level_m(

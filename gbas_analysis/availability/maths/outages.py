@@ -21,7 +21,7 @@ OUTAGES = {
 MAX_SUBSETS = 2**15  # an epoch
 _NAME_BITS = 64
 
-# A number for each kind of source, in the order of a sky's columns: GPS, Galileo, and fixed ones, which do not fail.
+# A number for each kind of source, in a sky's order: each constellation, and then fixed sources, which do not fail.
 Counts = tuple[int, ...]
 
 

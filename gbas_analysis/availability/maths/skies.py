@@ -12,7 +12,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.error_model import ErrorModel
 from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes, to_ecef_m
 from gbas_core.orbits import elements, propagate
-from gbas_core.signals import systems_of
+from gbas_core.signals import System, clock_groups_of, slots_of, systems_of
 
 _GEOSTATIONARY_RADIUS_M = 42_164_170.0
 
@@ -44,7 +44,7 @@ FixedSource = Geostationary | Pseudolite  # both keep GPS time
 class Tracks:
     """Where the satellites are, for any site."""
 
-    position_ecef_m: Floats  # (T, S, 3), GPS first
+    position_ecef_m: Floats  # (T, S, 3), in the order of the constellations
     systems: Ints  # (S,)
 
     @classmethod
@@ -59,7 +59,7 @@ class Tracks:
 
     @property
     def fleets(self) -> Counts:
-        return tuple(np.bincount(self.systems, minlength=2).tolist())
+        return tuple(np.bincount(self.systems, minlength=len(System)).tolist())
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,16 +74,18 @@ class Skies:
     in_space: Bools  # its signal crosses the ionosphere
 
     @classmethod
-    def of(cls, direction_enu: Floats, galileo: int = 0) -> "Skies":
-        """From (E, S, 3) directions to satellites, of which the last few may be Galileo's."""
+    def of(cls, direction_enu: Floats, counts: Counts = ()) -> "Skies":
+        """From (E, S, 3) directions, with `counts` satellites of each constellation in turn. The default is GPS."""
         epochs, count, _ = direction_enu.shape
         elevation_rad = azimuth_elevation_rad(direction_enu)[1]
         unset, everyone = np.full((epochs, count), np.nan), np.ones((epochs, count), bool)
-        return cls(np.arange(epochs), (count - galileo, galileo, 0), direction_enu, elevation_rad, unset, everyone)
+        in_view = (*(counts or (count,)), *[0] * len(System))[: len(System) + 1]
+        return cls(np.arange(epochs), in_view, direction_enu, elevation_rad, unset, everyone)
 
     @property
-    def systems(self) -> Ints:
-        return np.repeat([0, 1, 0], self.in_view)
+    def clock_groups(self) -> Ints:
+        first_slots = [slots_of(system)[0] for system in (*System, System.GPS)]
+        return clock_groups_of(np.repeat(first_slots, self.in_view))
 
     def pieces(self, epochs: int) -> Iterator["Skies"]:
         for start in range(0, len(self.epochs), epochs):
@@ -109,13 +111,13 @@ def skies_over(
     in_space = np.isnan(like_rad)
 
     visible = _visible(direction.transpose(1, 2, 0), mask_deg, horizons) | ~in_space
-    key = visible @ 256.0 ** np.append(tracks.systems, np.full(len(fixed), 2))  # a byte for each kind's count
+    key = visible @ 256.0 ** np.append(tracks.systems, np.full(len(fixed), len(System)))  # a byte for each kind's count
     for value in sorted(set(key.tolist())):
         rows = np.flatnonzero(key == value)
         columns = (np.flatnonzero(visible[rows]) % len(in_space)).reshape(len(rows), -1)
         seen = direction.reshape(3, -1).take(rows[:, None] * len(in_space) + columns, 1)
         elevation_rad = np.where(in_space[columns], np.arcsin(np.minimum(seen[2], 1)), like_rad[columns])
-        in_view = tuple(int(value).to_bytes(3, "little"))
+        in_view = tuple(int(value).to_bytes(len(System) + 1, "little"))
         yield Skies(rows, in_view, seen.transpose(1, 2, 0), elevation_rad, ground_m[columns], in_space[columns])
 
 

@@ -16,10 +16,10 @@ class Vertical:
     """For (E, S) variances and (K, S) subsets. Results are NaN where there is no solution."""
 
     def __init__(self, skies: Skies, variance_m2: Floats, used: Floats) -> None:
-        systems = skies.systems
+        groups = skies.clock_groups
         self._used, self._weight = used, 1 / variance_m2
         self._direction = skies.direction_enu.transpose(2, 0, 1)  # (3, E, S)
-        self._members = [member for member in memberships(systems).T if member.any()]
+        self._members = [member for member in memberships(groups).T if member.any()]
         weighted = self._direction * self._weight
 
         normal = _sums(weighted[_ROW] * self._direction[_COLUMN], used)
@@ -30,7 +30,7 @@ class Vertical:
             for entry, row, column in zip(normal, _ROW, _COLUMN, strict=True):
                 entry -= moment[row] * mean[column]
             self._means.append(mean)
-        normal[0][:, spare_satellites(used, systems) < 0] = np.nan  # type: ignore[arg-type]
+        normal[0][:, spare_satellites(used, groups) < 0] = np.nan  # type: ignore[arg-type]
         _, _, east_m2, _, north_m2, up_m2 = invert_symmetric3(tuple(normal))
         self._covariance_m2 = (east_m2, north_m2, up_m2)  # of each coordinate with the height
 

@@ -19,7 +19,7 @@ from gbas_core.channels.processor import Channels
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.observations import Observations
-from gbas_core.signals import Filter, System, systems_of
+from gbas_core.signals import Filter, System, system_of
 
 # SESAR drops arcs under 25 minutes. But the short arcs are the noisy ones, and the engines use them too.
 SHORTEST_ARC_S = 120.0
@@ -122,7 +122,7 @@ class Calibrator:
             if len(values) < max(SHORTEST_ARC_S / result.interval_s, _FEWEST_IN_ARC):
                 return
             values = values - values.mean()
-        key = (System(int(systems_of(np.array(arc.satellite)))), series)
+        key = (system_of(arc.satellite), series)
         if key not in result.records:
             result.records[key] = SeriesStatistics(Autocorrelation(result.interval_s))
         result.records[key].tally.add(values, arc.elevation_deg, levelled)

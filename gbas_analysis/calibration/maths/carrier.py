@@ -19,10 +19,10 @@ FEWEST_SAMPLES = 2 * (_DEGREE + 1)
 _GRID = 60  # enough points to stand for any faster rate
 
 
-def less_the_others_m(step_m: Floats, systems: Ints) -> Floats:
+def less_the_others_m(step_m: Floats, groups: Ints) -> Floats:
     """(T, R, S) steps, each less the mean of its constellation's others, whose own errors it takes on."""
     known = np.isfinite(step_m)
-    others = (systems[:, None] == systems) - np.eye(len(systems))
+    others = (groups[:, None] == groups) - np.eye(len(groups))
     return step_m - np.where(known, step_m, 0.0) @ others / np.maximum(known @ others, 1)
 
 

@@ -19,7 +19,7 @@ from gbas_core.channels.rates import WORST_FRONT_RATE_M_S
 from gbas_core.curves import Curve, PiecewiseLinear, RootSumSquare
 from gbas_core.error_model import DEFAULT_ERROR_MODEL, SMOOTHING_S, ErrorModel
 from gbas_core.noise_processes import correlation_time_s
-from gbas_core.signals import GPS_SLOTS, IFREE_FILTERS, Band, System, ifree_noise_factor, iono_ratio
+from gbas_core.signals import IFREE_FILTERS, Band, System, ifree_noise_factor, iono_ratio, slots_of
 
 # Levelling hides whatever stays the same through an arc, such as the bias that a satellite's signal has in one make
 # of receiver and not in another. docs/validation.md gives the measurements behind this allowance.
@@ -72,7 +72,7 @@ def records_behind(measurements: Measurements, curve: str) -> list[SeriesStatist
 
 def pair_factor(system: System, band: Band, second_noise_ratio: float = 1.0) -> float:
     """IFree's noise over L1's, if the two codes' errors are independent."""
-    return float(ifree_noise_factor(iono_ratio(band, np.array(system * GPS_SLOTS)), second_noise_ratio))
+    return float(ifree_noise_factor(iono_ratio(band, slots_of(system)[0]), second_noise_ratio))
 
 
 def pairs_of(measurements: Measurements) -> list[tuple[System, Band]]:

@@ -22,7 +22,7 @@ class Dsigma:
             raise ValueError(
                 "the station sends no 30 s corrections. It needs dual_smoothing = true, and MQTT's JSON link"
             )
-        for system in "GE":
+        for system in dict.fromkeys(one.satellite[0] for one in channels):
             own = [one for one in channels if one.satellite[0] == system]
             gaps_m = [corrected_m(one, "sfcs") - corrected_m(one, "sfcs_30") for one in own]
             # Each filter's corrections have a clock of their own for each constellation, which moves no position.

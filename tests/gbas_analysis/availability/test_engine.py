@@ -59,9 +59,9 @@ def test_sites_all_over_the_world_agree_with_the_plain_version():
 def test_the_subset_solver_is_the_live_projection(seed, count, galileo):
     random = np.random.default_rng(seed)
     direction = direction_enu(random.uniform(0, 6.3, (2, count)), random.uniform(0.1, 1.5, (2, count)))
-    skies, variance_m2 = Skies.of(direction, galileo), random.uniform(0.02, 1, (2, count))
+    skies, variance_m2 = Skies.of(direction, (count - galileo, galileo)), random.uniform(0.02, 1, (2, count))
     used = np.array(list(product((0.0, 1.0), repeat=count)))
-    live = project(direction[:, None], used / variance_m2[:, None], skies.systems)
+    live = project(direction[:, None], used / variance_m2[:, None], skies.clock_groups)
     ours, sigma_m = Vertical(skies, variance_m2, used), np.sqrt(live.covariance_m2[..., 2, 2])
     sound = sigma_m < 100
     assert ours.sigma_m[sound] == pytest.approx(sigma_m[sound], rel=1e-5)

@@ -29,7 +29,7 @@ COVERAGE = Coverage(Station(reference_ecef_m=SITE_M, approaches=(EAST,)), (MODEL
 
 def design(sky):
     """Heading east, so forward, left and up are east, north and up."""
-    return np.c_[-sky.direction_enu, np.eye(2)[sky.systems]]
+    return np.c_[-sky.direction_enu, np.eye(2)[sky.clock_groups]]
 
 
 def gains(sky, weight):
@@ -62,7 +62,7 @@ def worst_share(sky, found, to_threshold_m, speed_m_s, used, air_m2):
 
 def test_no_subset_of_twelve_satellites_is_unsafe_and_the_nominal_value_leaves_some(both_systems):
     sky = both_systems[1].take(np.arange(12))
-    assert set(sky.systems) == {0, 1}
+    assert set(sky.clock_groups) == {0, 1}
     found = COVERAGE.inflation([sky])
     assert 5e-6 < found.sigma_vig_m_per_m < 25.5e-6
     for to_threshold_m in (877.0, 3000.0, 5000.0):
