@@ -61,19 +61,25 @@ def h0_level_m(sigma_m: Floats, k_ffmd: Floats | float) -> Floats:
     return k_ffmd * sigma_m
 
 
-def h1_level_m(gain: Floats, b_m: Floats, ground_m2: Floats, other_m2: Floats, k_md: Floats | float) -> Floats:
-    """The bound with one faulty reference receiver. `b_m` is (..., S, R), NaN where a receiver is not used."""
+def h1_terms(gain: Floats, b_m: Floats, ground_m2: Floats) -> tuple[Floats, Floats]:
+    """(..., R): how far each reference receiver moves the position, and the variance that is added without it.
+
+    `b_m` is (..., S, R), NaN where a receiver is not used.
+    """
     used = np.isfinite(b_m)
     count = used @ np.ones(b_m.shape[-1])
     growth_m2 = ground_m2 / np.maximum(count - 1, 1) * (count > 1)  # sigma^2 (M / (M - 1) - 1)
     bias_m = (gain[..., None, :] @ np.where(used, b_m, 0.0))[..., 0, :]
-    grown_m2 = ((gain * gain * growth_m2)[..., None, :] @ used.astype(float))[..., 0, :]
-    sigma_m = np.sqrt(position_sigma_m(gain, ground_m2 + other_m2)[..., None] ** 2 + grown_m2)
-    return (np.abs(bias_m) + np.asarray(k_md)[..., None] * sigma_m).max(-1)
+    return bias_m, ((gain * gain * growth_m2)[..., None, :] @ used.astype(float))[..., 0, :]
+
+
+def h1_level_m(bias_m: Floats, added_m2: Floats, sigma_m: Floats, k_md: Floats | float) -> Floats:
+    """The bound with one faulty reference receiver, from `h1_terms` and the fault-free sigma."""
+    return (np.abs(bias_m) + np.asarray(k_md)[..., None] * np.sqrt(sigma_m[..., None] ** 2 + added_m2)).max(-1)
 
 
 def ephemeris_level_m(
-    gain: Floats, sigma_m: Floats, distance_m: Floats | float, decorrelation_m_per_m: float, k_md_e: float
+    gain: Floats, sigma_m: Floats, distance_m: Floats | float, decorrelation_m_per_m: float, k_md_e: Floats | float
 ) -> Floats:
     """The bound with one orbit error just too small for the ground to detect."""
     return np.abs(gain).max(-1, initial=0) * distance_m * decorrelation_m_per_m + k_md_e * sigma_m
@@ -101,6 +107,11 @@ def worst_pair_gain(gain: Floats) -> Floats:
     ordered = np.sort(gain).transpose(-1, *range(gain.ndim - 1))  # numpy is slow at summing along a short last axis
     highest, lowest = sum(np.maximum(one, 0) for one in ordered[-2:]), sum(np.minimum(one, 0) for one in ordered[:2])
     return np.maximum(highest, -lowest)
+
+
+def worst_set_gain(gain: Floats) -> Floats:
+    """The largest |sum of s_i| over any set of satellites: all the gains of one sign."""
+    return 0.5 * (np.abs(gain).sum(-1) + np.abs(gain.sum(-1)))
 
 
 def iono_level_m(gain: Floats, sigma_m: Floats, range_error_m: Floats | float, k: Floats | float) -> Floats:

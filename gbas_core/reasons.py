@@ -87,6 +87,11 @@ class Reason(IntEnum):
         Scope.SERVICE,
         "only the aircraft's two carriers drift apart: weak or reflected signals, or a front",
     )
+    IONO_GRADIENT = Scope.SERVICE, "a solution with less of the ionosphere in it lies elsewhere"
+    SIGNALS_JUMPED = (
+        Scope.SERVICE,
+        "all signals jumped to another place while the Doppler or the carriers did not, as a spoofer's would",
+    )
     SCREENED_OUT = Scope.SERVICE, "no broadcast sigma makes this sky safe for single-frequency users"
     BIAS_MONITOR = Scope.SERVICE, "the vertical error is too uncertain for the alert limit at the threshold"
     NO_GEOID = Scope.SERVICE, "the receiver has yet to tell the height of the sea, which an autopilot needs"
@@ -122,7 +127,7 @@ class Caution(IntFlag):
 
 CAUTION_TEXT = {
     Caution.NO_CROSS_CHECK: "one reference receiver: nothing cross-checks its measurements",
-    Caution.SINGLE_FREQUENCY: "single-frequency smoothing: the VPL does not bound an ionosphere front",
+    Caution.SINGLE_FREQUENCY: "single-frequency smoothing: no monitor sees a steady ionosphere gradient",
     Caution.COARSE_IONO_MONITOR: (
         "the ionosphere monitor's threshold is above 28 mm/s on a satellite in use, "
         "so a front could hide on more satellites than the two that the VPL allows for"

@@ -7,6 +7,9 @@ import numpy as np
 
 from airborne_client.engine.announcer import Announcer
 from airborne_client.engine.carrier.ifree import CarrierIFree
+from airborne_client.engine.clock import ReceiverClock
+from airborne_client.engine.cross_check import CrossCheck
+from airborne_client.engine.jumps import JumpMonitor
 from airborne_client.engine.levels import ModeSolution, Situation, solve_mode
 from airborne_client.engine.linearisation import LinearisationPoint, VelocityEstimator, locate
 from airborne_client.engine.monitors import MonitorFlags, Monitors
@@ -61,6 +64,9 @@ class AirborneEngine:
         self._velocity = VelocityEstimator(settings.smoothing_s)
         self._monitors = Monitors(settings, self.plugins)
         self._switch = Switch(settings.policy)
+        self._cross_checks = {SFCS: CrossCheck(), DFREE: CrossCheck()}
+        self._jumps = JumpMonitor(settings.smoothing_s)
+        self._clock = ReceiverClock()
         self._announcer = Announcer()
         self._carrier = CarrierIFree(settings.smoothing_s)
         self._prepared: _Prepared | None = None
@@ -128,6 +134,7 @@ class AirborneEngine:
         causes: Causes = [
             (np.bool_((refusal := withheld()) != Reason.OK), refusal),
             (observations.spoofed, Reason.SPOOFING_FLAG),
+            (self._jumps.process(channels, point, flags.watched), Reason.SIGNALS_JUMPED),
             (failed, Reason.PLUGIN_FAILED),
             (np.True_, chosen.reason),
         ]
@@ -142,7 +149,7 @@ class AirborneEngine:
         has_ifree = self.settings.mode in (None, Mode.IFREE)
         position_m, approach = chosen.position_ecef_m, situation.approach
         solutions = Solutions(
-            time_s=observations.time_s,
+            time_s=observations.time_s - self._clock.offset_s(channels, point, flags.watched),
             position_ecef_m=position_m,
             velocity_enu_m_s=blanked(velocity_m_s, position_m),
             sigma_enu_m=chosen.sigma_enu_m,
@@ -203,32 +210,39 @@ class AirborneEngine:
     ) -> tuple[dict[int, ModeSolution], Ints, Ints]:
         """The solutions of the modes that are needed, each epoch's mode, and the reason should that be a change."""
 
-        def solved(mode: Mode, situation: Situation = situation) -> ModeSolution:
+        def solved(mode: Mode) -> ModeSolution:
             ranges, usable = mode_ranges(mode, channels, noise, situation.uplink, flags.unusable, flags.flagged[mode])
             solution = solve_mode(mode, ranges, situation)
             if mode == Mode.IFREE and self.settings.uses_carrier:
                 solution = self._carrier.improve(solution, usable, channels, noise, situation)
+            return solution
+
+        def judged(mode: Mode, solution: ModeSolution) -> ModeSolution:
             return judge(mode, with_survey_share(solution, situation.survey_share_m), flags, situation)
 
         time_s = channels.time_s
         if self.settings.mode is not None:
             index = MODES.index(self.settings.mode)
             wanted = MODES if self.settings.details else (self.settings.mode,)
-            by_mode = {MODES.index(mode): solved(mode) for mode in wanted}
+            by_mode = {MODES.index(mode): judged(mode, solved(mode)) for mode in wanted}
             return by_mode, np.full(len(time_s), index), np.zeros(len(time_s), int)
-        by_mode = {MODES.index(mode): solved(mode) for mode in (Mode.DFREE, Mode.IFREE)}
+        iono_free = solved(Mode.IFREE)
+        divergence_free = self._cross_checks[DFREE].apply(solved(Mode.DFREE), iono_free, (), situation)
+        by_mode = {DFREE: judged(Mode.DFREE, divergence_free), IFREE: judged(Mode.IFREE, iono_free)}
         dfree, ifree = (Candidate(one.vpl_m, one.reason == Reason.OK) for one in by_mode.values())
-        iono_held = flags.iono_held.sum(1) > 0
-        mode, reason = self._switch.dual(time_s, dfree, ifree, iono_held)
+        iono_held, contradicted = flags.iono_held.sum(1) > 0, divergence_free.reason == Reason.IONO_GRADIENT
+        mode, reason = self._switch.dual(time_s, dfree, ifree, iono_held | contradicted)
+        reason = np.where(contradicted & (mode == IFREE), Reason.IONO_GRADIENT, reason)
         lacking = _lacks_second_band(by_mode[DFREE], situation.systems)
         dual_available = dfree.available | ifree.available
         single = self._switch.single(time_s, lacking, dual_available)
         short = _short_of_pairs(by_mode[DFREE]) & ~(dual_available | single | iono_held)
         lately = self._switch.short_lately(time_s, short) & ~iono_held
-        standing_in = self._switch.has_been_dual(dual_available) | ~single
         sfcs_available = np.zeros(len(time_s), bool)
         if anywhere(single | lately) or self.plugins.rule or self.settings.details:
-            by_mode[SFCS] = solved(Mode.SFCS, replace(situation, standing_in=standing_in))
+            needed = single | lately | bool(self.plugins.rule)
+            sfcs = self._cross_checks[SFCS].apply(solved(Mode.SFCS), iono_free, [divergence_free], situation, needed)
+            by_mode[SFCS] = judged(Mode.SFCS, sfcs)
             sfcs_available = by_mode[SFCS].reason == Reason.OK
         relief = self._switch.relief(short, lately, sfcs_available, dual_available)
         causes: Causes = [(single, Reason.NO_SECOND_FREQUENCY), (relief, Reason.FEW_DUAL_SATELLITES)]

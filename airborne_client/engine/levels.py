@@ -1,5 +1,6 @@
 """One mode's position and protection levels."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from airborne_client.engine.common_bias import common_bias_hypotheses, epochs_in_doubt
 from airborne_client.engine.linearisation import LINEAR_M, LinearisationPoint
 from airborne_client.engine.ranges import RATE_SIGMA_M_S, Ranges
 from airborne_client.engine.settings import AirborneSettings
@@ -15,12 +17,16 @@ from airborne_client.engine.uplink import CurrentCorrections
 from gbas_core import protection
 from gbas_core.alarms import Causes, first_reason
 from gbas_core.approach import Approach
-from gbas_core.arrays import Bools, Floats, Ints
-from gbas_core.atmosphere import sigma_iono_m, tropo_difference_m
+from gbas_core.arrays import Bools, Floats, Ints, filled
+from gbas_core.atmosphere import obliquity, sigma_iono_m, tropo_difference_m
 from gbas_core.broadcast import MAX_RECEIVERS, Station
 from gbas_core.geodesy import length
 from gbas_core.reasons import Reason
+from gbas_core.risk_budget import k_factor
 from gbas_core.signals import Mode
+
+_UP_EAST_NORTH = np.eye(3)[[2, 0, 1]]
+_BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +43,18 @@ class Situation:
     speed_m_s: Floats  # (T,) horizontal
     val_m: Floats  # (T,)
     lal_m: Floats
-    # (T,) where SFCS stands in for a dual-frequency service, whose users count on a VPL that allows for a front.
-    standing_in: Bools | bool = False
+
+    @property
+    def runway(self) -> Approach | None:
+        """Without one, the LPL bounds the length of the horizontal error."""
+        return self.approach if self.approach and not self.approach.to_pad else None
+
+    def level_axes(self) -> Floats:
+        """(T, axes, 3) from east, north and up: to a runway's vertical and lateral, or else to up, east and north."""
+        if runway := self.runway:
+            turn = runway.axes @ self.point.axes.swapaxes(1, 2)
+            return np.stack((protection.vertical_gain(turn, runway.glide_path_rad), turn[:, 1]), 1)
+        return np.broadcast_to(_UP_EAST_NORTH, self.point.axes.shape)
 
     @property
     def survey_share_m(self) -> float:
@@ -59,6 +75,7 @@ class ModeSolution:
     sigma_vertical_m: Floats  # as the glide path sees it
     vpl_m: Floats
     lpl_m: Floats
+    gradient_bias_m: Floats  # (T, 2) the most that the steepest gradient moves the position, vertically and laterally
     reason: NDArray[np.uint8]  # of the geometry and the residuals; the alert limits come later
     satellite_reason: NDArray[np.uint8]  # (T, S)
     chi_square: Floats  # before any range was left out
@@ -92,7 +109,9 @@ def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution
     ground_m2, other_m2 = ground_m2 * growth[:, None], other_m2 * growth[:, None]
     gains = np.array(axis_gains(fit.gain, fit.covariance_m2, situation))
     sigmas_m = protection.position_sigma_m(gains, ground_m2 + other_m2)
-    bounds_m = _bounds_m(mode, gains, sigmas_m, fit, ranges.b_m, ground_m2, other_m2, situation)
+    by_axis = (situation.level_axes() @ fit.gain).swapaxes(0, 1)
+    bounds_m = _bounds_m(mode, by_axis, sigmas_m, fit, ranges.b_m, ground_m2, other_m2, situation)
+    bounds_m["common_bias"] = _common_bias_m(first, fit, situation)
     vpl_m, lpl_m = np.maximum.reduce(list(bounds_m.values()))
     causes: Causes = [
         (np.isnan(vpl_m + lpl_m), Reason.TOO_FEW_SATELLITES),
@@ -112,6 +131,7 @@ def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution
         sigma_vertical_m=sigmas_m[0],
         vpl_m=vpl_m,
         lpl_m=lpl_m,
+        gradient_bias_m=_gradient_bias_m(mode, by_axis, situation).T,
         reason=reason,
         satellite_reason=np.where(usable & (fit.weight == 0), np.uint8(Reason.RESIDUAL), ranges.reason),
         chi_square=first.chi_square,
@@ -142,7 +162,7 @@ def axis_gains(
     gain: Floats, covariance_m2: Floats, situation: Situation, rows: slice = slice(None)
 ) -> tuple[Floats, Floats]:
     """Vertical and lateral, in the runway's frame. Without a runway, lateral is the weakest horizontal direction."""
-    if (approach := situation.approach) and not approach.to_pad:
+    if approach := situation.runway:
         gain = approach.axes @ situation.point.axes[rows].swapaxes(1, 2) @ gain
         return protection.vertical_gain(gain, approach.glide_path_rad), gain[:, 1]
     weakest_rad = 0.5 * np.arctan2(2 * covariance_m2[:, 0, 1], covariance_m2[:, 0, 0] - covariance_m2[:, 1, 1])[:, None]
@@ -158,6 +178,31 @@ def k_factors(risk: float) -> Floats:
     )
 
 
+def sizes(along_axes: Floats) -> Floats:
+    """(2, ...) vertical and lateral, from values whose first axis is that of `Situation.level_axes`."""
+    lateral = np.abs(along_axes[1]) if len(along_axes) == 2 else np.hypot(along_axes[1], along_axes[2])
+    return np.array((np.abs(along_axes[0]), lateral))
+
+
+@cache
+def _k_table(risk: float, k_md_e: float, planar: bool) -> Floats:
+    """(4, 2, receivers): K_ffmd, K_md, the ephemeris's K and the front's, each vertical and lateral.
+
+    A `planar` error's length leaves a circle of K sigmas as seldom as an error along one axis passes the usual K.
+    """
+    k_ffmd, k_md = k_factors(risk)
+    vertical = np.array((k_ffmd, k_md, np.full_like(k_md, k_md_e), np.full_like(k_md, protection.k_iono())))
+    tails = np.vectorize(math.erfc)(vertical / math.sqrt(2)) * np.array((1, 0.5, 0.5, 0.5))[:, None]
+    lateral = np.vectorize(k_factor)(np.maximum(tails, 1e-300), True) if planar else vertical
+    return np.stack((vertical, lateral), 1)
+
+
+def k_by_axis(situation: Situation) -> Floats:
+    """(4, 2, T) from `_k_table`."""
+    table = _k_table(situation.settings.budget.solution, situation.station.k_md_e, situation.runway is None)
+    return table.take(situation.uplink.broadcast.receivers, -1)
+
+
 def _bounds_m(
     mode: Mode,
     gain: Floats,
@@ -168,26 +213,56 @@ def _bounds_m(
     other_m2: Floats,
     situation: Situation,
 ) -> dict[str, Floats]:
-    """One for each thing that may be wrong; the protection level is the largest. `gain` is (axes, T, S)."""
+    """(2, T) for each thing that may be wrong; the protection level is the largest. `gain` is (level axes, T, S).
+
+    Each is the length of a bias plus K times a sigma, which without a runway is that of the widest direction.
+    """
     settings, station, distance_m = situation.settings, situation.station, situation.point.distance_m
-    k_ffmd, k_md = k_factors(settings.budget.solution)[:, situation.uplink.broadcast.receivers]
-    variance_m2 = ground_m2 + other_m2
+    k_ffmd, k_md, k_md_e, k_front = k_by_axis(situation)
+    gain_size = sizes(gain)
     bounds_m = {
         "h0": protection.h0_level_m(sigma_m, k_ffmd),
         "ephemeris": protection.ephemeris_level_m(
-            gain, sigma_m, distance_m, station.ephemeris_decorrelation_m_per_m, station.k_md_e
+            gain_size, sigma_m, distance_m, station.ephemeris_decorrelation_m_per_m, k_md_e
         ),
         "separation": protection.solution_separation_level_m(
-            gain, sigma_m, fit.post_fit_m, variance_m2, fit.redundancy_numbers, k_md
+            gain_size, sigma_m, fit.post_fit_m, ground_m2 + other_m2, fit.redundancy_numbers, k_md
         ),
     }
     if b_m.shape[-1] > 1:
-        bounds_m["h1"] = protection.h1_level_m(gain, b_m, ground_m2, other_m2, k_md)
-    if mode != Mode.IFREE and settings.iono_bound:
-        reach_m = distance_m if mode == Mode.DFREE else (distance_m + situation.lag_m) * situation.standing_in
-        range_error_m = settings.max_gradient_m_per_m * reach_m
-        bounds_m["iono"] = protection.iono_level_m(gain, sigma_m, range_error_m, protection.k_iono())
+        bias_m, added_m2 = protection.h1_terms(gain, b_m, ground_m2)
+        added_m2 = np.array((added_m2[0], added_m2[1:].sum(0)))
+        bounds_m["h1"] = protection.h1_level_m(sizes(bias_m), added_m2, sigma_m, k_md)
+    if mode == Mode.DFREE and settings.iono_bound:
+        range_error_m = settings.max_gradient_m_per_m * distance_m
+        bounds_m["iono"] = k_front * sigma_m + sizes(protection.worst_pair_gain(gain)) * range_error_m
     return bounds_m
+
+
+def _common_bias_m(first: Fit, final: Fit, situation: Situation) -> Floats:
+    """(2, T): the bound with several ranges wrong alike; zero where the residuals show no such thing."""
+    point, level_m = situation.point, np.zeros((2, len(first.chi_square)))
+    if epochs := epochs_in_doubt(first):
+        axes, k_md = situation.level_axes(), k_by_axis(situation)[1]
+    for epoch in epochs:
+        separation_m, covariance_m2 = common_bias_hypotheses(
+            first, final, point.azimuth_rad, point.elevation_rad, situation.systems, epoch
+        )
+        covariance_m2 = axes[epoch] @ covariance_m2 @ axes[epoch].T
+        widest_m2 = np.linalg.eigvalsh(covariance_m2[:, 1:, 1:])[:, -1]
+        sigma_m = np.sqrt((covariance_m2[:, 0, 0], widest_m2))
+        level_m[:, epoch] = (sizes(axes[epoch] @ separation_m.T) + k_md[:, epoch, None] * sigma_m).max(1, initial=0)
+    return level_m
+
+
+def _gradient_bias_m(mode: Mode, gain: Floats, situation: Situation) -> Floats:
+    """(2, T): from the steepest slant gradient on any set of satellites, or as steep a vertical one on them all."""
+    if mode == Mode.IFREE:
+        return np.zeros((2, gain.shape[1]))
+    reach_m = situation.point.distance_m + (situation.lag_m if mode == Mode.SFCS else 0.0)
+    on_all = np.einsum("ats,ts->at", gain, filled(obliquity(situation.point.elevation_rad)))
+    pull = np.maximum(sizes(protection.worst_set_gain(gain)), sizes(on_all))
+    return pull * situation.settings.max_gradient_m_per_m * reach_m
 
 
 def gain_columns(gain: Floats, vertical: Floats, lateral: Floats) -> dict[str, Floats]:
@@ -224,6 +299,6 @@ def _level_details(
         "k_ffmd": k_factors(situation.settings.budget.solution)[0, situation.uplink.broadcast.receivers],
     }
     for axis, level in enumerate(("vpl", "lpl")):
-        for name in ("h0", "h1", "ephemeris", "separation", "iono"):
+        for name in _BOUNDS:
             columns[f"{level}_{name}_m"] = bounds_m.get(name, np.nan * sigmas_m)[axis]
     return columns

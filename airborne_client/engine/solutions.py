@@ -14,7 +14,7 @@ from gbas_core.reasons import Event, Reason
 class Solutions:
     """One row for every airborne epoch; (T,) unless stated. Numbers are NaN where there is no solution."""
 
-    time_s: Floats  # the receiver's tags
+    time_s: Floats  # GPS time: the receiver's tags less its solved clock
     position_ecef_m: Floats  # (T, 3)
     velocity_enu_m_s: Floats  # (T, 3)
     sigma_enu_m: Floats  # (T, 3)

@@ -71,9 +71,6 @@ class Switch:
         was_apart = self._memory.previous("apart", apart[:, None, None], False)[:, 0, 0]
         return np.where(apart, wanted, mode), np.where((wanted >= 0) | was_apart, Reason.PLUGIN_RULE, reason)
 
-    def has_been_dual(self, dual_available: Bools) -> Bools:
-        return self._latch("has been dual", dual_available, dual_available)
-
     def _since(self, name: str, happened: Bools, time_s: Floats) -> Floats:
         return self._memory.since(name, happened[:, None, None], time_s[:, None, None])[:, 0, 0]
 

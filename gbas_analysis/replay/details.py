@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gbas_analysis.replay.recorded import RecordedFlight
 
 VERSION = 1
-_BOUNDS = ("h0", "h1", "ephemeris", "separation", "iono")
+_BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
 _ROWS_AT_ONCE = 2000
 _REASON_LABELS = np.array([reason.label for reason in REASONS], object)
 _MODE_LABELS = np.array([mode.value for mode in MODES], object)

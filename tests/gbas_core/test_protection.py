@@ -38,9 +38,10 @@ def test_worked_case(axis, expected_m):
     b_m = np.zeros((6, 4))
     b_m[0, 0] = 1
     sigma_m = protection.position_sigma_m(gain, ground_m2 + other_m2)
+    k_md = protection.k_missed_detection(protection.CAT_I_RISK, 4)
     levels_m = (
         protection.h0_level_m(sigma_m, protection.k_fault_free(protection.CAT_I_RISK, 4)),
-        protection.h1_level_m(gain, b_m, ground_m2, other_m2, protection.k_missed_detection(protection.CAT_I_RISK, 4)),
+        protection.h1_level_m(*protection.h1_terms(gain, b_m, ground_m2), sigma_m, k_md),
         protection.ephemeris_level_m(gain, sigma_m, 6000, 1.8e-4, 5),
     )
     assert levels_m == pytest.approx(expected_m, abs=6e-4)

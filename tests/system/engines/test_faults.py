@@ -181,13 +181,13 @@ def test_a_flickering_second_band_does_not_make_the_mode_chatter():
     assert_served(flown)
 
 
-def test_sfcs_keeps_the_ionosphere_bound_where_it_stands_in_for_two_bands():
+@pytest.mark.parametrize("lost_s", [0, FAULT_S])
+def test_only_a_chosen_sfcs_goes_without_the_ionosphere_bound(lost_s):
     flying = [{"trajectory": {"kind": "circuit"}}]
-    lost, never = (
-        fly(emulate({"kind": "second_frequency_loss", "start_s": start_s}, aircraft=flying)) for start_s in (FAULT_S, 0)
-    )
-    assert lost.mode[-1] == never.mode[-1] == MODES.index(Mode.SFCS)
-    assert lost.vpl_m[-1] > never.vpl_m[-1] + 2
+    emulation = emulate({"kind": "second_frequency_loss", "start_s": lost_s}, aircraft=flying)
+    auto, chosen = fly(emulation), fly(emulation, mode=Mode.SFCS)
+    assert auto.mode[-1] == MODES.index(Mode.SFCS)
+    assert auto.vpl_m[-1] > chosen.vpl_m[-1] + 2
 
 
 @pytest.mark.parametrize("correlation_time_s", [8, 50])

@@ -38,6 +38,6 @@ def test_that_sfcs_has_the_front_bound_and_costs_dfree_no_epoch():
     auto, sfcs, dfree = (run(pair, mode=mode)[1] for mode in (None, Mode.SFCS, Mode.DFREE))
     relieved = auto.available & (auto.mode == SFCS)
     assert auto.available.mean() > dfree.available.mean() + 0.2
-    assert auto.available[dfree.available].all()
+    assert auto.available[auto.reason_by_mode[:, MODES.index(Mode.DFREE)] == Reason.OK].all()
     assert np.median(auto.vpl_m[relieved] - sfcs.vpl_m[relieved]) > 0.5
     assert next(event for event in auto.events if event.action == Action.SWITCHED).reason == Reason.FEW_DUAL_SATELLITES
