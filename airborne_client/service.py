@@ -44,6 +44,10 @@ _LOG_REPEAT_S = 60.0
 _DROP_SHOWN_S = 5.0
 _UNCORRECTED = (Reason.NO_STATION, Reason.NO_CORRECTIONS, Reason.STALE_CORRECTIONS)
 _FALLING_BEHIND = "The recording cannot keep up with the station, so corrections are lost. Lower the station's speed."
+_BEHIND_STATION = (
+    "The receiver's measurements arrive more than a second after the station's corrections for the same epoch, so "
+    "there is no service. Connect the receiver directly, or remove what buffers its data."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -92,7 +96,7 @@ class AirService(Service):
         self._latest: Solutions | None = None
         self._next_s = self._measured_s = self._dropped_s = math.nan
         self._logged_s: dict[Drop, float] = {}
-        self._ever_corrected = False
+        self._ever_corrected = self._behind_station = False
 
     async def _open(self, stack: AsyncExitStack) -> None:
         aircraft = self._aircraft
@@ -129,13 +133,12 @@ class AirService(Service):
         if received is None:
             self._note_drop(topic, payload)
         elif isinstance(received.message, StationMessage | CorrectionsMessage | VdbMessage):
-            self._hear(received.message, topic, payload)
+            self._receive(received.message, (topic, payload))
 
     def _on_radio(self, data: bytes) -> None:
-        """Recorded as the messages that MQTT would have brought, so that whatever reads a recording reads this one."""
         self._note_traffic()
         for message in self._radio_receiver.feed(data, time.monotonic(), self._navigator.time_s):
-            self._hear(message, str(topics.Topic(self._aircraft.station, message.kind)), message.encode())
+            self._receive(message)
             if self._inbox.last_cause == Drop.DAMAGED:  # routine on a radio, so no alarm while others get through
                 self._dropped_s = math.nan
 
@@ -143,10 +146,14 @@ class AirService(Service):
         self._clock.note_traffic()
         self._inbox.max_age_s = self._navigator.max_correction_age_s
 
-    def _hear(self, message: StationMessage | CorrectionsMessage | VdbMessage, topic: str, payload: bytes) -> None:
+    def _receive(
+        self, message: StationMessage | CorrectionsMessage | VdbMessage, sent_as: tuple[str, bytes] | None = None
+    ) -> None:
+        """What came by radio is recorded as the topic and payload that MQTT would have brought."""
         if self._hears(message.time_s):
             if self._recorder:
-                self._recorder.received(topic, payload)
+                topic = topics.Topic(self._aircraft.station, message.kind)
+                self._recorder.received(*sent_as or (str(topic), message.encode()))
             if not self._navigator.hear(message):
                 return  # another station must not set the pace either
         if not isinstance(message, CorrectionsMessage):
@@ -194,9 +201,10 @@ class AirService(Service):
             await wait_until(lambda: clock.live_due_s(time_s, reading.arrived_s), self._news)
         clock.note_solved(time_s)
         started_s = time.monotonic()
-        late = reading.late or (not self._source.file and not self._paced and clock.has_left_behind(time_s))
+        current_until_s = min(reading.current_until_s, self._current_by_station_until_s(time_s, reading))
+        late = reading.late or reading.arrived_s > current_until_s
         # The process may stand still at any point, so the clock is read again when the solution is ready to leave.
-        expires_s = reading.current_until_s + self._aircraft.broadcast_wait_s
+        expires_s = current_until_s + self._aircraft.broadcast_wait_s
         solutions = self._navigator.solve(epoch, lambda: late or time.monotonic() > expires_s)
         if self._recorder:
             self._recorder.measured([epoch], late if solutions is None else _is_late(solutions))
@@ -204,6 +212,15 @@ class AirService(Service):
             await self._deliver(solutions, expires_s if solutions.available[-1] else math.inf)
             self._finish_epoch(time_s, solutions.events, time.monotonic() - started_s)
             self._navigator.catch_up()
+
+    def _current_by_station_until_s(self, time_s: float, reading: Reading) -> float:
+        """A source measures lateness against its own quickest epoch. Only the station shows a constant delay."""
+        if self._source.file or self._paced:
+            return math.inf
+        limit_s = self._source.options.late_after_s
+        until_s = self._clock.current_until_s(time_s, limit_s, reading.arrived_s)
+        self._behind_station = not reading.late and reading.arrived_s > until_s
+        return until_s
 
     async def _follow_station(self, time_s: float) -> None:
         if self._latest is None:
@@ -214,7 +231,7 @@ class AirService(Service):
 
     async def _deliver(self, solutions: Solutions, expires_s: float) -> None:
         if self._live_outputs:
-            self._live_outputs.send(latest_fix(solutions))
+            self._live_outputs.send(latest_fix(solutions), lambda: time.monotonic() > expires_s)
         self._latest = solutions
         self._ever_corrected |= bool(solutions.correction_age_s[-1] <= self._navigator.max_correction_age_s)
         error_enu_m = to_enu_m(solutions.position_ecef_m, self._truth(solutions.time_s)) if self._truth else None
@@ -252,6 +269,7 @@ class AirService(Service):
             ("radio", self._radio.problem if self._radio else ""),
             ("output", self._epochs_file.problem if self._epochs_file else ""),
             *(("output", text) for text in (self._live_outputs.problems if self._live_outputs else ())),
+            ("receiver", _BEHIND_STATION if self._behind_station else ""),
             *(("receiver", text) for text in status.warnings),
         ]
         return AircraftStatus(

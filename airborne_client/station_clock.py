@@ -1,8 +1,8 @@
 """When to solve an epoch, judged from when the station's broadcasts arrive. The caller reads the clock."""
 
 import math
+from collections import deque
 
-from gbas_core.broadcast import MAX_CORRECTION_AGE_S
 from gbas_core.gps_time import TAG_TOLERANCE_S
 from protocol.messages.base import TIME_JUMP_S
 
@@ -11,6 +11,8 @@ _FAST_PLAY_WAIT_S = 5.0
 _LONGEST_LEAD_S = 86_400.0
 # Epochs this close never wait: those behind one that did would leave in a bunch, and an autopilot needs a steady pace.
 _FAST_INTERVAL_S = 0.25
+# Lateness goes by the quickest of these, so that a link's jitter hides none, and one wrong date is soon forgotten.
+_BROADCASTS_COMPARED = 10
 
 
 class StationClock:
@@ -22,6 +24,7 @@ class StationClock:
         self._wait_s = wait_s
         self._speed = speed
         self._arrived_s = -math.inf
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_BROADCASTS_COMPARED)  # their times, and arrivals
         self._silent = True  # nothing has arrived since an epoch last waited in vain
 
     def note_traffic(self) -> None:
@@ -29,12 +32,13 @@ class StationClock:
 
     def note_broadcast(self, time_s: float, clock_s: float) -> None:
         self.time_s, self._arrived_s = time_s, clock_s
+        self._recent.append((time_s, clock_s))
 
     def note_solved(self, time_s: float) -> None:
         self._silent |= self._broadcast_to_come(time_s)
 
     def _broadcast_to_come(self, time_s: float) -> bool:
-        """Whether the station has an epoch after the last one heard, and not after this one."""
+        """Whether the station has an epoch after the last one received, and not after this one."""
         return self.time_s is None or time_s > self.time_s + max((self.interval_s or 0) - TAG_TOLERANCE_S, 0)
 
     @property
@@ -63,6 +67,15 @@ class StationClock:
         wait_s = _FAST_PLAY_WAIT_S if speed > 1 else 0.0 if outruns else self._wait_s
         return self._arrived_s + (time_s - self.time_s) / speed + wait_s * self._broadcast_to_come(time_s)
 
-    def has_left_behind(self, time_s: float) -> bool:
-        """The station is so far ahead that this live epoch must be old, even if its delay has never changed."""
-        return self.time_s is not None and self.time_s - time_s > MAX_CORRECTION_AGE_S * max(self._speed, 1)
+    def current_until_s(self, time_s: float, limit_s: float, clock_s: float) -> float:
+        """When a live epoch is more than `limit_s` old for certain, even if its delay has never changed.
+
+        A broadcast cannot arrive before its own epoch, so each one shows how far GPS time has come at the least.
+        """
+        pace = min(self._speed, 1.0)  # an emulation may fall short of a higher speed
+        measured_by_s = [
+            arrived_s + (time_s - sent_s) / pace
+            for sent_s, arrived_s in self._recent
+            if clock_s - arrived_s < TIME_JUMP_S  # over longer, the computer's clock would drift
+        ]
+        return min(measured_by_s, default=math.inf) + limit_s * max(self._speed, 1.0)

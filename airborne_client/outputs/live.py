@@ -1,9 +1,12 @@
 """All of an aircraft's NMEA and MAVLink outputs together."""
 
 import asyncio
+import concurrent.futures
+import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, Self
 
@@ -13,6 +16,9 @@ from gbas_formats.nmea import Fix
 from hw.links.sinks import Sink
 from hw.sources import ReceiverStatus
 from hw.ublox import RATE_HZ
+
+_HANDOVER_S = 0.02
+_CLOSING_S = 2.0
 
 
 class FixOutput(Protocol):
@@ -26,8 +32,43 @@ class FixOutput(Protocol):
     def encode(self, fix: Fix, receiver: ReceiverStatus, now_s: float) -> bytes: ...
 
 
+class TimedOutput:
+    """Readers keep the last fix that they received, so silence and the end are both announced as "no fix"."""
+
+    def __init__(self, output: FixOutput, receiver: Callable[[], ReceiverStatus]) -> None:
+        self._output, self._receiver = output, receiver
+        self._has_sent = False
+
+    async def open(self) -> None:
+        await self._output.sink.open()
+        self._timer = asyncio.get_running_loop().call_later(self._output.repeat_s, self._announce_silence)
+
+    async def close(self) -> None:
+        self._timer.cancel()
+        await self._output.sink.close(self._output.encode(Fix(), self._receiver(), time.monotonic()))
+
+    async def send(self, fix: Fix, is_late: Callable[[], bool] = bool) -> None:
+        self._has_sent = True
+        if fix.available and is_late():
+            fix = replace(fix, available=False, reason=Reason.LATE_MEASUREMENTS)
+        self._write(fix, self._output.patience_s(self._receiver().interval_s or 1 / RATE_HZ))
+
+    def _announce_silence(self) -> None:
+        # A played file has its first epoch ready, and waits for the station to begin.
+        waits = not self._has_sent and self._receiver().epochs
+        self._write(Fix(reason=Reason.NO_STATION if waits else Reason.RECEIVER_SILENT), self._output.repeat_s)
+
+    def _write(self, fix: Fix, patience_s: float) -> None:
+        self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_later(patience_s, self._announce_silence)
+        self._output.sink.write(self._output.encode(fix, self._receiver(), time.monotonic()))
+
+
 class LiveOutputs:
-    """Readers keep the last fix that they heard, so silence and the end are both announced as "no fix"."""
+    """Each output has a thread and an event loop of its own, so "no fix" leaves on time whatever else hangs.
+
+    Nothing in those threads may log or wait for a lock, since the thread that hangs could be holding it.
+    """
 
     def __init__(
         self,
@@ -40,11 +81,10 @@ class LiveOutputs:
         if mavlink:
             from airborne_client.outputs.mavlink import MavlinkOutput  # pymavlink is slow to import
 
-            self._outputs += [MavlinkOutput(address, base) for address in mavlink]
+            self._outputs[:0] = [MavlinkOutput(address, base) for address in mavlink]  # autopilots are served first
         self._receiver = receiver
         self._open = AsyncExitStack()
-        self._timers: dict[FixOutput, asyncio.TimerHandle] = {}
-        self._has_sent = False
+        self._loops: dict[TimedOutput, asyncio.AbstractEventLoop] = {}
 
     @property
     def problems(self) -> list[str]:
@@ -53,36 +93,28 @@ class LiveOutputs:
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
             for output in self._outputs:
-                await output.sink.open()
-                stack.push_async_callback(self._close, output)
-                self._expect_a_fix(output, output.repeat_s)
+                timed, loop = TimedOutput(output, self._receiver), asyncio.new_event_loop()
+                threading.Thread(target=_run, args=(loop,), daemon=True).start()
+                stack.callback(loop.call_soon_threadsafe, loop.stop)
+                await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(timed.open(), loop))
+                self._loops[timed] = loop
+                stack.push_async_callback(self._close, timed)
             self._open = stack.pop_all()
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self._open.aclose()
 
-    async def _close(self, output: FixOutput) -> None:
-        self._timers.pop(output).cancel()
-        await output.sink.close(self._encode(output, Fix()))
+    async def _close(self, timed: TimedOutput) -> None:
+        closed = asyncio.run_coroutine_threadsafe(timed.close(), self._loops.pop(timed))
+        await asyncio.wait([asyncio.wrap_future(closed)], timeout=_CLOSING_S)
 
-    def send(self, fix: Fix) -> None:
-        self._has_sent = True
-        interval_s = self._receiver().interval_s or 1 / RATE_HZ
-        for output in reversed(self._outputs):  # autopilots first
-            output.sink.write(self._encode(output, fix))
-            self._expect_a_fix(output, output.patience_s(interval_s))
+    def send(self, fix: Fix, is_late: Callable[[], bool] = bool) -> None:
+        """`is_late` is asked as the fix leaves. The caller pauses briefly, so that the threads get the processor."""
+        for timed, loop in self._loops.items():
+            concurrent.futures.wait([asyncio.run_coroutine_threadsafe(timed.send(fix, is_late), loop)], _HANDOVER_S)
 
-    def _announce_silence(self, output: FixOutput) -> None:
-        # A played file has its first epoch ready, and waits for the station to begin.
-        waits = not self._has_sent and self._receiver().epochs
-        output.sink.write(self._encode(output, Fix(reason=Reason.NO_STATION if waits else Reason.RECEIVER_SILENT)))
-        self._expect_a_fix(output, output.repeat_s)
 
-    def _encode(self, output: FixOutput, fix: Fix) -> bytes:
-        return output.encode(fix, self._receiver(), time.monotonic())
-
-    def _expect_a_fix(self, output: FixOutput, within_s: float) -> None:
-        if output in self._timers:
-            self._timers[output].cancel()
-        self._timers[output] = asyncio.get_running_loop().call_later(within_s, self._announce_silence, output)
+def _run(loop: asyncio.AbstractEventLoop) -> None:
+    with closing(loop):
+        loop.run_forever()

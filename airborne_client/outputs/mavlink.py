@@ -1,6 +1,5 @@
 """One MAVLink output: a position for the autopilot at each epoch, and the service's state for the ground station."""
 
-import logging
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -23,8 +22,6 @@ _HEALTHY_INTERVAL_S = 0.215  # the longest on average that ArduPilot accepts
 _OVERDUE_S = 0.4
 _LEVELS_S = 0.95  # once a second, though an epoch comes a little early
 _TEXT_GAP_S, _TEXT_REPEAT_S = 1.0, 30.0
-
-_log = logging.getLogger(__name__)
 
 
 class MavlinkOutput:
@@ -87,6 +84,4 @@ class MavlinkOutput:
             texts.append(f"The {self._address.name} {effect}, for want of the geoid. Add ?geoid_m= to the address.")
         if (receiver.interval_s or 0) > _HEALTHY_INTERVAL_S and receiver.epochs > 5:
             texts.append("ArduPilot calls a GPS below 5 Hz unhealthy. Set rate_hz = 5, or use a faster source.")
-        if (problem := " ".join(texts)) and problem != self.problem:
-            _log.warning("%s", problem)
-        self.problem = problem
+        self.problem = " ".join(texts)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 import os
 import time
 from abc import ABC, abstractmethod
@@ -11,8 +10,6 @@ from pathlib import Path
 from gbas_core.errors import InputError
 from gbas_formats.typed_values import host_and_port
 from hw.links.pipes import BITS_PER_BYTE, Link, LinkError, cause
-
-log = logging.getLogger(__name__)
 
 _MOST_CLIENTS = 32
 _UNREAD_BYTES = 16_384
@@ -38,9 +35,7 @@ class Sink(ABC):
     async def close(self, last: bytes) -> None: ...
 
     def _complain(self, why: str) -> None:
-        if (problem := f"No {self._protocol} goes to {self.address}: {why}") != self.problem:
-            self.problem = problem
-            log.warning("%s", problem)
+        self.problem = f"No {self._protocol} goes to {self.address}: {why}"
 
 
 class TcpServerSink(Sink):

@@ -15,7 +15,7 @@ from pymavlink import mavutil
 from pymavlink.dialects.v20 import common
 
 from airborne_client.aircraft import load_aircraft
-from airborne_client.outputs.live import LiveOutputs
+from airborne_client.outputs.live import LiveOutputs, TimedOutput
 from airborne_client.outputs.mavlink import MavlinkOutput
 from gbas_core import gps_time
 from gbas_core.errors import InputError
@@ -111,12 +111,14 @@ def test_the_ground_station_gets_the_levels_each_second_and_a_text_at_each_chang
     assert sum(one.get_type() == "HEARTBEAT" for one in messages) == 6
 
 
-def test_a_geoid_that_is_to_come_is_waited_for_and_one_that_is_not_is_warned_of(caplog):
+def test_a_geoid_that_is_to_come_is_waited_for_and_one_that_is_not_is_warned_of(tmp_path):
     ((gps, *_, text),) = sent([FIX], receiver=replace(RECEIVER, geoid_m=None))
     assert (gps.fix_type, text.text) == (1, "GBAS no fix: no_geoid")
     ((gps, *_),) = sent([FIX], receiver=ReceiverStatus(interval_s=1.0, epochs=100))
     assert (gps.fix_type, gps.alt) == (4, 273.25)
-    assert "ellipsoidal heights" in caplog.messages[-1] and "below 5 Hz" in caplog.messages[-1]
+    output = MavlinkOutput("port?baud=57600", tmp_path)
+    output.encode(FIX, ReceiverStatus(interval_s=1.0, epochs=100), 0.0)
+    assert "ellipsoidal heights" in output.problem and "below 5 Hz" in output.problem
 
 
 @pytest.mark.parametrize("interval_s", [0.1, 0.2, 0.5])
@@ -126,11 +128,13 @@ async def test_silence_is_no_fix_within_a_second_and_stays_at_5_hz(monkeypatch, 
     monkeypatch.setattr(LinkSink, "_keep_open", lambda _: asyncio.sleep(99))
     monkeypatch.setattr(LinkSink, "_send", lambda _, data: heard.append((time.monotonic(), decoded(data)[0].fix_type)))
     receiver = replace(RECEIVER, interval_s=interval_s)
-    async with LiveOutputs(mavlink=["port?baud=57600"], base=tmp_path, receiver=lambda: receiver) as outputs:
-        for _ in range(10):
-            outputs.send(FIX)
-            await asyncio.sleep(interval_s)
-        await asyncio.sleep(3)
+    output = TimedOutput(MavlinkOutput("port?baud=57600", tmp_path), lambda: receiver)
+    await output.open()
+    for _ in range(10):
+        await output.send(FIX)
+        await asyncio.sleep(interval_s)
+    await asyncio.sleep(3)
+    await output.close()
     times_s, fixes = np.transpose(heard)
     assert (fixes[:10] == 4).all() and (fixes[10:] == 1).all()
     assert times_s[10] - times_s[9] < 1

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pynmeagps import NMEAReader
 
-from airborne_client.outputs.live import LiveOutputs
+from airborne_client.outputs.live import LiveOutputs, TimedOutput
+from airborne_client.outputs.nmea import NmeaOutput
 from gbas_core import gps_time
 from gbas_core.errors import InputError
 from gbas_core.geodesy import direction_enu, to_ecef_m
@@ -163,12 +164,15 @@ async def test_gpsd_reports_the_position_and_the_satellites_and_then_its_loss():
 @on_a_jumping_clock
 async def test_silence_and_the_end_are_announced_and_a_file_is_appended_to(tmp_path):
     for _ in range(2):
-        async with LiveOutputs(["flight.nmea"], base=tmp_path) as outputs:
-            outputs.send(FIX)
-            await asyncio.sleep(4)
-            outputs.send(FIX)
+        output = TimedOutput(NmeaOutput("flight.nmea", tmp_path), ReceiverStatus)
+        await output.open()
+        await output.send(FIX)
+        await asyncio.sleep(4)
+        await output.send(FIX)
+        await output.send(FIX, is_late=lambda: True)
+        await output.close()
     qualities = [gga.quality for gga in parsed((tmp_path / "flight.nmea").read_bytes()) if gga.msgID == "GGA"]
-    assert qualities == [2, 0, 2, 0] * 2
+    assert qualities == [2, 0, 2, 0, 0] * 2
 
 
 async def test_a_file_that_cannot_be_written_is_a_problem_until_it_can(tmp_path):
@@ -177,10 +181,10 @@ async def test_a_file_that_cannot_be_written_is_a_problem_until_it_can(tmp_path)
     async with LiveOutputs(["card/flight.nmea"], base=tmp_path) as outputs:
         folder.rename(tmp_path / "pulled")
         outputs.send(FIX)
-        assert "No such file" in outputs.problems[0]
+        await until(lambda: "No such file" in "".join(outputs.problems))
         folder.mkdir()
         outputs.send(FIX)
-        assert outputs.problems == []
+        await until(lambda: not outputs.problems)
 
 
 async def test_a_serial_port_is_waited_for_and_skips_what_it_cannot_carry(tmp_path):

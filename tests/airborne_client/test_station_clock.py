@@ -32,9 +32,12 @@ def test_a_recording_starts_with_the_station_follows_it_and_plays_on_without_it(
     assert heard(playback_speed=10).played_due_s(110) == pytest.approx(7 + 1 + 5)
 
 
-def test_an_epoch_far_behind_the_station_is_late():
-    assert [heard().has_left_behind(time_s) for time_s in (96.5, 96.0)] == [False, True]
-    assert not heard(speed=10).has_left_behind(96.0)
+def test_an_epoch_expires_by_the_quickest_recent_broadcast():
+    clock = heard()
+    clock.note_broadcast(100.5, 9.0)  # held up on its way, so it shows less than the one before
+    assert clock.current_until_s(98.0, 1.0, clock_s=9.0) == 7.0 - 2.0 + 1.0
+    assert clock.current_until_s(98.0, 1.0, clock_s=99.0) == math.inf
+    assert heard(speed=10).current_until_s(96.0, 1.0, clock_s=7.0) > 7.0
 
 
 def test_a_later_recording_waits_while_the_station_goes_on_but_not_for_another_day():

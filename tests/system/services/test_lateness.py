@@ -107,6 +107,7 @@ async def test_a_solution_that_is_late_when_it_leaves_gives_no_nmea_fix(tmp_path
     async def at_once(*_):
         pass
 
+    monkeypatch.setattr("airborne_client.outputs.live._HANDOVER_S", 60)
     monkeypatch.setattr("airborne_client.service.wait_until", at_once)
     monkeypatch.setattr("airborne_client.service.time", SimpleNamespace(monotonic=lambda: now_s[0]))
     monkeypatch.setattr(AirborneEngine, "process", solve)
