@@ -1,8 +1,8 @@
-"""The receiving side: lets each sound, fresh message through once and in order, and counts the rest.
+"""The receiving side: lets each valid, fresh message through once and in order, and counts the rest.
 
-Order comes from a sender's run and sequence number, never from dates. So a station that restarts is heard at once,
-even if its time starts over, and a wrong date blocks nothing that follows. Freshness comes from the listener's own GPS
-time, which is what defeats a replay from before the listener started.
+Order comes from a sender's run and sequence number, never from dates. So a station that restarts is received at
+once, even if its time starts over, and a wrong date blocks nothing that follows. Freshness comes from the listener's
+own GPS time, which is what defeats a replay from before the listener started.
 """
 
 from collections import Counter, OrderedDict
@@ -21,10 +21,10 @@ from protocol.messages import (
     message_type,
 )
 from protocol.messages.base import MAX_PAYLOAD_BYTES, TIME_JUMP_S
+from protocol.runs import Runs
 
 MAX_RATE_HZ = 1000  # on one topic; leaves room for recordings played fast
 MAX_AIRCRAFT_TOPICS = 3000
-_RUNS_REMEMBERED = 64
 # Unsigned, one false sequence number could bar a whole run. It is given up after this many refusals that count
 # upwards, with nothing accepted for this long.
 _REFUSALS_TO_RESUME = 3
@@ -82,7 +82,7 @@ class Received:
 class _Stream:
     """What one topic has carried so far."""
 
-    sequences: OrderedDict[str, int] = field(default_factory=OrderedDict)  # the last accepted, by run
+    sequences: Runs[int] = field(default_factory=Runs)  # the last accepted, by run
     accepted_s: float = 0.0
     refused_sequence: int = 0
     refusals: int = 0
@@ -118,10 +118,7 @@ class _Stream:
         self.time_s, self.leap_time_s = time_s, None
 
     def accept(self, message: Message, clock_s: float) -> None:
-        self.sequences[message.run] = message.sequence
-        self.sequences.move_to_end(message.run)
-        if len(self.sequences) > _RUNS_REMEMBERED:
-            self.sequences.popitem(last=False)
+        self.sequences.note(message.run, message.sequence)
         self.accepted_s, self.refusals = clock_s, 0
 
 
@@ -190,8 +187,8 @@ class Inbox:
             try:
                 stream.check_date(message.time_s, now_s, self.max_age_s)
             except DroppedError as error:
-                if stream.sequences and message.run != next(reversed(stream.sequences)):
-                    error.args = (f"{error}. It is not from the sender heard so far: two stations may have one name",)
+                if stream.sequences.latest not in (None, message.run):
+                    error.args = (f"{error}. It is not from the sender so far: two stations may have one name",)
                 raise
 
     def _stream(self, topic: topics.Topic) -> _Stream:

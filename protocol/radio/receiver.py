@@ -1,7 +1,6 @@
 """The aircraft's end: bytes from the line in, and the messages that MQTT would have brought out."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Callable
 
 from pydantic import ValidationError
@@ -12,8 +11,7 @@ from protocol.messages import CorrectionsMessage, MalformedError, NewerVersionEr
 from protocol.radio.epochs import decode_epoch
 from protocol.radio.frames import MAX_FRAME_BYTES, unpack
 from protocol.radio.station_data import StationPieces
-
-_RUNS_REMEMBERED = 8
+from protocol.runs import Runs
 
 
 class RadioReceiver:
@@ -23,8 +21,8 @@ class RadioReceiver:
         self._inbox, self._on_drop = inbox, on_drop
         self._framer = Framer()
         self._unsettled = b""  # what the framer holds back
-        self._noise_bytes = 0  # since the last sound frame
-        self._stations: OrderedDict[int, StationPieces] = OrderedDict()  # by run
+        self._noise_bytes = 0  # since the last valid frame
+        self._stations = Runs[StationPieces]()
 
     def feed(self, data: bytes, clock_s: float, now_s: float | None) -> list[StationMessage | CorrectionsMessage]:
         """The times are those of `Inbox.open`."""
@@ -51,14 +49,12 @@ class RadioReceiver:
 
     def _open(self, data: bytes, clock_s: float, now_s: float | None) -> list[StationMessage | CorrectionsMessage]:
         frame = unpack(data, self._inbox.station, self._inbox.key)
-        header = {"run": f"{frame.run:08x}", "sequence": frame.sequence, "time_s": frame.time_s}
+        run = f"{frame.run:08x}"
+        header = {"run": run, "sequence": frame.sequence, "time_s": frame.time_s}
         corrections = CorrectionsMessage.from_broadcast(decode_epoch(frame.epoch, frame.time_s))
         corrections = corrections.model_copy(update=header)
         # Station data has no age, so even a frame that comes too late may add to it.
-        pieces = self._stations.setdefault(frame.run, StationPieces())
-        self._stations.move_to_end(frame.run)
-        if len(self._stations) > _RUNS_REMEMBERED:
-            self._stations.popitem(last=False)
+        self._stations.note(run, pieces := self._stations.get(run) or StationPieces())
         pieces.add(frame)
         if pieces.message is None:
             raise DroppedError(Drop.NO_STATION)

@@ -29,11 +29,12 @@ from protocol.messages import (
     VdbMessage,
 )
 from protocol.messages.judging import is_misleading, why_unusable, with_lateral_error
+from protocol.runs import RUNS_REMEMBERED
 from protocol.signing import PublicKey
 from testbed.dashboard import wording
 from testbed.dashboard.event_log import EventLog, Source
 from testbed.dashboard.history import SPAN_S, RecentRows, Row
-from testbed.dashboard.senders import RUNS_REMEMBERED, Sender, Turn
+from testbed.dashboard.senders import Sender, Turn
 
 MAX_AIRCRAFT = 250
 _RUN = re.compile(rb'"run"\s*:\s*"([^"]{0,64})"')

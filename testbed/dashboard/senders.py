@@ -1,16 +1,14 @@
 """One service as a listener knows it: which run speaks under its name, and since when it is silent."""
 
 import math
-from collections import deque
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from gbas_runtime.metrics import FRESH_S
 from gbas_runtime.service import STATUS_INTERVAL_S
 from protocol.messages import ServiceStatus
+from protocol.runs import CONTESTED_S, Runs
 
-RUNS_REMEMBERED = 64
-_CONTESTED_S = 10.0
 _START_UP_S = 100.0  # ephemerides take up to 40 s, and the filters must settle after that
 
 
@@ -28,15 +26,15 @@ class Sender:
     heard_s: float = -math.inf
     worked_s: float = -math.inf  # when its latest corrections or solution came
     time_s: float | None = None  # its latest epoch, of whichever run
-    first_time_s: float | None = None  # the first epoch heard of this run
-    statuses: int = 0  # that this run has sent, heard or not
+    first_time_s: float | None = None  # the first epoch received of this run
+    statuses: int = 0  # that this run has sent, received or not
     has_served: bool = False
     outage: str = ""  # the title of the event that told of it
     _rival_s: float = -math.inf
-    _earlier: deque[str] = field(default_factory=lambda: deque(maxlen=RUNS_REMEMBERED))
+    _runs: Runs[None] = field(default_factory=Runs)  # those that were followed
 
     def turn(self, run: str, clock_s: float) -> Turn:
-        """A new run is followed at once. After a restart the old run never returns; one that does is kept to."""
+        """A new run is followed at once. One that returns is kept to, for as long as the name is contested."""
         if run == self.run:
             self.heard_s = clock_s
             return Turn.SAME
@@ -44,10 +42,9 @@ class Sender:
         if alive and self.is_contested(clock_s):
             self._rival_s = clock_s
             return Turn.RIVAL
-        turn = Turn.FIRST if self.run is None else Turn.RETURNED if alive and run in self._earlier else Turn.RESTARTED
+        returns = self._runs.note(run, None)
+        turn = Turn.FIRST if self.run is None else Turn.RETURNED if alive and returns else Turn.RESTARTED
         self._rival_s = clock_s if turn == Turn.RETURNED else -math.inf
-        if self.run is not None:
-            self._earlier.append(self.run)
         self.run, self.heard_s, self.worked_s = run, clock_s, -math.inf
         self.first_time_s, self.statuses, self.has_served = None, 0, False
         return turn
@@ -61,7 +58,7 @@ class Sender:
         self.has_served |= serves
 
     def is_contested(self, clock_s: float) -> bool:
-        return clock_s - self._rival_s <= _CONTESTED_S
+        return clock_s - self._rival_s <= CONTESTED_S
 
     @property
     def is_young(self) -> bool:
