@@ -102,6 +102,20 @@ async def test_the_embedded_broker_on_a_named_address_wants_its_password(monkeyp
         assert "refused" in await probe(BrokerSettings(**there, username="other"))
 
 
+async def test_the_embedded_broker_forgets_the_logins_that_it_refused(monkeypatch):
+    from amqtt.broker import Broker
+
+    brokers, start = [], Broker.start
+    monkeypatch.setattr(Broker, "start", lambda broker: brokers.append(broker) or start(broker))
+    monkeypatch.setenv("GBAS_BROKER_PASSWORD", "right")
+    own = BrokerSettings(port=free_port(), username="trial")
+    async with embedded_broker(own):
+        for _ in range(20):
+            assert "refused" in await probe(own.model_copy(update={"username": "other"}))
+        await until(lambda: not brokers[0].sessions)
+        assert await probe(own) is None
+
+
 async def test_a_taken_port_is_explained():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="If a broker runs there"):
         async with embedded_broker(BrokerSettings(port=taken.getsockname()[1])):
