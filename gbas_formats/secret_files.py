@@ -1,9 +1,64 @@
-"""Reading the small text files that hold passwords, keys and certificates."""
+"""Reading the small text files that hold passwords, keys and certificates, and keeping passwords out of print.
+
+A password can be typed by mistake into an address, or into the setting that should only say where it is kept.
+"""
 
 import json
+import os
+import re
 from pathlib import Path
+from typing import Any
 
 from gbas_core.errors import InputError
+
+NOT_SHOWN = "NOT_SHOWN"
+
+_SCHEME = re.compile(r"[a-z]+:/+", re.IGNORECASE)
+# What a host, a port, a path and our own options are made of.
+_PLAIN = re.compile(
+    r"([a-z]:(?=[\\/]))?([\w./\\~-]|\[[0-9a-f:]*\]|:\d{1,5}(?![^/?])|[?&](?![^=]*(pass|pw|user))\w+=[\w.-]*(?![^&]))*",
+    re.IGNORECASE,
+)
+
+
+def without_secrets(address: str) -> str:
+    """As much of an address as cannot be a password, however malformed it is. A password may itself hold an @."""
+    start = scheme.end() if (scheme := _SCHEME.match(address)) else 0
+    plain = None if "@" in address else _PLAIN.match(address, start)
+    end = plain.end() if plain else start
+    return address[:end] + "..." * (end < len(address))
+
+
+def variable_name(name: str) -> str:
+    """The name of a secret's environment variable, but only if it is known to be one."""
+    return name if name in os.environ or re.fullmatch("GBAS_[A-Z_]+", name) else NOT_SHOWN
+
+
+def without_passwords(settings: Any, key: str = "") -> Any:
+    """Settings as plain tables, less every value that could be a mistyped password."""
+    if isinstance(settings, dict):
+        return {name: without_passwords(value, name) for name, value in settings.items()}
+    if isinstance(settings, list):
+        return [without_passwords(value, key) for value in settings]
+    if key == "source":
+        return re.sub("://.*@", "://", settings)
+    if key.endswith("_env"):
+        return variable_name(settings)
+    return NOT_SHOWN if key in ("password_file", "urls_file", "username") else settings
+
+
+def password_place(variable: str, file: Path | None) -> str:
+    """Where the settings say that a password is, for a message."""
+    if file:
+        return f"the file {file}" if os.path.exists(file) else "the file that password_file names"
+    shown = variable_name(variable)
+    return f"the environment variable {'that password_env names' if shown == NOT_SHOWN else shown}"
+
+
+def read_password(file: Path, what: str) -> str:
+    if not os.path.exists(file):
+        raise InputError(f"password_file names no file. Put the {what} in a file, and give that file's name.")
+    return read_secret(file, what)
 
 
 def read_secret(path: Path, what: str, limit_bytes: int = 16_384) -> str:

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gbas_core.errors import InputError
-from hw.links.addresses import OTHER_PROGRAMS_FORM, parse_socket, serial_port_name, without_secrets
+from gbas_formats.secret_files import without_secrets
+from hw.links.addresses import OTHER_PROGRAMS_FORM, parse_socket, serial_port_name
 from hw.links.pipes import SerialLink
 from hw.links.radio import DatagramLink
 from hw.links.sinks import LinkSink, Sink

@@ -11,8 +11,10 @@ from gbas_emulator.ubx import frame
 _ACK, _NAK, _INF_ERROR = b"\x05\x01", b"\x05\x00", b"\x04\x00"
 _CFG_PRT, _CFG_VALSET, _CFG_VALGET = b"\x06\x00", b"\x06\x8a", b"\x06\x8b"
 _MON_VER, _MON_COMMS, _MON_RF = b"\x0a\x04", b"\x0a\x36", b"\x0a\x38"
-_NAV_PVT = b"\x01\x07"
+_NAV_PVT, _NAV_STATUS = b"\x01\x07", b"\x01\x03"
 _SEC_UNIQID, _SEC_SIG = b"\x27\x03", b"\x27\x09"
+
+_POLLED = {RAWX: "RXM_RAWX", _MON_RF: "MON_RF", _SEC_SIG: "SEC_SIG", _NAV_STATUS: "NAV_STATUS"}
 
 _VALUE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}  # by a key's top digit
 _MOST_KEYS = 64
@@ -50,6 +52,7 @@ class Firmware:
 
     def reset(self) -> None:
         self.settings = self.model.factory_settings() | self.saved
+        self._polled: set[str] = set()  # messages that go out once, with the next epoch
 
     @property
     def interval_s(self) -> float:
@@ -60,9 +63,21 @@ class Firmware:
         """Of our port; None for USB."""
         return self.settings.get(f"{self.port}_BAUDRATE")
 
+    @property
+    def is_asked_for_raw_data(self) -> bool:
+        return bool(self.rate_of("RXM_RAWX")) or "RXM_RAWX" in self._polled
+
     def rate_of(self, message: str) -> int:
         """Every how many epochs a message goes out on our port; 0 for never."""
         return self._speaks("UBX") * self.settings.get(f"MSGOUT_UBX_{message}_{self.port}", 0)
+
+    def _is_due(self, message: str, count: int) -> bool:
+        return self._take_poll(message) or bool((rate := self.rate_of(message)) and count % rate == 0)
+
+    def _take_poll(self, message: str) -> bool:
+        polled = message in self._polled
+        self._polled.discard(message)
+        return polled and bool(self._speaks("UBX"))
 
     def _speaks(self, protocol: str) -> int:
         return self.settings.get(f"{self.port}OUTPROT_{protocol}", 0)
@@ -84,6 +99,8 @@ class Firmware:
             answers = [self._version()]
         elif kind == _SEC_UNIQID and not payload:
             answers = [frame(kind, b"\x01\0\0\0" + self.unique_id)]
+        elif not payload and f"MSGOUT_UBX_{_POLLED.get(kind)}_{self.port}" in self.settings:
+            self._polled.add(_POLLED[kind])
         if kind[0] == _CFG_VALSET[0]:  # only the class CFG is acknowledged, and a poll's answer comes first
             answers = [frame(_NAK, kind)] if answers is None else [*answers, frame(_ACK, kind)]
         return (answers or []) * self._speaks("UBX")
@@ -140,18 +157,20 @@ class Firmware:
     def status(self, count: int, antenna: str, jamming: str, spoofing: str) -> list[bytes]:
         """What goes out besides the measurements, at the `count`th epoch."""
         messages = list(_NMEA) * self._speaks("NMEA")
-        if (rate := self.rate_of("MON_RF")) and count % rate == 0:
+        if self._is_due("MON_RF", count):
             flags = _JAMMING[jamming] * self.settings.get("ITFM_ENABLE", 0)  # newer firmware has no such monitor
             blocks = (struct.pack("<4B8xHHB7x", band, flags, _ANTENNA[antenna], 1, 80, 5000, 10) for band in (0, 1))
             messages.append(frame(_MON_RF, b"\0\2\0\0" + b"".join(blocks)))
-        if (rate := self.rate_of("SEC_SIG")) and count % rate == 0:
+        if self._is_due("SEC_SIG", count):
             flags = 0b1001 | _JAMMING[jamming] << 1 | _SPOOFING[spoofing] << 4
             messages.append(frame(_SEC_SIG, bytes([2, flags, 0, 0])))
+        if self._is_due("NAV_STATUS", count):
+            messages.append(frame(_NAV_STATUS, struct.pack("<7xB8x", _SPOOFING[spoofing] << 3)))
         return messages
 
     def navigation(self, count: int, geoid_m: float | None) -> list[bytes]:
         """A NAV-PVT of which only the fix and the two heights' difference mean anything. None is no fix."""
-        if not (rate := self.rate_of("NAV_PVT")) or count % rate:
+        if not self._is_due("NAV_PVT", count):
             return []
         fix = (0, 0, 0, -17_000) if geoid_m is None else (3, 1, 0, round(-1000 * geoid_m))
         return [frame(_NAV_PVT, struct.pack("<20xBB10xii52x", *fix))]
@@ -168,6 +187,8 @@ class Firmware:
         for message in frames:
             if message[2:4] == SFRBX and self.rate_of("RXM_SFRBX") and self._tracks(message[6], message[8]):
                 chosen.append(message)
+            elif message[2:4] == RAWX and self._take_poll("RXM_RAWX"):
+                chosen.append(self._without_untracked(message))
             elif message[2:4] == RAWX and (period_s := self.rate_of("RXM_RAWX") * self.interval_s):
                 week, tow_s = rawx_time(message)
                 # Before it knows the time, a receiver measures on a grid of its own.

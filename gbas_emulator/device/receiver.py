@@ -92,7 +92,7 @@ class EmulatedReceiver:
         self._note_settings()
 
     async def configured(self) -> None:
-        """Wait until raw measurements are switched on."""
+        """Wait until raw measurements are switched on, or polled."""
         await self._configured.wait()
 
     def emit(self, frames: bytes) -> None:
@@ -127,7 +127,7 @@ class EmulatedReceiver:
         self._note_settings()
 
     def _note_settings(self) -> None:
-        if self.firmware.rate_of("RXM_RAWX"):
+        if self.firmware.is_asked_for_raw_data:
             self._configured.set()
         else:
             self._configured.clear()

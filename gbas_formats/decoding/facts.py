@@ -85,7 +85,13 @@ class FileFacts:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = self.remarks + [f"Left out: {what} ({count})." for what, count in self.left_out.items() if count]
+        return list(self.warnings_by_topic.values())
+
+    @property
+    def warnings_by_topic(self) -> dict[str, str]:
+        """A count of what was left out keeps its topic as it grows. Any other warning is its own topic."""
+        counts = {what: f"Left out: {what} ({count})." for what, count in self.left_out.items() if count}
+        warnings = []
         for system, name in SYSTEM_NAMES.items():
             unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
             if unused and self.codes and (system, Band.L1) not in self.codes and self.format != "rinex":
@@ -96,7 +102,7 @@ class FileFacts:
         if self.unhealthy_l5 and (System.GPS, Band.L5) in self.codes and not self.left_out[L5_NOT_HEALTHY]:
             names = " ".join(map(satellite_name, sorted(self.unhealthy_l5)))
             warnings.append(f"GPS L5 is flagged unhealthy by {names}, and is used all the same.")
-        return warnings
+        return {text: text for text in self.remarks} | counts | {text: text for text in warnings}
 
 
 def _unusable_kind(number: int) -> str:

@@ -18,7 +18,7 @@ LIMIT_BYTES = 1_000_000
 LIMIT_DEPTH = 16
 _PROBLEMS_SHOWN = 8
 _SYNTAX = """Write key = value, with text in "straight quotes", a Windows path in 'single', decimals with a point."""
-_SECRET = re.compile("password|secret|token|private|broker|url|notif", re.IGNORECASE)  # never echoed
+_SECRET = re.compile("password|secret|token|private|broker|url|notif|source", re.IGNORECASE)  # never echoed
 # tomllib takes time quadratic in the parts of one dotted key.
 _DEEP_KEY = re.compile(rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{LIMIT_DEPTH}}}""", re.M)
 

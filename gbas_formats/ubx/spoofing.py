@@ -11,7 +11,7 @@ HOLD_S = 60.0
 
 _STATES = ("unknown", "ok", "indicated", "affirmed")
 _INDICATED = _STATES.index("indicated")
-_REMARK = f"The receiver reports spoofing. There is no service while it does, and for {HOLD_S:g} s afterwards."
+SPOOFED = f"The receiver reports spoofing. There is no service while it does, and for {HOLD_S:g} s afterwards."
 
 
 class SpoofingFlag:
@@ -36,7 +36,7 @@ class SpoofingFlag:
         """Whether the epoch with this time tag must not be used."""
         if self._raised:
             self._flagged_s, self._raised = time_s, max(self._latest.values()) >= _INDICATED
-            self._facts.remark(_REMARK)
+            self._facts.remark(SPOOFED)
         return abs(time_s - self._flagged_s) <= HOLD_S
 
 

@@ -259,10 +259,11 @@ def _settings_files(settings: "ServiceFile", models: Sequence[ErrorModel]) -> di
     import tomlkit
 
     from gbas_core.published_models import BUILT_IN_MODELS
+    from gbas_formats.secret_files import without_passwords
     from gbas_formats.settings.error_models import error_model_text
     from gbas_formats.settings.toml import VERSION
 
-    values = settings.model_dump(mode="json", exclude_none=True)
+    values = without_passwords(settings.model_dump(mode="json", exclude_none=True))
     files = {}
     receivers = values.get("receivers") or [values["receiver"]]
     users = [values["user"]] if "user" in values else []

@@ -6,14 +6,10 @@ from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
 from gbas_core.errors import InputError
+from gbas_formats.secret_files import without_secrets
 
 # As MAVProxy and gpsd take them: "udp:HOST:PORT", "HOST:PORT" or "COM3,57600". Each would pass for a file or a port.
 OTHER_PROGRAMS_FORM = re.compile(r"(tcp|udp)\w*:.*|[^/\\]*:\d+|(/dev/.*|COM\d+)[:,] ?\d{4,}", re.IGNORECASE)
-
-
-def without_secrets(address: str) -> str:
-    """An address that is safe to print, however malformed it is."""
-    return re.sub(r"://.*@", "://...@", address, flags=re.DOTALL)
 
 
 def split_url(address: str, form: str) -> SplitResult:
@@ -41,7 +37,9 @@ def parse_socket(address: str, scheme: str, form: str) -> tuple[str, int]:
 def serial_port_name(address: str, base: Path = Path()) -> str | None:
     """The name to open if the address means a serial port, which may be unplugged just now."""
     if not address or "\0" in address:
-        raise InputError(f"{address!r} is not a usable address. Write a serial port, tcp://HOST:PORT or a file name.")
+        raise InputError(
+            "Empty or binary text is not a usable address. Write a serial port, tcp://HOST:PORT or a file name."
+        )
     if re.fullmatch(r"(\\\\\.\\)?COM\d+", address, re.IGNORECASE):
         return address
     path = base / os.path.expanduser(address)

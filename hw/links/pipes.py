@@ -8,6 +8,7 @@ import sys
 from abc import ABC, abstractmethod
 
 from gbas_core.errors import InputError
+from gbas_formats.secret_files import without_secrets
 from gbas_formats.typed_values import host_and_port
 from hw.links.addresses import parse_tcp, serial_port_name
 from hw.links.ports import attached_ports
@@ -147,7 +148,9 @@ def link_to(address: str) -> Link:
         return TcpLink(*parse_tcp(address))
     if port := serial_port_name(address):
         return SerialLink(port)
-    raise InputError(f"{address} is not a serial port or tcp://HOST:PORT. For a recording, use `gbas inspect`.")
+    raise InputError(
+        f"{without_secrets(address)} is not a serial port or tcp://HOST:PORT. For a recording, use `gbas inspect`."
+    )
 
 
 def explain_open_failure(port: str, error: Exception) -> LinkError:

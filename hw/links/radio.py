@@ -11,8 +11,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gbas_core.errors import InputError
+from gbas_formats.secret_files import without_secrets
 from gbas_formats.typed_values import host_and_port
-from hw.links.addresses import OTHER_PROGRAMS_FORM, serial_port_name, split_url, without_secrets
+from hw.links.addresses import OTHER_PROGRAMS_FORM, serial_port_name, split_url
 from hw.links.pipes import BITS_PER_BYTE, READ_BYTES, Link, LinkError, SerialLink, TcpLink, cause
 
 RADIO_BAUD = 9600  # also assumed to lie behind a network address

@@ -1,13 +1,19 @@
 """Where measurements come from: a serial port, a TCP stream, an NTRIP caster or a played file, behind one interface."""
 
+import glob
 import os
+import re
 from pathlib import Path
 
+from gbas_core.errors import InputError
+from gbas_formats.secret_files import without_secrets
 from hw.links.addresses import parse_tcp, serial_port_name
 from hw.sources.base import Pace, Reading, Source, SourceOptions
 from hw.sources.status import ReceiverStatus, State
 
 __all__ = ["Pace", "Reading", "ReceiverStatus", "Source", "SourceOptions", "State", "make_source"]
+
+_FORMS = "Write a serial port, tcp://HOST:PORT or ntrip://USER@HOST/MOUNTPOINT, and keep a password in password_file."
 
 
 def make_source(
@@ -27,4 +33,7 @@ def make_source(
         return LiveSource(TcpLink(*parse_tcp(address, also="ntrip://HOST/MOUNTPOINT, ")), options, name)
     if port := serial_port_name(address, base):
         return LiveSource(SerialLink(port), options, name)
-    return PlayedFile(base / os.path.expanduser(address), options, name, pace)
+    path = base / os.path.expanduser(address)
+    if re.search(r"[@=]|:(?![\\/]|$)", address) and not glob.glob(str(path)) and not os.path.lexists(path):
+        raise InputError(f"The source {without_secrets(address)!r} is no file. {_FORMS}")
+    return PlayedFile(path, options, name, pace)

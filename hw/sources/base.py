@@ -27,6 +27,7 @@ BAUD_RANGE = (4800, 921_600)
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SourceOptions:
     listen_only: bool = False
+    check_only: bool = False  # the receiver is asked, but none of its settings is changed
     baud: int | None = None
     unique_id: str | None = None
     l5_health_override: bool = False

@@ -13,13 +13,14 @@ _BUFFER_WARNING_S = 60.0
 _BUSY_LINE, _FULL_LINE = 0.8, 0.95
 _LOSS_MEMORY_S = 10.0
 _SLOW_BAUD = 115_200  # below it, a full transmit buffer holds more than a second of data
+_SPOOFING_REMEDY = "It gives no service meanwhile. Look for a repeater, a simulator or a jammer nearby."
 _HEALTH_WARNINGS = {
     ("antenna", "open"): "The receiver finds no antenna. Check the antenna's cable.",
     ("antenna", "short"): "The antenna's cable is short-circuited. Check its connectors for water.",
     ("jamming", "warning"): "The receiver reports interference. Move USB 3 devices and radios away from the antenna.",
     ("jamming", "critical"): "The receiver is jammed. Find the transmitter, or move the antenna.",
-    ("spoofing", "indicated"): "The receiver suspects spoofing. Distrust the results until it stops.",
-    ("spoofing", "affirmed"): "The receiver reports spoofing. Distrust the results until it stops.",
+    ("spoofing", "indicated"): f"The receiver suspects spoofing. {_SPOOFING_REMEDY}",
+    ("spoofing", "affirmed"): f"The receiver reports spoofing. {_SPOOFING_REMEDY}",
 }
 
 
@@ -52,7 +53,8 @@ class ConnectionJudge:
     def warnings(self, now_s: float) -> tuple[str, ...]:
         return tuple(text for text, until_s in self._warnings.values() if until_s > now_s)
 
-    def hear(self, size: int, frames: list[bytes], now_s: float) -> None:
+    def receive(self, size: int, frames: list[bytes], spoofing: str, now_s: float) -> None:
+        self._note_health("spoofing", spoofing)
         self._load.add(size, now_s)
         for frame in frames:
             if messages.says_buffer_full(frame):

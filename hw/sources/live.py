@@ -17,19 +17,22 @@ from gbas_core.observations import Batch, Observations
 from gbas_formats.decoding.facts import ELSEWHERE, L5_NOT_HEALTHY
 from gbas_formats.decoding.readings import OUT_OF_ORDER
 from gbas_formats.measurements.stream import StreamDecoder
+from gbas_formats.ubx import rawx
+from gbas_formats.ubx.spoofing import NAV_STATUS, SEC_SIG, SPOOFED
 from hw.links.pipes import Link, LinkError
 from hw.sources.base import Reading, Source, SourceOptions
 from hw.sources.judge import FASTER_LINE, ConnectionJudge
 from hw.sources.status import State
 from hw.sources.timing import EpochCounter, Lateness
 from hw.ublox import messages
-from hw.ublox.configure import Setup, allow_answers, configure
+from hw.ublox.configure import Setup, allow_answers, check, configure
 from hw.ublox.connection import Connection
 
 SILENCE_S = 3.0
 _GIVE_UP_S = 75.0  # without measurements, start afresh. Two epochs of the slowest stream fit, as does a cold start
 _STATUS_OVERDUE_S = 10.0
 _WATCH_S = 0.3
+_POLL_S = 1.5  # longer than an epoch at the factory's rate, and shorter than a silence
 _LEFT_OUT_SHOWN_S = 20.0
 _QUEUED_READINGS = 1024
 
@@ -125,11 +128,11 @@ class LiveSource(Source):
 
     async def _set_up(self, connection: Connection) -> Setup | None:
         """Identify and configure the receiver. None if nothing answers, as with a one-way stream."""
-        expected = self.options.unique_id
+        options, expected = self.options, self.options.unique_id
         identity = await connection.identify(tries=2, id_tries=3 if expected else 1)
-        if identity is None and self._measured_s == -math.inf:
-            allow_answers(connection)
-        identity = identity or await connection.identify(tries=1)
+        if identity is None:
+            is_mute = self._measured_s == -math.inf and not options.check_only
+            identity = await (allow_answers(connection) if is_mute else connection.identify(tries=1))
         if expected and (found := identity.unique_id if identity else "") != expected:
             raise LinkError(
                 f"this is receiver {found}, not {expected}" if found else "the receiver does not tell its unique id",
@@ -142,8 +145,12 @@ class LiveSource(Source):
         if expected:
             await connection.hand_over(self._take)
         self._update(model=identity.model, firmware=identity.firmware, unique_id=identity.unique_id)
+        if options.check_only:
+            setup = await check(connection, identity, options.rate_hz)
+            self._judge.checks_antenna = setup.checks_antenna
+            self._judge.watch_line(None)  # the set-up would raise the baud rate
+            return setup
         self._announce(State.CONFIGURING, f"{identity.model}, {identity.firmware}")
-        options = self.options
         setup = await configure(
             connection,
             identity,
@@ -152,9 +159,10 @@ class LiveSource(Source):
             baud=options.baud,
             rate_hz=options.rate_hz,
         )
-        self._judge.watch_line(setup.baud if setup.port else self._link.baud)
+        self._judge.watch_line(setup.baud)
         self._judge.checks_antenna = setup.checks_antenna
         self._counter.promised_interval_s = 1 / options.rate_hz
+        self._log(logging.INFO, f"set up {setup.port}, and the rate, signals and dynamic model that all ports share")
         if setup.skipped:
             self._log(logging.INFO, f"skipped what this firmware lacks: CFG_{', CFG_'.join(setup.skipped)}")
         for text in setup.warnings:
@@ -163,7 +171,7 @@ class LiveSource(Source):
 
     async def _watch(self, connection: Connection, setup: Setup | None) -> None:
         """Say why no measurements come, and raise when starting afresh may help."""
-        since_s = now_s = time.monotonic()
+        since_s = now_s = polled_s = time.monotonic()
         if self.status.state == State.CONFIGURING:
             self._announce(State.WAITING, "configured; waiting for satellites")
         while True:
@@ -175,6 +183,9 @@ class LiveSource(Source):
             silence_s = max(SILENCE_S, 2.5 * interval_s / self.options.speed)
             idle_s = now_s - max(since_s, self._measured_s)
             talking = now_s - (connection.last_bytes_s or -math.inf) < silence_s
+            if setup and self.options.check_only and now_s - polled_s > _POLL_S:
+                polled_s = now_s
+                self._poll(connection)
             unreported_s = now_s - max(since_s, self._judge.reported_s) if setup and setup.reports_status else 0.0
             # Our status messages stop when the settings in RAM are gone, even where saved ones keep the data coming.
             if unreported_s > (silence_s if idle_s > silence_s else _STATUS_OVERDUE_S):
@@ -185,6 +196,12 @@ class LiveSource(Source):
                 if idle_s > max(_GIVE_UP_S, 2 * silence_s):
                     raise LinkError(detail, remedy, 0.0)
                 self._announce(State.WAITING, detail, remedy)
+
+    def _poll(self, connection: Connection) -> None:
+        """Ask for what the set-up would have switched on. Navigation data cannot be asked for."""
+        self._update(polled=self.status.polled or not self._counter.epochs)
+        for kind in (messages.MON_RF, SEC_SIG, NAV_STATUS, *[rawx.KIND] * self.status.polled):
+            connection.link.write(messages.poll(kind))
 
     def _why_idle(self, configured: bool, talking: bool) -> tuple[str, str]:
         if not talking:
@@ -203,13 +220,16 @@ class LiveSource(Source):
             return "the stream has no GPS or Galileo measurements", "Choose a mountpoint with RTCM 3 MSM4 to MSM7."
         if self.options.listen_only:
             return _NO_RAW, "Enable RXM-RAWX and RXM-SFRBX on it and check its antenna, or remove listen_only."
-        return f"{_NO_RAW} and does not answer", "Check the wire to its RX pin, and that it is a u-blox receiver."
+        return (
+            f"{_NO_RAW} and does not answer",
+            "Check the wire to its RX pin, and that it is a u-blox with UBX output on.",
+        )
 
     async def _take(self, data: bytes) -> list[bytes]:
         now_s, judge = time.monotonic(), self._judge
         batch = self._decoder.feed(data)
         frames = self._decoder.take_frames()
-        judge.hear(len(data), frames, now_s)
+        judge.receive(len(data), frames, self._decoder.spoofing.state, now_s)
         self._name_left_out(now_s)
         if self.options.airborne:
             self._note_geoid(frames)
@@ -233,9 +253,9 @@ class LiveSource(Source):
 
     def _name_left_out(self, now_s: float) -> None:
         """The log keeps count. The status shows only the first case, since an alarm that always stands is ignored."""
-        for text in self._decoder.facts.warnings:
-            topic = text.rpartition(" (")[0] if text.startswith("Left out") else text
-            if topic not in self._named and L5_NOT_HEALTHY not in text:  # which the settings ask for
+        for topic, text in self._decoder.facts.warnings_by_topic.items():
+            # The settings ask for the first of these, and the receiver's health tells of the second.
+            if topic not in self._named and topic not in (L5_NOT_HEALTHY, SPOOFED):
                 self._judge.warn(topic, text, now_s + _LEFT_OUT_SHOWN_S)
             elif self._named.get(topic) != text:
                 self._log(logging.INFO, text, topic)

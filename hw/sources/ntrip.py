@@ -8,9 +8,9 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from gbas_core.errors import InputError
-from gbas_formats.secret_files import read_secret
+from gbas_formats.secret_files import password_place, read_password, without_secrets
 from gbas_formats.typed_values import host_and_port
-from hw.links.addresses import split_url, without_secrets
+from hw.links.addresses import split_url
 from hw.links.pipes import CONNECT_TIMEOUT_S, READ_BYTES, LinkError, TcpLink
 from hw.sources.base import SourceOptions
 
@@ -24,13 +24,13 @@ class NtripLink(TcpLink):
     writable = False
 
     def __init__(self, address: str, options: SourceOptions, base: Path) -> None:
-        if re.search(r"://[^@]*:.*@", address, re.DOTALL):
+        if re.search(r"://.*(:|%3a).*@", address, re.DOTALL | re.IGNORECASE):
             raise InputError(
                 f"{without_secrets(address)} has a password in it, which would end up in logs and recordings. "
-                f"Put it in the environment variable {options.password_env}, or in a file named by password_file."
+                f"Put it in {password_place(options.password_env, None)}, or in a file named by password_file."
             )
         parts = split_url(address, _FORM)
-        if not (mount := parts.path.strip("/")) or parts.query or "@" in mount:
+        if not (mount := parts.path.strip("/")) or parts.query or parts.fragment or re.search(r"[@:;,&=]", mount):
             raise InputError(f"{without_secrets(address)!r} names no usable mountpoint. Write {_FORM}.")
         if options.unique_id:
             raise InputError("A caster's receiver cannot be asked. Remove unique_id.")
@@ -50,12 +50,12 @@ class NtripLink(TcpLink):
     def _password(self, options: SourceOptions, base: Path) -> str:
         if options.password_file:
             path = base / os.path.expanduser(options.password_file)
-            if not (password := read_secret(path, "NTRIP password").strip(" \t\n")):
+            if not (password := read_password(path, "NTRIP password").strip(" \t\n")):
                 raise InputError(f"{path} is empty. Put the NTRIP password in it.")
             return password
         if options.password_env not in os.environ:
             raise InputError(
-                f"{self.address} has a user but no password. Set the environment variable {options.password_env} "
+                f"{self.address} has a user but no password. Set {password_place(options.password_env, None)} "
                 "(to nothing, if the caster wants none), or name a file in password_file."
             )
         return os.environ[options.password_env]

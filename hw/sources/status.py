@@ -26,6 +26,7 @@ class ReceiverStatus:
     antenna: str = "unknown"  # ok, short, open
     jamming: str = "unknown"  # ok, warning, critical
     spoofing: str = "unknown"  # ok, indicated, affirmed
+    polled: bool = False  # in a check, it sends no raw data by itself: epochs are asked for, and no ephemeris comes
     tells_geoid: bool = False  # or will, once it has a position of its own
     geoid_m: float | None = None  # the sea above the ellipsoid, by its model
     epochs: int = 0

@@ -1,4 +1,7 @@
-"""Setting a receiver up for GBAS. Everything goes to RAM, so a power cycle gives its owner's settings back."""
+"""Setting a receiver up for GBAS. Everything goes to RAM, so a power cycle gives its owner's settings back.
+
+Output settings change on our own port only. The rate, the signals and the dynamic model are common to all ports.
+"""
 
 import asyncio
 from collections.abc import Mapping
@@ -10,6 +13,7 @@ from hw.ublox.connection import FAST_BAUD, Connection
 from hw.ublox.messages import Identity
 
 _FASTER_BAUD = 460_800  # at 10 Hz, three bands would fill the usual rate, and each epoch would take 90 ms to arrive
+_RATE_WITH_ALL_SYSTEMS_HZ = 2.0  # above it, or on a UART, unused constellations would cost epochs
 _FIRST_PROTOCOL_WITH_KEYS = 27.0
 _FIRST_PROTOCOL_WITH_OUTPUT_PORT = 40.0  # before it, those bits of MON-COMMS are not to be trusted
 _STATIONARY, _AIRBORNE_2G = 2, 7
@@ -17,6 +21,8 @@ _ERRORS_AND_WARNINGS = 0b11
 _SIGNAL_RESTART_S = 0.5
 _BAUD_CHANGE_S = 0.2
 _REFUSED_RETRY_S = 10.0
+
+_BY_HAND = "Enable RXM-RAWX and RXM-SFRBX with u-center, save them, and set listen_only = true."
 
 _UARTS = ("UART1", "UART2")
 _OPEN_DETECTION = {"HW_ANT_CFG_OPENDET": 1}
@@ -31,7 +37,7 @@ _UNUSED_SYSTEMS = {f"SIGNAL_{system}_ENA": 0 for system in ("GLO", "BDS", "SBAS"
 class Setup:
     """How it went."""
 
-    port: str | None = None
+    port: str
     baud: int | None = None  # of the receiver's UART, if we are known to be on one
     checks_antenna: bool = False  # otherwise it reports a missing antenna as good
     reports_status: bool = False
@@ -39,10 +45,26 @@ class Setup:
     warnings: list[str] = field(default_factory=list)
 
 
-def allow_answers(connection: Connection) -> None:
-    """A receiver whose UBX output is switched off hears us, but cannot answer. Old firmware refuses it for UART2."""
-    for port in ("USB", "UART1", "UART2"):
-        connection.link.write(messages.set_in_ram({f"{port}OUTPROT_UBX": 1}))
+async def allow_answers(connection: Connection) -> Identity | None:
+    """A receiver whose UBX output is off on our port cannot say which port that is, so they are tried in turn.
+
+    This is the last resort for one that neither answers nor measures. Switching the protocol on starts no message.
+    """
+    link = connection.link
+    for port in ("USB",) if link.native_usb else _UARTS if link.baud else (*_UARTS, "USB"):
+        link.write(messages.set_in_ram({f"{port}OUTPROT_UBX": 1}))
+        if identity := await connection.identify(tries=1):
+            return identity
+    return None
+
+
+async def check(connection: Connection, identity: Identity, rate_hz: float) -> Setup:
+    """Whether `configure` can be expected to work. It only asks, and changes nothing."""
+    setup = Setup(await _find_port(connection, identity))
+    if await connection.get(required := _required(setup.port, rate_hz)) is None:
+        raise _refusal(identity, [name for name in required if not await connection.get([name])], rate_hz)
+    setup.checks_antenna = await connection.get(_OPEN_DETECTION) == _OPEN_DETECTION
+    return setup
 
 
 async def configure(
@@ -54,14 +76,7 @@ async def configure(
     baud: int | None,
     rate_hz: float,
 ) -> Setup:
-    if identity.protocol is not None and identity.protocol < _FIRST_PROTOCOL_WITH_KEYS:
-        raise LinkError(
-            f"the {identity.model} ({identity.firmware}) is older than generation 9, and cannot be configured here",
-            "Enable RXM-RAWX and RXM-SFRBX with u-center, save them, and set listen_only = true.",
-            _REFUSED_RETRY_S,
-        )
     setup = Setup(await _find_port(connection, identity))
-    ports = [setup.port] if setup.port else ["USB", "UART1"]
     if connection.link.baud and setup.port != "USB":
         least_baud = _FASTER_BAUD if rate_hz > RATE_HZ else FAST_BAUD
         await _raise_baud(connection, setup.port, baud or max(connection.link.baud, least_baud))
@@ -69,9 +84,16 @@ async def configure(
         setup.baud = rate[f"{setup.port}_BAUDRATE"]
     setup.checks_antenna = await connection.get(_OPEN_DETECTION) == _OPEN_DETECTION
     await _choose_signals(connection, identity, setup, l5_health_override)
-    setup.skipped += await _apply(connection, _optional(ports, airborne, rate_hz))
+    if setup.port != "USB" or rate_hz > _RATE_WITH_ALL_SYSTEMS_HZ:
+        setup.skipped += await _apply(connection, _UNUSED_SYSTEMS)
+    setup.skipped += await _apply(connection, _optional(setup.port, airborne, rate_hz))
+    if airborne and (await connection.get(["TMODE_MODE"]) or {}).get("TMODE_MODE"):
+        setup.warnings.append(
+            "The receiver is in base mode, so it assumes that it stands still and tells no geoid. "
+            "Switch CFG_TMODE_MODE off with u-center before it flies."
+        )
     setup.reports_status = not any("MON_RF" in name for name in setup.skipped)
-    required = _required(ports, rate_hz)
+    required = _required(setup.port, rate_hz)
     if refused := await _apply(connection, required):
         raise _refusal(identity, refused, rate_hz)
     # An acknowledgement names no request, so a very late one can be taken for another's. Reading back cannot.
@@ -81,30 +103,25 @@ async def configure(
     return setup
 
 
-def _required(ports: list[str], rate_hz: float) -> dict[str, int]:
-    outputs = {f"MSGOUT_UBX_RXM_{message}_{port}": 1 for port in ports for message in ("RAWX", "SFRBX")}
+def _required(port: str, rate_hz: float) -> dict[str, int]:
+    outputs = {f"MSGOUT_UBX_RXM_{message}_{port}": 1 for message in ("RAWX", "SFRBX")}
     return {"RATE_MEAS": round(1000 / rate_hz), "RATE_NAV": 1, **outputs}
 
 
-def _optional(ports: list[str], airborne: bool, rate_hz: float) -> dict[str, int]:
+def _optional(port: str, airborne: bool, rate_hz: float) -> dict[str, int]:
     each_second = round(rate_hz)
-    settings = {"RATE_TIMEREF": 1, "NAVSPG_DYNMODEL": _AIRBORNE_2G if airborne else _STATIONARY, "ITFM_ENABLE": 1}
-    if airborne:
-        settings["TMODE_MODE"] = 0  # and would hold on to its surveyed position
-        settings |= {f"MSGOUT_UBX_NAV_PVT_{port}": each_second for port in ports}  # for its geoid
-    for port in ports:
-        settings |= {
-            f"{port}OUTPROT_NMEA": 0,
-            f"{port}OUTPROT_RTCM3X": 0,  # a former base station would send every measurement twice
-            f"INFMSG_UBX_{port}": _ERRORS_AND_WARNINGS,
-            f"MSGOUT_UBX_MON_RF_{port}": each_second,
-            f"MSGOUT_UBX_SEC_SIG_{port}": each_second,
-        }
-    # The ports share one buffer: a UART that our rate chokes would cost us data, although nobody reads it.
-    if len(ports) == 1:
-        idle = [port for port in _UARTS if port not in ports]
-        settings |= {f"{port}OUTPROT_{protocol}": 0 for port in idle for protocol in ("UBX", "NMEA")}
-    return settings
+    return {
+        "RATE_TIMEREF": 1,
+        "NAVSPG_DYNMODEL": _AIRBORNE_2G if airborne else _STATIONARY,
+        "ITFM_ENABLE": 1,
+        f"{port}OUTPROT_NMEA": 0,
+        f"{port}OUTPROT_RTCM3X": 0,  # a former base station would send every measurement twice
+        f"INFMSG_UBX_{port}": _ERRORS_AND_WARNINGS,
+        f"MSGOUT_UBX_MON_RF_{port}": each_second,
+        # The spoofing flag may be up for a single epoch. Older firmware has it in NAV-STATUS alone.
+        f"MSGOUT_UBX_SEC_SIG_{port}": 1,
+        f"MSGOUT_UBX_NAV_STATUS_{port}": 1,
+    } | ({f"MSGOUT_UBX_NAV_PVT_{port}": each_second} if airborne else {})  # for its geoid
 
 
 def _refusal(identity: Identity, names: list[str], rate_hz: float = RATE_HZ) -> LinkError:
@@ -116,8 +133,11 @@ def _refusal(identity: Identity, names: list[str], rate_hz: float = RATE_HZ) -> 
     )
 
 
-async def _find_port(connection: Connection, identity: Identity) -> str | None:
+async def _find_port(connection: Connection, identity: Identity) -> str:
     """Which of the receiver's ports we are on, since each has its own output settings."""
+    if identity.protocol is not None and identity.protocol < _FIRST_PROTOCOL_WITH_KEYS:
+        detail = f"the {identity.model} ({identity.firmware}) is older than generation 9, and cannot be configured here"
+        raise LinkError(detail, _BY_HAND, _REFUSED_RETRY_S)
     if connection.link.native_usb:
         return "USB"
     kinds = [messages.CFG_PRT]
@@ -126,29 +146,20 @@ async def _find_port(connection: Connection, identity: Identity) -> str | None:
     for kind in kinds:
         if (answer := await connection.poll(kind, tries=2)) and (port := messages.read_port(answer)):
             return port
-    return None
+    raise LinkError("the receiver does not say which of its ports this is", _BY_HAND, _REFUSED_RETRY_S)
 
 
-async def _raise_baud(connection: Connection, port: str | None, baud: int) -> None:
+async def _raise_baud(connection: Connection, port: str, baud: int) -> None:
     link = connection.link
     if baud == link.baud:
         return
     # The acknowledgement may be lost in the change, so the proof is an answer at the new rate.
-    if await connection.set({f"{port or 'UART1'}_BAUDRATE": baud}, tries=1, patience_s=_BAUD_CHANGE_S) is False:
+    if await connection.set({f"{port}_BAUDRATE": baud}, tries=1, patience_s=_BAUD_CHANGE_S) is False:
         raise LinkError(f"the receiver refuses {baud} baud", "Set `baud` to 115200, 230400 or 460800, or omit it.")
     await asyncio.sleep(0.1)
-    former_baud = link.baud
     await link.set_baud(baud)
     if await connection.poll(messages.MON_VER, tries=3):
         return
-    if port is None and former_baud:
-        await link.set_baud(former_baud)
-        if await connection.poll(messages.MON_VER, tries=3):
-            raise LinkError(
-                "the receiver does not say which of its ports this is, and it is not UART1",
-                "Use UART1 or USB. Or enable RXM-RAWX and RXM-SFRBX with u-center, and set listen_only = true.",
-                _REFUSED_RETRY_S,
-            )
     raise LinkError(
         f"the receiver does not answer at {baud} baud",
         "Shorten the wires or use USB. Or power it off and on, and set baud = 115200.",
@@ -205,4 +216,3 @@ async def _choose_signals(connection: Connection, identity: Identity, setup: Set
                 "GPS satellites flag L5 as unhealthy, so only Galileo has a second frequency. "
                 "Set l5_health_override = true to use GPS L5 regardless."
             )
-    setup.skipped += await _apply(connection, _UNUSED_SYSTEMS)

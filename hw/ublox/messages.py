@@ -18,9 +18,9 @@ _PORTS = {1: "UART1", 2: "UART2", 3: "USB"}
 _OUTPUT_PORTS = {2: "UART1", 3: "UART2", 4: "USB"}  # MON-COMMS counts from "unknown"
 _ANTENNA = {2: "ok", 3: "short", 4: "open"}
 _JAMMING = {1: "ok", 2: "warning", 3: "critical"}
-_SPOOFING = {1: "ok", 2: "indicated", 3: "affirmed"}
 _RF_BLOCK_BYTES = (20, 24)
-_FIXES_WITH_HEIGHT = (3, 4, 5)  # in three dimensions, with dead reckoning, and at a surveyed position
+_FIXES_WITH_HEIGHT = (3, 4)  # in three dimensions, and with dead reckoning; base mode keeps the position of its survey
+_GGA_WITHOUT_POSITION = (None, "", 0, 7)  # no fix, or base mode
 MAX_GEOID_M = 120
 
 
@@ -104,14 +104,11 @@ def read_port(frame: bytes) -> str | None:
 
 
 def read_health(frame: bytes) -> dict[str, str]:
-    """What a frame says of `antenna`, `jamming` and `spoofing`, if anything."""
+    """What a frame says of `antenna` and `jamming`, if anything."""
     if kind_of(frame) == MON_RF:
         return _read_rf(payload_of(frame))
-    if kind_of(frame) == SEC_SIG and hasattr(message := _parse(frame), "spoofingState"):
-        health = {"spoofing": _SPOOFING.get(message.spoofingState if message.spfDetEnabled else 0, "unknown")}
-        if message.jamDetEnabled:
-            health["jamming"] = _JAMMING.get(message.jammingState, "unknown")
-        return health
+    if kind_of(frame) == SEC_SIG and getattr(message := _parse(frame), "jamDetEnabled", False):
+        return {"jamming": _JAMMING.get(message.jammingState, "unknown")}
     return {}
 
 
@@ -134,7 +131,10 @@ def read_geoid_m(frame: bytes) -> float | None:
     if kind_of(frame) == NAV_PVT and hasattr(pvt := _parse(frame), "hMSL"):
         if pvt.fixType in _FIXES_WITH_HEIGHT and not getattr(pvt, "invalidLlh", False):
             geoid_m = (pvt.height - pvt.hMSL) / 1000
-    elif frame[:1] + frame[3:6] == b"$GGA" and getattr(gga := _parse(frame), "quality", False):
+    elif (
+        frame[:1] + frame[3:6] == b"$GGA"
+        and getattr(gga := _parse(frame), "quality", None) not in _GGA_WITHOUT_POSITION
+    ):
         geoid_m = getattr(gga, "sep", None)
     return geoid_m if isinstance(geoid_m, float) and abs(geoid_m) <= MAX_GEOID_M else None
 

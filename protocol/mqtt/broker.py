@@ -15,7 +15,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from gbas_core.errors import InputError
-from gbas_formats.secret_files import read_secret
+from gbas_formats.secret_files import password_place, read_password, read_secret, without_secrets
 from gbas_formats.typed_values import host_and_port
 
 LOCALHOST = "127.0.0.1"
@@ -50,8 +50,9 @@ class BrokerSettings(BaseModel):
         if host is None:
             return None
         host = host.strip().removeprefix("[").removesuffix("]")
-        with suppress(UnicodeError):
-            if host.encode("idna") and host.isprintable() and host.count(":") != 1 and not set(host) & set("/ @]"):
+        with suppress(ValueError):
+            is_bare = ipaddress.ip_address(host) if ":" in host else not set(host) & set("/ @]")
+            if is_bare and host.encode("idna") and host.isprintable():
                 return host
         raise ValueError('give only a name or an address, such as "broker.example.org"; port and tls are separate keys')
 
@@ -100,7 +101,7 @@ class BrokerSettings(BaseModel):
 
     @property
     def password_source(self) -> str:
-        return f"the file {self.password_file}" if self.password_file else f"the variable {self.password_env}"
+        return password_place(self.password_env, self.password_file)
 
     def anchored(self, folder: Path) -> Self:
         """With relative paths taken from the settings file's folder."""
@@ -111,10 +112,11 @@ class BrokerSettings(BaseModel):
         if self.username is None:
             return None
         file = self.password_file
-        password = read_secret(file, "broker password") if file else os.environ.get(self.password_env, "")
+        password = read_password(file, "broker password") if file else os.environ.get(self.password_env, "")
         if not password or "\n" in password:
             raise InputError(
-                f"The broker account {self.username!r} has no password. Put it, on one line, in {self.password_source}."
+                f"The broker account {without_secrets(self.username)!r} has no password. "
+                f"Put it, on one line, in {self.password_source}."
             )
         return password
 

@@ -12,6 +12,7 @@ from typing import Any
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
+from gbas_formats.secret_files import without_secrets
 from protocol.mqtt.broker import BrokerSettings
 
 KEEPALIVE_S = 5
@@ -19,7 +20,7 @@ KEEPALIVE_S = 5
 TIMEOUT_S = KEEPALIVE_S + 2.0
 _GOODBYE_S = 1.0
 
-# paho logs each lost socket as an error. `Link` says it once, with the remedy.
+# paho logs each lost socket as an error. `BrokerLink` says it once, with the remedy.
 _client_log = logging.getLogger(f"{__name__}.client")
 _client_log.setLevel(logging.CRITICAL)
 
@@ -29,7 +30,7 @@ class RefusedError(aiomqtt.MqttError):
 
 
 class _Client(aiomqtt.Client):
-    """Mends what aiomqtt 2.5 does when the broker goes away."""
+    """Mends what aiomqtt 2.5 does when the broker goes away. It has no public hook for that, hence the version cap."""
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         """aiomqtt watches the socket a moment later, when it may be closed and its number given to the next one."""
@@ -91,7 +92,7 @@ def describe_refusal(settings: BrokerSettings, error: Exception) -> str | None:
         if settings.username is None:
             return f"{broker} wants a username and a password. Set username under [broker]."
         return (
-            f"{broker} refused the username {settings.username!r} or its password. "
+            f"{broker} refused the username {without_secrets(settings.username)!r} or its password. "
             f"Check the username, and the password in {settings.password_source}."
         )
     if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):

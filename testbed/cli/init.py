@@ -58,7 +58,7 @@ def _missing_keys(private: Path, public: Path) -> dict[Path, bytes]:
 def _absolute(source: str) -> str:
     """Check a source, and make a file's path absolute so that it holds from any folder."""
     if not source.isprintable():
-        raise InputError(f"{source!r} is not a usable source. Write a serial port, tcp://HOST:PORT or a file name.")
+        raise InputError("A source has an invisible character. Write a serial port, tcp://HOST:PORT or a file name.")
     make_source(source)
     path = os.path.expanduser(source)
     return os.path.abspath(path) if os.path.lexists(path) else source

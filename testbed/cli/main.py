@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperOption
 
-from gbas_core.errors import InputError
+from gbas_core.errors import InputError, without_credentials
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -103,6 +103,6 @@ def main() -> None:
     except OSError as error:
         if error.filename is None and error.errno not in _NO_SPACE:
             raise
-        where = error.filename or "cannot write"
+        where = without_credentials(str(error.filename or "cannot write"))
         print(f"gbas: {where}: {error.strerror}. Check the path, its permissions and the disk.", file=sys.stderr)
         sys.exit(2)

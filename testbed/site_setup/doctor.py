@@ -1,6 +1,7 @@
-"""Trying everything that a site or an aircraft needs, without publishing anything."""
+"""Trying everything that a site or an aircraft needs, without publishing anything or changing a receiver's settings."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from airborne_client.aircraft import Aircraft, load_aircraft
@@ -27,6 +28,10 @@ File = Site | DraftSite | Aircraft
 
 _ENOUGH_S = 40.0  # every satellite has then sent its whole ephemeris
 _ENOUGH_WITH_NAV_S = 5.0
+_NO_NAVIGATION_DATA = (
+    "Its position needs navigation data, which it sends only once `gbas survey` or the service has set it up. "
+    "Check again after one of them has run, or name a navigation file in `nav`."
+)
 
 
 def load(path: Path) -> File:
@@ -50,8 +55,14 @@ async def examine(file: File, most_s: float) -> list[Finding]:
     receivers = [file.receiver] if isinstance(file, Aircraft) else file.receivers
     samples = [Sample(file.make_source(receiver, "", airborne)) for receiver in receivers]
     live = [sample for sample in samples if not sample.source.file]
-    enough_s = _ENOUGH_WITH_NAV_S if nav else _ENOUGH_S
-    await take_samples(live, lambda: all(sample.gave_up or sample.span_s >= enough_s for sample in live), most_s)
+    for sample in live:
+        sample.source.options = replace(sample.source.options, check_only=True)
+
+    def has_enough(sample: Sample) -> bool:
+        awaits_ephemerides = not (nav or sample.source.status.polled)
+        return sample.gave_up or sample.span_s >= (_ENOUGH_S if awaits_ephemerides else _ENOUGH_WITH_NAV_S)
+
+    await take_samples(live, lambda: all(map(has_enough, live)), most_s)
     findings += _judge(samples, _claimed_positions(file, len(samples)), nav)
     return [*findings, await _check_broker(file), receiver_checks.check_clock(samples)]
 
@@ -95,7 +106,10 @@ def _judge(samples: Sequence[Sample], claimed: Sequence[Position | None], nav: l
         if not len(observations := sample.thinner.observations()):
             continue
         yield from receiver_checks.check_signals(observations, subject)
-        position = receiver_checks.check_position(locate(observations, store), claimed_m, subject)
+        if (own := locate(observations, store)) is None and sample.source.status.polled:
+            yield Finding(Grade.UNCHECKED, subject, _NO_NAVIGATION_DATA)
+            continue
+        position = receiver_checks.check_position(own, claimed_m, subject)
         yield position
         if position.verdict != Grade.OK or claimed_m is None:
             continue

@@ -41,14 +41,16 @@ def check_receiver(sample: Sample, subject: str) -> Iterator[Finding]:
     else:
         facts = [status.model, status.firmware, status.unique_id and f"id {status.unique_id}"]
         facts += [
-            f"{1 / status.interval_s:g} Hz" if status.interval_s else "",
+            f"{1 / status.interval_s:g} Hz" if status.interval_s and not status.polled else "",
             f"{status.baud} baud" * bool(status.baud),
         ]
         yield Finding(Grade.OK, subject, f"{source.address}: {', '.join(filter(None, facts)) or 'running'}.")
         if unknown := [item for item in ("antenna", "jamming") if getattr(status, item) == "unknown"]:
             yield Finding(Grade.UNCHECKED, subject, f"It does not report its {' or '.join(unknown)} state.")
     yield from (Finding(Grade.WARNING, subject, text) for text in status.warnings)
-    if status.lost_epochs > 1:  # one can go while the rate is changed
+    if status.spoofing in ("indicated", "affirmed"):
+        yield Finding(Grade.PROBLEM, subject, "Its spoofing flag is up, so there would be no service.")
+    if status.lost_epochs > 1 and not status.polled:  # one can go as the port is opened
         text = f"{status.lost_epochs} epochs were lost, and {status.epochs} came. Check the cable or the network."
         yield Finding(Grade.WARNING, subject, text)
 

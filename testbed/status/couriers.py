@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gbas_core.errors import InputError
-from gbas_formats.secret_files import read_secret
+from gbas_formats.secret_files import read_secret, variable_name
 from gbas_formats.text import printable
 from lgf_service.site import NotificationSettings, Site
 from testbed.status.notices import Notice
@@ -108,7 +108,10 @@ def couriers(site: Site, settings: NotificationSettings) -> list[Courier]:
         origin = str(path := site.beside(settings.urls_file))
         text = read_secret(path, "list of notification URLs")
     else:
-        origin, text = f"the environment variable {settings.urls_env}", os.environ.get(settings.urls_env, "")
+        origin, text = (
+            f"the environment variable {variable_name(settings.urls_env)}",
+            os.environ.get(settings.urls_env, ""),
+        )
     lines = (line.partition(" #")[0] for line in text.splitlines() if not line.lstrip().startswith("#"))
     urls = list(dict.fromkeys(word.strip("\"',") for line in lines for word in line.split()))
     if not 1 <= len(urls) <= _MAX_URLS:

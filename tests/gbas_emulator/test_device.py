@@ -73,7 +73,7 @@ def test_the_driver_reads_a_real_f9ps_version_and_the_other_forms_of_status():
     short_block = frame(messages.MON_RF, bytes([0, 1, 0, 0, 0, 2, 3]) + bytes(17))
     assert messages.read_health(short_block) == {"antenna": "short", "jamming": "warning"}
     version_1 = frame(messages.SEC_SIG, bytes([1, 0, 0, 0, 0b111, 0, 0, 0, 0b101, 0, 0, 0]))
-    assert messages.read_health(version_1) == {"jamming": "critical", "spoofing": "indicated"}
+    assert messages.read_health(version_1) == {"jamming": "critical"}
 
 
 KINDS = [b"\x06\x8a", b"\x06\x8b", b"\x06\x00", b"\x0a\x04", b"\x0a\x38", b"\x27\x03", b"\x27\x09"]
@@ -85,7 +85,7 @@ def test_no_frame_upsets_either_end(kind, payload):
     message = frame(kind, payload)
     answers = device().answer(message)
     assert Framer().feed(b"".join(answers)) == answers
-    assert set(messages.read_health(message)) <= {"antenna", "jamming", "spoofing"}
+    assert set(messages.read_health(message)) <= {"antenna", "jamming"}
     assert messages.read_identity(message).model.isprintable()
     assert messages.read_port(message) in (None, "UART1", "UART2", "USB")
     assert len(messages.read_unique_id(message)) <= 12

@@ -2,6 +2,8 @@
 
 import asyncio
 import gzip
+import re
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -43,12 +45,13 @@ async def test_only_ram_is_written_and_qzss_stays_on_with_gps():
     assert {(change.ram, change.bbr, change.flash) for change in changes} == {(1, 0, 0)}
 
 
-@pytest.mark.parametrize(("airborne", "model", "time_mode"), [(False, 2, 2), (True, 7, 0)])
+@pytest.mark.parametrize(("airborne", "model"), [(False, 2), (True, 7)])
 @on_a_jumping_clock
-async def test_the_dynamic_model_suits_the_role(airborne, model, time_mode):
+async def test_the_dynamic_model_suits_the_role_and_base_mode_is_left_alone(airborne, model):
     async with Rig(SourceOptions(airborne=airborne), saved={"TMODE_MODE": 2}) as rig:
         await rig.settle()
-        assert (rig.settings["NAVSPG_DYNMODEL"], rig.settings["TMODE_MODE"]) == (model, time_mode)
+        assert (rig.settings["NAVSPG_DYNMODEL"], rig.settings["TMODE_MODE"]) == (model, 2)
+    assert ["base mode" in text for text in rig.status.warnings] == [True] * airborne
 
 
 @pytest.mark.parametrize("baud", [9600, 19_200, 57_600, 115_200, 460_800, 921_600])
@@ -73,11 +76,28 @@ async def test_a_baud_rate_that_the_receiver_lacks_is_named():
         assert rig.status.detail == "the receiver refuses 100000 baud"
 
 
+@pytest.mark.parametrize("airborne", [False, True])
+@pytest.mark.parametrize("port", ["USB", "UART1", "UART2"])
 @on_a_jumping_clock
-async def test_on_usb_the_uarts_are_hushed_since_they_share_its_buffer():
-    async with Rig(wiring="USB") as rig:
+async def test_no_setting_of_another_port_is_written(port, airborne):
+    async with Rig(SourceOptions(airborne=airborne), wiring=port, saved={"UART2OUTPROT_UBX": 1}) as rig:
         await rig.settle()
-        assert (rig.status.baud, rig.settings["UART1OUTPROT_NMEA"], rig.settings["UART1_BAUDRATE"]) == (None, 0, 38_400)
+    changes = [UBXReader.parse(f, msgmode=SET) for f in Framer().feed(rig.cable.written) if f[2:4] == b"\x06\x8a"]
+    written = " ".join(name for change in changes for name in vars(change))
+    assert set(re.findall("USB|UART1|UART2", written)) == {port} and "TMODE" not in written
+
+
+@pytest.mark.parametrize("model", ["f9p", "f9p-old"])
+@on_a_jumping_clock
+async def test_the_spoofing_flag_marks_the_epochs_until_a_minute_after_it_falls(model):
+    async with Rig(model=model) as rig:
+        await rig.settle()
+        rig.receiver.spoofing, raised_s = "indicated", time.monotonic()
+        await asyncio.sleep(0.5)
+        rig.receiver.spoofing = "ok"
+        await asyncio.sleep(70)
+    marked_s = [one.arrived_s - raised_s for one in rig.readings if one.batch.observations.spoofed.any()]
+    assert marked_s[0] < 1.1 and 60 < marked_s[-1] < 62 and np.diff(marked_s).max() < 0.6
 
 
 @pytest.mark.parametrize("bridged", [False, True])
@@ -98,7 +118,7 @@ async def test_a_port_that_cannot_be_told_is_not_blamed_on_the_wires():
     mute = replace(MODELS["x20p"], tells_output_port=False)
     async with Rig(model=mute, wiring="UART2", saved={"UART2OUTPROT_UBX": 1}) as rig:
         await rig.reach("failed")
-    assert "not UART1" in rig.status.detail and "wires" not in rig.status.remedy
+    assert "which of its ports" in rig.status.detail and "wires" not in rig.status.remedy
 
 
 def test_a_real_mon_comms_names_the_port_that_carried_the_recording():
@@ -240,7 +260,7 @@ async def test_antenna_and_jamming_are_reported_until_they_clear(model):
 
 @on_a_jumping_clock
 async def test_what_the_receiver_cannot_check_is_unknown_and_not_ok():
-    blind = replace(MODELS["f9p"], lacks=(*MODELS["f9p"].lacks, "MSGOUT_UBX_SEC"))
+    blind = replace(MODELS["f9p"], lacks=(*MODELS["f9p"].lacks, "MSGOUT_UBX_SEC", "MSGOUT_UBX_NAV_STATUS"))
     async with Rig(model=blind, saved={"HW_ANT_CFG_OPENDET": 0}) as rig:
         await rig.settle()
         assert (rig.status.antenna, rig.status.jamming, rig.status.spoofing) == ("unknown",) * 3
