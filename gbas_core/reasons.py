@@ -66,6 +66,7 @@ class Reason(IntEnum):
     B_SPREAD = Scope.RECEIVER, "the B-values spread more than the broadcast sigma allows"
     ANTENNA_MOVED = Scope.RECEIVER, "the antenna is not where it was surveyed"
     SPOOFING_FLAG = Scope.RECEIVER, "the receiver, or one beside it, reports spoofing"
+    OFFSET_IN_DOUBT = Scope.RECEIVER, "its carriers are left out, as they do not fit its offset from the other antennas"
     POSITION_UNCHECKED = Scope.RECEIVER, "the antenna's position has yet to be checked"
 
     NO_STATION = Scope.SERVICE, "no station data has been received"

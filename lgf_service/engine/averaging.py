@@ -77,7 +77,7 @@ def is_worst(statistic: Floats) -> Bools:
     return statistic >= 0.999 * np.fmax.reduce(statistic, axis=-2, keepdims=True)
 
 
-def average(correction_m: Floats, variance_m2: Floats, admission: Floats) -> Average:
+def average(correction_m: Floats, variance_m2: Floats, admission: Floats | float) -> Average:
     """Weighted by variance and by `admission`, which rises to 1 as a channel joins, so that it makes no step."""
     variance_m2 = np.where(np.isfinite(correction_m), variance_m2, np.nan)
     excess = variance_m2 / np.fmin.reduce(variance_m2, axis=-2, keepdims=True)

@@ -29,6 +29,7 @@ class Corrected:
     filters: dict[Filter, Corrections]
     shares: dict[Filter, Floats]  # (T, R, S) each channel's part in its filter's correction
     channel_reason: NDArray[np.uint8]  # as in GroundResult
+    inconsistent: dict[Filter, Bools]  # (T, R, S) held out for disagreeing with the other receivers
 
 
 class Corrector:
@@ -55,13 +56,14 @@ class Corrector:
         blanks = zip(names, np.isnan(all_m + variance_m2), strict=True)
         reason = np.array([_channel_reason(name, blank, causes, exclusions) for name, blank in blanks])
         usable_m = np.where(reason == Reason.OK, all_m, np.nan)
+        inconsistent: dict[Filter, Bools] = {}
         if usable_m.shape[2] == 1:
             prc_m, own_m2, b_m = usable_m[:, :, 0], variance_m2[:, :, 0], blanked(0.0, usable_m)
             rrc_m_s, shares = filled(rates_m_s[:, :, 0]), 1.0 * np.isfinite(usable_m)
         else:
             usable_m = on_one_clock(usable_m, variance_m2, channels.satellites)
             if self._checked:
-                self._drop_inconsistent(names, usable_m, variance_m2, reason)
+                inconsistent = self._drop_inconsistent(names, usable_m, variance_m2, reason)
             mean = average(usable_m, variance_m2, self._admission(names, usable_m, channels))
             prc_m, own_m2, b_m = mean.value_m, mean.variance_m2, mean.b_m * self._checked
             reason[self._report_fading(mean.excess, channels) & (mean.excess > FADE_FROM)] = Reason.NOISY_CHANNEL
@@ -74,7 +76,7 @@ class Corrector:
         arrays = prc_m, blanked(rrc_m_s, prc_m), sigma_m, b_m.swapaxes(2, 3), _satellite_reason(reason, prc_m)
         faulted = (scopes(reason) == Scope.FAULT) & np.isfinite(prc_m)[:, :, None]
         filters = {name: Corrections(*parts) for name, *parts in zip(names, *arrays, strict=True)}
-        return Corrected(filters, dict(zip(names, shares, strict=True)), (reason * faulted).max(0))
+        return Corrected(filters, dict(zip(names, shares, strict=True)), (reason * faulted).max(0), inconsistent)
 
     def _report_fading(self, excess: Floats, channels: Channels) -> Bools:
         """A channel is out from when it has no weight in some filter until it has its full weight in all.
@@ -90,14 +92,16 @@ class Corrector:
 
     def _drop_inconsistent(
         self, names: list[Filter], aligned_m: Floats, variance_m2: Floats, reason: NDArray[np.uint8]
-    ) -> None:
-        """Blank the corrections that disagree, and tell `reason` which."""
+    ) -> dict[Filter, Bools]:
+        """Blank the corrections that disagree, and tell `reason` and the caller which."""
+        inconsistent = {}
         for index, (name, sigmas) in enumerate(zip(names, inconsistency(aligned_m, variance_m2), strict=True)):
             alarm = Alarm(Reason.INCONSISTENT, sigmas, CONSISTENCY_SIGMAS, "sigmas", (name.mode,), key=name)
-            dropped = self.executive.judge_channels(alarm).channels
+            inconsistent[name] = dropped = self.executive.judge_channels(alarm).channels
             if anywhere(dropped):
                 reason[index][dropped & (reason[index] == Reason.OK)] = Reason.INCONSISTENT
                 aligned_m[index][dropped] = np.nan
+        return inconsistent
 
     def _admission(self, names: list[Filter], usable_m: Floats, channels: Channels) -> Floats:
         memory, time_s = self._memory.begin(channels.satellites), channels.time_s[:, None, None]

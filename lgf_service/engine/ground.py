@@ -24,6 +24,7 @@ from gbas_core.signals import Filter
 from gbas_core.statistics import median
 from lgf_service.engine.antennas import AntennaMonitor
 from lgf_service.engine.averaging import on_one_clock
+from lgf_service.engine.bands.corrector import BandCorrector, sound_channels
 from lgf_service.engine.code_residuals import code_residuals
 from lgf_service.engine.constellations import ConstellationMonitor
 from lgf_service.engine.corrections import Corrector
@@ -65,6 +66,7 @@ class GroundEngine:
         self._corrector = Corrector(settings, self._executive)
         self._fast = Corrector(settings, Executive())
         self._unsmoothed = UnsmoothedCorrector(self._executive, settings.consistency_check)
+        self._bands = BandCorrector(settings, self._executive)
         self._hearing = Memory()
 
     def add_ephemerides(self, ephemerides: Iterable[Ephemeris]) -> None:
@@ -78,7 +80,8 @@ class GroundEngine:
         hidden = outside_view(self._models, self.settings.mask_deg, sky.azimuth_rad, sky.elevation_rad)
         watched = (choice.reason == Reason.OK)[:, None] & ~hidden
         expected_m = np.where(watched, sky.expected_m, np.nan)
-        noise = self._noise.process(channels, np.where(watched.any(1), sky.elevation_rad, np.nan))
+        watched_elevation_rad = np.where(watched.any(1), sky.elevation_rad, np.nan)
+        noise = self._noise.process(channels, watched_elevation_rad)
         raw_m = {name: expected_m - smoothed.range_m for name, smoothed in channels.filters.items()}
         ranges = code_residuals(raw_m, noise, sky, channels.satellites)
         constellations = self._constellations.process(channels, ranges)
@@ -124,6 +127,10 @@ class GroundEngine:
         if self.settings.carriers and channels.steps.iono_free_m:
             pairs = iono_free(channels, noise, self._models, sky.elevation_rad)
             carriers = self._unsmoothed.process(channels, pairs, sky.expected_m, smoothed)
+        bands = {}
+        if self.settings.carriers:
+            sound = sound_channels(channels, causes, exclusions, smoothed.inconsistent)
+            bands = self._bands.process(channels, sky, choice.issue, noise, watched_elevation_rad, sound)
 
         limit_m_s = np.full(expected_m.shape, iono.threshold)
         broadcast = Broadcast(
@@ -136,6 +143,7 @@ class GroundEngine:
             receivers=in_use.sum(1),
             sfcs_sigma_vig_m_per_m=np.full(len(channels.time_s), np.nan),
             carriers=carriers,
+            bands=bands,
         )
         return GroundResult(
             broadcast=broadcast,

@@ -1,12 +1,13 @@
 """What the ground engine is told once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gbas_core.broadcast import Station
 from gbas_core.error_model import DEFAULT_ERROR_MODEL, ErrorModel
 from gbas_core.geodesy import Position
 from gbas_core.plugins import Plugin
 from gbas_core.signals import System
+from lgf_service.engine.bands.antenna_group import antenna_reach_m
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,3 +30,7 @@ class GroundSettings:
     details: bool = False  # fill in GroundResult.details
     # Off only to show that a campaign can fail: no consistency, spread or position check between receivers.
     consistency_check: bool = True
+
+    def __post_init__(self) -> None:
+        reach_m = antenna_reach_m([one.position_ecef_m for one in self.antennas], self.station.reference_ecef_m)
+        object.__setattr__(self, "station", replace(self.station, antenna_reach_m=reach_m))

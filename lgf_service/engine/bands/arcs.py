@@ -12,7 +12,7 @@ from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag
-from gbas_core.signals import Band, iono_free_m, iono_ratio, iono_scale
+from gbas_core.signals import Band, iono_free_m, iono_ratio, iono_scale, wavelength_m
 from gbas_core.statistics import median
 from lgf_service.engine.monitors import step_limit_m
 
@@ -28,11 +28,12 @@ _RATE_SMOOTHING_S = 2.0
 class Arcs:
     """One band."""
 
-    correction_m: Floats  # the expected range less the carrier, with the receiver's clock and the ambiguity in it
+    # The expected range less the carrier, with the ambiguity in it. Most of the receiver's clock has been removed.
+    cycles: Floats
     locked: Bools  # the receiver has held lock since it last measured this carrier
     unbroken: Bools  # and no cycle slip shows
-    clock_step_m: Floats  # (T, R, 1)
-    step_m: Floats  # since that measurement, less the clock's; NaN unless unbroken, and across a change of ephemeris
+    interval_s: Floats  # since that measurement; NaN unless locked
+    step_m: Floats  # over that interval, less the clock's; NaN unless unbroken, and across a change of ephemeris
     surprise_m: Floats  # the step less what the rate predicted; NaN without a rate
     rate_m_s: Floats  # NaN until known
     whole: Bools  # the receiver has resolved the half cycle
@@ -57,7 +58,8 @@ class ArcTracker:
         memory, satellites = self._channels.begin(channels.satellites), channels.satellites
         time_s = channels.time_s[:, None, None]
         receiver_interval_s = self._receivers.since("epoch", channels.present[..., None], time_s, inclusive=False)
-        tropo_rate_m_s = filled((tropo_m - memory.previous("tropo", tropo_m)) / self._epoch_interval_s(time_s))
+        epoch_interval_s = time_s - self._receivers.previous("time", time_s)
+        tropo_rate_m_s = filled((tropo_m - memory.previous("tropo", tropo_m)) / epoch_interval_s)
         steps = {band: self._steps(band, channels, expected_m, issue, receiver_interval_s) for band in channels.tracks}
         jumped = _iono_free_jumps(steps, tropo_rate_m_s, satellites)
         arcs = {}
@@ -71,13 +73,10 @@ class ArcTracker:
             unbroken = own.locked & ~wild & ~(jumped[band] & ~(np.abs(surprise_m) < ON_COURSE_M))
             whole = channels.tracks[band].flags & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0
             step_m = np.where(unbroken, own.step_m, np.nan)
-            arcs[band] = Arcs(
-                own.correction_m, own.locked, unbroken, own.clock_step_m, step_m, surprise_m, rate_m_s, whole
-            )
+            clock_m = self._receivers.recur((band, "clock"), np.ones(own.clock_step_m.shape), own.clock_step_m)
+            cycles = (own.correction_m - clock_m) / wavelength_m(band, satellites)
+            arcs[band] = Arcs(cycles, own.locked, unbroken, own.interval_s, step_m, surprise_m, rate_m_s, whole)
         return arcs
-
-    def _epoch_interval_s(self, time_s: Floats) -> Floats:
-        return time_s - self._receivers.previous("time", time_s)
 
     def _steps(
         self, band: Band, channels: Channels, expected_m: Floats, issue: Ints, receiver_interval_s: Floats
