@@ -12,8 +12,8 @@ from gbas_core.memory import Memory
 from gbas_core.reasons import Action, Event, Reason
 from gbas_core.signals import MODES, Mode
 
-# An excluded item returns once its monitor has been quiet for this many smoothing times, by when a filter has shed
-# most of a fault.
+# An excluded item is readmitted once its monitor has stayed below the threshold for this many smoothing times. By then
+# most of a fault has decayed from the Hatch filter.
 CLEAN_WAIT_TAUS = 1.2
 _UNIT_SUFFIXES = {"m": "_m", "s": "_s", "m/s": "_m_s", "m/s^2": "_m_s2", "dB-Hz": "_dbhz", "sigmas": "_sigmas"}
 
@@ -22,17 +22,17 @@ Causes = list[tuple[Bools | np.bool_, Reason | NDArray[np.uint8]]]  # where each
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """One monitor over a block. The arrays are (T, R, S), or (T, R, 1) for whole receivers."""
+    """One monitor's test over a block. The arrays are (T, R, S), or (T, R, 1) for whole receivers."""
 
     reason: Reason
-    statistic: Floats  # NaN where the monitor has nothing to go by
+    statistic: Floats  # NaN where the monitor has no measurement
     threshold: Floats | float
     unit: str
     modes: tuple[Mode, ...] = MODES  # those that the fault would harm
-    wait_s: float | None = None  # for a wait that does not follow the smoothing time
+    wait_s: float | None = None  # a fixed hold time, in place of `wait_taus`
     wait_taus: float = CLEAN_WAIT_TAUS
     is_floor: bool = False
-    key: str = ""  # keeps apart the memories of alarms that are otherwise alike
+    key: str = ""  # distinguishes the states of alarms that are otherwise alike
     plugin: str = ""
 
     @property
@@ -50,7 +50,7 @@ class Alarm:
     def held(
         self, memory: Memory, time_s: Floats, watched: Bools | np.bool_ = np.True_, smoothing_s: float = SMOOTHING_S
     ) -> Bools:
-        """From each time that it is raised, where `watched`, until the clean wait has passed."""
+        """True from each epoch at which it is raised and `watched`, until its hold time has passed."""
         wait_s = self.wait_taus * smoothing_s if self.wait_s is None else self.wait_s
         return memory.hold(self.name, self.raised & watched, time_s[:, None, None], wait_s)
 
@@ -88,7 +88,7 @@ def monitor_columns(alarms: Iterable[Alarm]) -> dict[str, Floats]:
 def satellite_events(
     memory: Memory, alarm: Alarm, excluded: Bools, seen: Bools, time_s: Floats, satellites: Ints
 ) -> list[Event]:
-    """For (T, 1, S) exclusions. Each event quotes the receiver whose statistic is the largest."""
+    """The events of (T, 1, S) exclusions. Each quotes the receiver whose statistic is the largest."""
     events = []
     for epoch, _, column in memory.changes((alarm.name, "satellite"), excluded, seen):
         lane = int(filled(np.abs(alarm.statistic[epoch, :, column]), -1).argmax())
@@ -99,7 +99,7 @@ def satellite_events(
 
 
 def in_order(events: list[Event]) -> list[Event]:
-    """By time. The sort is stable, so one epoch's events keep the order in which the monitors ran."""
+    """Sort by time. The sort is stable, so one epoch's events keep the order in which the monitors ran."""
     return sorted(events, key=lambda event: event.time_s)
 
 

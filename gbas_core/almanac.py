@@ -1,4 +1,4 @@
-"""One orbit for each satellite of a constellation: all that a study needs of the sky."""
+"""One orbit for each satellite of a constellation, which is enough to predict the geometry."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ class Almanac:
     name: str
     orbits: tuple[Ephemeris, ...]  # by slot, unhealthy ones included
     reference_s: float  # where a study's day starts
-    nominal: bool = False  # holds a designed constellation, which is the sky of no date
+    nominal: bool = False  # it holds a nominal constellation, not the real one of some date
     warnings: tuple[str, ...] = ()
 
     @property
@@ -35,7 +35,7 @@ class Almanac:
         return replace(self, orbits=tuple(orbit for orbit in self.orbits if system_of(orbit.satellite) in systems))
 
     def rolled_over_to(self, near_s: float) -> "Almanac":
-        """If its weeks have only ten bits, the same almanac in the era that is closest to `near_s`."""
+        """Resolve a ten-bit week number to the 1024-week era that is closest to `near_s`."""
         if self.reference_s >= ROLLOVER_S:
             return self
         shift_s = max(round((near_s - self.reference_s) / ROLLOVER_S), 0) * ROLLOVER_S
@@ -52,7 +52,7 @@ def from_ephemerides(name: str, ephemerides: Sequence[Ephemeris], near_s: float 
 
 
 def join(parts: Sequence[Almanac]) -> Almanac:
-    """The first gives the reference time."""
+    """Merge the almanacs of several constellations. The first gives the reference time."""
     owners: dict[int, str] = {}
     for part in parts:
         for orbit in part.orbits:

@@ -15,7 +15,7 @@ Bools = NDArray[np.bool_]
 
 
 def filled(values: Floats, blank: float = 0.0) -> Floats:
-    """With `blank` for each NaN."""
+    """Replace each NaN with `blank`."""
     return np.where(values == values, values, blank)
 
 

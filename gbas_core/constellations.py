@@ -59,7 +59,7 @@ def moved_to(ephemeris: Ephemeris, toe_s: float) -> Ephemeris:
 
 
 def _wrapped(angle_rad: float) -> float:
-    """Into the range that a navigation message can carry."""
+    """Wrap an angle into the range that a navigation message can carry."""
     return (angle_rad + tau / 2) % tau - tau / 2
 
 

@@ -22,7 +22,7 @@ class Exponential:
 
 @dataclass(frozen=True, slots=True)
 class PiecewiseLinear:
-    """Straight lines between points, level beyond the ends."""
+    """Linear interpolation between points, constant beyond the ends."""
 
     elevation_deg: tuple[float, ...]
     values: tuple[float, ...]

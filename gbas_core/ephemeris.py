@@ -22,8 +22,8 @@ class Ephemeris:
     health: int = 0  # the bits as RINEX writes them; 0 is healthy
     toe_s: float  # full GPS time, like every time here
     toc_s: float
-    # When it was on the air: the receiver's last tag before it was complete, or a file's transmission time.
-    # NaN where a file does not say.
+    # When it was received: the receiver's last time tag before it was complete, or a file's transmission time. It is
+    # NaN where a file does not give one.
     heard_s: float = float("nan")
     # A navigation file is known in advance; what a receiver decodes is never used before `heard_s`.
     from_file: bool = False
@@ -55,5 +55,5 @@ class Ephemeris:
 
 
 def middle_toe_s(ephemerides: Sequence[Ephemeris]) -> float | None:
-    """About when these were on the air, which gives a week to a recording that names none."""
+    """The median toe, which gives the week to a recording that does not state it."""
     return sorted(item.toe_s for item in ephemerides)[len(ephemerides) // 2] if ephemerides else None

@@ -1,6 +1,6 @@
 """Which ephemeris to use for each satellite and epoch.
 
-The choice is a function of time and of when each ephemeris was heard, so a replay makes the live one.
+The choice depends only on the time and on when each ephemeris was received, so a replay chooses as the live run did.
 """
 
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from gbas_core.ephemeris_timeline import MISSING, TICKS_PER_S, EphemerisTimeline
 from gbas_core.orbits import ELEMENT_COUNT
 from gbas_core.reasons import Reason
 
-_KEPT_S = 28_800.0  # after toe: four hours of use, and four more as the yardstick for its successor
+_KEPT_S = 28_800.0  # after toe: four hours of use, and four more in which to check its successor
 _PASSED_ON_S = 21_600.0  # after toe
 _SWEEP_S = 1800.0
 # Look-ups search one sorted array whose keys hold the satellite, the issue and the time in separate bits.
@@ -28,7 +28,7 @@ class EphemerisChoice:
     table: Floats  # (ELEMENT_COUNT, T, S) for orbits.propagate; NaN where there is no ephemeris
     issue: Ints  # (T, S); -1 where there is none
     reason: NDArray[np.uint8]  # (T, S); an unhealthy or suspect satellite keeps its table but is not OK
-    jump_m: Floats  # (T, S) from the ephemeris before
+    jump_m: Floats  # (T, S) the distance from the previous ephemeris's position
 
 
 class EphemerisStore:
@@ -65,7 +65,7 @@ class EphemerisStore:
                 self._timelines.pop(slot, None)
 
     def choose(self, time_s: Floats, satellites: Ints, issue: Ints | None = None) -> EphemerisChoice:
-        """The station's choice; or, where `issue` (T, S) is not -1, the ephemeris that another has named."""
+        """The station's own choice or, where `issue` (T, S) is not -1, the ephemeris with that issue of data."""
         index = self._indexed(satellites)
         if len(time_s):
             self._asked_s = float(time_s[0])
@@ -94,7 +94,7 @@ class EphemerisStore:
 
 
 class RecentEphemerides:
-    """What an engine that starts anew must be given: each ephemeris once, in the order in which they came."""
+    """The ephemerides that a restarted engine needs: each one once, in the order of reception."""
 
     def __init__(self) -> None:
         self.items: list[Ephemeris] = []
@@ -112,12 +112,12 @@ class RecentEphemerides:
 
 
 def _is_repeat(item: Ephemeris, before: Ephemeris) -> bool:
-    """The same again, as from another receiver."""
+    """Whether it is a later copy of the same ephemeris, as from another receiver."""
     return item.heard_s >= before.heard_s and replace(item, heard_s=before.heard_s) == before
 
 
 class _Index:
-    """All timelines end to end. The last record, which MISSING points at, stands for no ephemeris."""
+    """All timelines concatenated. The last record, which MISSING indexes, stands for no ephemeris."""
 
     def __init__(self, timelines: dict[int, EphemerisTimeline]) -> None:
         slots = sorted(timelines)

@@ -45,19 +45,19 @@ def build_timelines(records: dict[int, list[Ephemeris]]) -> dict[int, EphemerisT
     return timelines
 
 
-def _heard_s(item: Ephemeris) -> float:
+def _received_s(item: Ephemeris) -> float:
     if abs(item.heard_s - item.toe_s) < 86_400.0 or not (item.from_file or np.isnan(item.heard_s)):
         return item.heard_s
     return item.toe_s - 7200.0 if item.message == NavMessage.LNAV else item.toe_s + 600.0
 
 
 def _in_order(items: list[Ephemeris]) -> list[Ephemeris]:
-    """By the time heard, without repeats."""
+    """Sort by the time of reception, and drop repeats."""
     kept: list[Ephemeris] = []
     latest: dict[tuple[int, float], Ephemeris] = {}
-    for item in sorted(items, key=lambda item: (_heard_s(item), not item.from_file, item.toe_s, item.health)):
-        twin = latest.get((item.issue, item.toe_s))
-        if twin is None or twin.health != item.health or not _same_orbit(twin, item):
+    for item in sorted(items, key=lambda item: (_received_s(item), not item.from_file, item.toe_s, item.health)):
+        duplicate = latest.get((item.issue, item.toe_s))
+        if duplicate is None or duplicate.health != item.health or not _same_orbit(duplicate, item):
             latest[item.issue, item.toe_s] = item
             kept.append(item)
     return kept
@@ -71,7 +71,7 @@ def _same_orbit(one: Ephemeris, other: Ephemeris) -> bool:
 
 
 def _distance_m(table: Floats, other: Floats) -> Floats:
-    """Between two orbits, midway between their reference times."""
+    """The distance between two orbits' positions, midway between their reference times."""
     midway_s = 0.5 * (table[0] + other[0])
     with np.errstate(all="ignore"):  # elements that make no orbit give NaN, which fails every test
         return length(propagate(table, midway_s).position_ecef_m - propagate(other, midway_s).position_ecef_m)
@@ -88,7 +88,7 @@ def _screen(items: list[Ephemeris], table: Floats, gaps_m: Floats) -> tuple[Ints
         if trusted is not None and abs(item.toe_s - items[trusted].toe_s) <= _COMPARABLE_S:
             before = items[trusted]
             jump_m[index] = gaps_m[index] if trusted == index - 1 else _distance_m(table[:, index], table[:, trusted])
-            # Two orbits under one name could leave ground and air with different ones.
+            # Two orbits with the same issue and toe could leave the ground and the aircraft using different ones.
             same_name = (before.issue, before.toe_s) == (item.issue, item.toe_s)
             if not jump_m[index] <= (1.0 if same_name else JUMP_LIMIT_M):
                 reason[index] = Reason.EPHEMERIS_JUMP
@@ -107,21 +107,21 @@ def _timeline(items: list[Ephemeris], table: Floats, verdict: Ints, jump_m: Floa
         return np.clip(np.round(time_s * TICKS_PER_S), 0, 2**37).astype(np.int64)
 
     before_s, after_s = constellation_of(items[0].satellite).ephemeris_valid_s
-    heard = ticks(np.array([_heard_s(item) for item in items])) + 1  # it came after the epoch that dates it
+    received = ticks(np.array([_received_s(item) for item in items])) + 1  # it arrived after the epoch that dates it
     start, end = ticks(table[0] - before_s), ticks(table[0] + after_s)
-    first = np.where([item.from_file for item in items], start, np.maximum(start, heard))
-    settled = heard + round(_CHANGEOVER_S * TICKS_PER_S)
-    span = np.sort(np.concatenate(([0], first, heard, settled, end)))
+    first = np.where([item.from_file for item in items], start, np.maximum(start, received))
+    settled = received + round(_CHANGEOVER_S * TICKS_PER_S)
+    span = np.sort(np.concatenate(([0], first, received, settled, end)))
     when = span[:, None]
 
     # Every filter uses E1, whose own message is I/NAV. F/NAV serves only where there is no I/NAV.
     usable = (first <= when) & (when < end)
     fallback = np.array([item.message == NavMessage.FNAV for item in items])
     usable &= ~(fallback & (usable & ~fallback).any(1, keepdims=True))
-    on_air = usable & (heard <= when)
+    on_air = usable & (received <= when)
     earliest = np.where(usable.any(1), usable.argmax(1), MISSING)
     record = _latest(on_air & (settled <= when), earliest)
-    # Bad news needs no wait, and no older ephemeris stands in for a withdrawn one.
+    # An unhealthy or suspect ephemeris takes effect at once, and no older one replaces it.
     newest = _latest(on_air, record)
     record = np.where(verdict[newest] != Reason.OK, newest, record)
     reason = np.where(record == MISSING, Reason.NO_EPHEMERIS, verdict[record])

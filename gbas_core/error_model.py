@@ -1,4 +1,4 @@
-"""What one receiver and antenna are expected to show on a quiet day."""
+"""The nominal error model of one receiver and antenna."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class ErrorModel:
     raw_m: Curve = Exponential(0.5, 1.2, 20.0)  # L1 code, unsmoothed
     smoothed_m: Curve = Exponential(0.25, 0.6, 20.0)  # L1 code after SMOOTHING_S: SFCS and DFree
     ifree_m: Curve | None = None  # None: `smoothed_m` times the noise factor of the pair in use
-    # That of the noisiest pair behind `ifree_m`. None: not known, so the quietest is assumed.
+    # The noise factor of the noisiest pair on which `ifree_m` was measured. With None, the quietest pair is assumed.
     ifree_noise_factor: float | None = None
     carrier_m: Curve = Exponential(0.004, 0.010, 20.0)  # one band's carrier: noise and multipath
     common_m: float = 0.05  # shared by a station's antennas
@@ -37,11 +37,11 @@ class ErrorModel:
     horizon_deg: tuple[float, ...] = (0.0,)
 
     def ifree_sigma_m(self, elevation_rad: Floats, factor: Floats) -> Floats:
-        """For a pair with this noise factor. `ifree_m` grows for a noisier pair than it was measured on."""
+        """IFree's sigma for a pair with this noise factor. `ifree_m` is scaled up for a noisier pair than its own."""
         if self.ifree_m is None:
             return factor * self.smoothed_m(elevation_rad)
         growth = np.maximum(factor / (self.ifree_noise_factor or _QUIETEST_PAIR_FACTOR), 1)
-        # The measured pair may also have had the quieter second code, for which another gets no credit.
+        # The measured pair may have had a quieter second code, which cannot be assumed of another pair.
         unmeasured = factor > (self.ifree_noise_factor or np.inf)
         return np.maximum(growth * self.ifree_m(elevation_rad), unmeasured * factor * self.smoothed_m(elevation_rad))
 

@@ -30,7 +30,7 @@ def invert_symmetric3(matrix: Symmetric3) -> Symmetric3:
 
 
 def inverse3(matrices: Floats) -> Floats:
-    """The same for (..., 3, 3) matrices."""
+    """`invert_symmetric3` for (..., 3, 3) matrices."""
     xx, xy, xz, _, yy, yz, _, _, zz = matrices.reshape(-1, 9).T.squeeze()  # one matrix gives scalars, which are quick
     xx, xy, xz, yy, yz, zz = invert_symmetric3((xx, xy, xz, yy, yz, zz))
     return np.array((xx, xy, xz, xy, yy, yz, xz, yz, zz)).reshape(9, -1).T.reshape(matrices.shape)
@@ -42,23 +42,23 @@ def memberships(groups: Ints) -> Floats:
 
 
 def remove_clocks(values: Floats, weight: Floats, groups: Ints) -> Floats:
-    """Take from (..., S) values their weighted mean over each group. Zero weight needs a finite value."""
+    """Subtract from (..., S) values their weighted mean over each group. Values must be finite even at zero weight."""
     member = memberships(groups)
     return values - ((weight * values) @ member / np.maximum(weight @ member, 1e-300)) @ member.T
 
 
 def spare_satellites(used: Bools, groups: Ints) -> Ints:
-    """How many there are beyond the unknowns: three coordinates, and a clock for each group in use."""
+    """The redundancy: satellites beyond the unknowns, which are three coordinates and a clock for each group in use."""
     return np.maximum(used @ memberships(groups) - 1, 0).sum(-1).astype(np.intp) - 3
 
 
 @dataclass(frozen=True, slots=True)
 class Projection:
-    """How range errors become position errors. Everything is NaN where there is no solution."""
+    """The projection of range errors into position errors. Everything is NaN where there is no solution."""
 
     gain: Floats  # (..., 3, S): the position rows of the matrix S, in the frame of the directions
     covariance_m2: Floats  # (..., 3, 3), where the weights are inverse variances
-    design: Floats  # (..., 3, S): the geometry matrix with the clocks eliminated
+    design: Floats  # (..., 3, S): the transposed design matrix, with the clocks eliminated
     redundancy: Ints  # (...,) satellites beyond the unknowns
 
     @property
@@ -81,7 +81,7 @@ def project(direction: Floats, weight: Floats, groups: Ints) -> Projection:
 
 
 def fit(projection: Projection, pre_fit_m: Floats, weight: Floats, groups: Ints) -> tuple[Floats, Floats]:
-    """The (..., 3) position change that best explains measured minus expected ranges, and what is left of them."""
+    """The (..., 3) least-squares position update for the pre-fit residuals, and the post-fit residuals."""
     used = weight > 0
     centred_m = remove_clocks(np.where(used, pre_fit_m, 0.0), weight, groups)
     shift_m = np.einsum("...is,...s->...i", projection.gain, centred_m)
@@ -90,7 +90,7 @@ def fit(projection: Projection, pre_fit_m: Floats, weight: Floats, groups: Ints)
 
 
 def redundancy_numbers(projection: Projection, weight: Floats, groups: Ints) -> Floats:
-    """(..., S): the share of a satellite's own error that the fit leaves in its residual, from 0 to 1."""
+    """(..., S): the fraction of a satellite's own error that appears in its post-fit residual, from 0 to 1."""
     member = memberships(groups)
-    pull = np.einsum("...is,...is->...s", projection.design, projection.gain)
-    return 1 - pull - weight / np.maximum(weight @ member @ member.T, 1e-300)
+    leverage = np.einsum("...is,...is->...s", projection.design, projection.gain)
+    return 1 - leverage - weight / np.maximum(weight @ member @ member.T, 1e-300)

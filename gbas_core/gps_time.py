@@ -51,7 +51,7 @@ def to_utc(time_s: float) -> datetime:
 
 
 def to_unix_s(time_s: Floats) -> Floats:
-    """Seconds since 1970 as computers count them, without leap seconds."""
+    """Unix time: seconds since 1970, without leap seconds."""
     return time_s + (GPS_EPOCH - datetime(1970, 1, 1)).total_seconds() - np.searchsorted(_LEAPS_S, time_s, "right")
 
 

@@ -18,18 +18,18 @@ _ONE_COLUMN = np.zeros(1, np.intp)
 
 
 class _State:
-    """Kept on the latest block's columns, since picking them out would cost more than a live epoch's arithmetic."""
+    """One state, stored for the latest block's satellites, because indexing by slot at each epoch would be slow."""
 
-    __slots__ = ("columns", "last", "parked")
+    __slots__ = ("by_slot", "columns", "last")
 
     def __init__(self, like: NDArray[Any], initial: float) -> None:
-        self.parked = np.full((1, like.shape[1], SLOTS), initial, like.dtype)  # counts for the other columns
+        self.by_slot = np.full((1, like.shape[1], SLOTS), initial, like.dtype)  # holds the other satellites' values
         self.columns: list[int] = []
-        self.last = self.parked[..., :0]
+        self.last = self.by_slot[..., :0]
 
     def move_to(self, columns: list[int]) -> None:
-        self.parked[..., self.columns] = self.last
-        self.columns, self.last = columns, self.parked.take(columns, -1)
+        self.by_slot[..., self.columns] = self.last
+        self.columns, self.last = columns, self.by_slot.take(columns, -1)
 
     def keep(self, values: NDArray[Any]) -> None:
         self.last = values[-1:].copy()
@@ -60,14 +60,14 @@ class Memory:
         return state
 
     def previous(self, name: Hashable, values: NDArray[Any], missing: float = np.nan) -> NDArray[Any]:
-        """Each value's predecessor."""
+        """Each value at the previous epoch."""
         state = self._state(name, values, missing)
         joined = np.concatenate((state.last, values))
         if self._present is None:
-            state.parked.fill(missing)
+            state.by_slot.fill(missing)
         else:
             joined = _carried_forward(joined, self._present[..., None])
-            state.parked[:, self._present.any(0)] = missing
+            state.by_slot[:, self._present.any(0)] = missing
         state.keep(joined)
         return joined[:-1]
 
@@ -79,7 +79,7 @@ class Memory:
         return result
 
     def low_pass(self, name: Hashable, values: Floats, gain: Floats, restart: Bools | None = None) -> Floats:
-        """A first-order filter from zero that waits, and gives NaN, where a value or its gain is NaN."""
+        """A first-order filter that starts from zero. Where a value or its gain is NaN, it holds and gives NaN."""
         add = gain * values
         fed = np.isfinite(add)
         keep = 1 - gain if restart is None or not anywhere(restart) else (1 - gain) * ~restart
@@ -95,7 +95,7 @@ class Memory:
         return joined
 
     def changes(self, name: Hashable, flags: Bools, seen: Bools | np.bool_) -> list[tuple[int, int, int]]:
-        """The epoch, lane and column of each flag that differs from when it was last seen. All start lowered."""
+        """The epoch, lane and column of each flag that differs from when it was last seen. All start false."""
         if name not in self._states and not anywhere(flags):
             return []
         latched = self.latch(name, flags, seen, False)
@@ -113,14 +113,14 @@ class Memory:
         return time_s - (last_s[1:] if inclusive else last_s[:-1])
 
     def hold(self, name: Hashable, raised: Bools, time_s: Floats, wait_s: float) -> Bools:
-        """True from each raised flag until a clean wait has passed."""
+        """True from each raised flag until the hold time has passed without another."""
         if name not in self._states and not anywhere(raised):
             return raised
         return self.since(name, raised, time_s) < wait_s
 
 
 def _carried_forward(joined: NDArray[Any], fresh: Bools | np.bool_) -> NDArray[Any]:
-    """Each of the T rows after the first keeps its values where they are `fresh`, and else takes those before it."""
+    """Forward fill: each row after the first keeps its values where they are `fresh`, and else takes the previous."""
     if len(joined) == 2:
         np.copyto(joined[1:], joined[:1], where=~fresh)
     elif not everywhere(fresh):

@@ -19,6 +19,6 @@ def lateral_error_m(error_enu_m: Floats, position_ecef_m: Floats, approach: Appr
 
 
 def misleads(available: ArrayLike, error_m: ArrayLike, level_m: ArrayLike) -> Bools:
-    """Available, yet further from the truth than the protection level. False where either is unknown."""
+    """True where the solution is available and its error exceeds the protection level. False if either is unknown."""
     beyond: Bools = np.abs(np.asarray(error_m, float)) > np.asarray(level_m, float)
     return np.asarray(available, bool) & beyond

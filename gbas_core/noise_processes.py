@@ -1,4 +1,4 @@
-"""What follows from a noise process on paper: its autocovariance, and what smoothing leaves of it.
+"""The autocovariance of an autoregressive noise process, and its variance after smoothing.
 
 Coefficients are those of x(n) = a1 x(n-1) + a2 x(n-2) + ... + b(n), where b is the driving noise.
 """
@@ -28,7 +28,7 @@ def autocovariance(coefficients: Sequence[float], lags: int) -> Floats:
 
 
 def smoothed_variance(covariance: Floats, gain: float) -> float:
-    """The settled variance after a first-order filter, from the input's autocovariance at lags 0, 1, 2..."""
+    """The steady-state variance after a first-order filter, from the input's autocovariance at lags 0, 1, 2..."""
     memory = (1 - gain) ** np.arange(1, len(covariance))
     return float(gain / (2 - gain) * (covariance[0] + 2 * memory @ covariance[1:]))
 

@@ -43,9 +43,9 @@ class Track:
         return [self.code_m, self.carrier_m, self.range_rate_m_s, self.cn0_dbhz, self.lock_s, self.flags]
 
     def lost_lock(self, flags_before: NDArray[np.uint8], lock_before_s: Floats, interval_s: Floats) -> Bools:
-        """Where the receiver itself says that the carrier does not go on from the epoch before."""
+        """True where the receiver reports a loss of lock since the previous epoch."""
         flagged = (self.flags & int(CarrierFlag.LOST_LOCK)) | ((self.flags ^ flags_before) & _HALF_CYCLE)
-        # Counters are coarse (RTCM's double at each step), so only a fall, or a lock younger than the interval, counts.
+        # Lock counters are coarse, so only a decrease, or a lock time shorter than the interval, counts as a loss.
         return (flagged != 0) | (self.lock_s < lock_before_s) | (self.lock_s < 0.5 * interval_s)
 
 
@@ -92,7 +92,7 @@ class Observations:
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """What a stretch of a stream or file held. Give an engine the ephemerides first: each says when it arrived."""
+    """Part of a stream or file. Give an engine the ephemerides first: each carries its own time of reception."""
 
     observations: Observations = field(default_factory=Observations.empty)
     ephemerides: Sequence[Ephemeris] = ()

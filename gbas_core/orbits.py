@@ -96,14 +96,14 @@ def _turn(sin: Floats, cos: Floats, angle_rad: Floats) -> tuple[Floats, Floats]:
 
 
 def at_transmission(table: Floats, tag_s: Floats, code_m: Floats) -> SatelliteState:
-    """The state when a measured signal left. Tag minus code is the satellite's own time, free of receiver clock."""
+    """The state at the time of transmission. Time tag minus pseudorange is satellite time, free of receiver clock."""
     state = propagate(table, tag_s, -code_m / LIGHT_M_S)
     position_m = state.position_ecef_m - state.velocity_ecef_m_s * (state.clock_m / LIGHT_M_S)[..., None]
     return SatelliteState(position_m, state.velocity_ecef_m_s, state.clock_m)
 
 
 def geometric_range(satellite_ecef_m: Floats, receiver_ecef_m: Floats) -> tuple[Floats, Floats]:
-    """The range, with the earth's rotation during the flight, and the unit vector to the satellite."""
+    """The range with the Sagnac correction, and the unit vector to the satellite."""
     line_m = satellite_ecef_m - receiver_ecef_m
     distance_m = length(line_m)
     swept_m2 = satellite_ecef_m[..., 0] * receiver_ecef_m[..., 1] - satellite_ecef_m[..., 1] * receiver_ecef_m[..., 0]

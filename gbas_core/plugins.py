@@ -32,7 +32,7 @@ class Hook(StrEnum):
 
 
 class PluginError(Exception):
-    """It raised, hung, or answered with nonsense."""
+    """A plug-in raised an exception, timed out, or returned an invalid answer."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -47,7 +47,7 @@ class Plugin:
 
 
 class Plugins:
-    """One engine's. After a failure their state is unknown, so none is asked again and the service stays off."""
+    """One engine's plug-ins. After a failure their state is unknown, so none is called again and service stays off."""
 
     def __init__(self, plugins: Iterable[Plugin], *hooks: Hook) -> None:
         self._running = [(plugin, plugin.start()) for plugin in plugins if plugin.hook in hooks]
@@ -116,7 +116,7 @@ def failure_text(failure: Event | None) -> str:
 
 
 def reason_labels(reasons: Iterable[int], taken: Mapping[str, Bools]) -> list[str]:
-    """For the last epoch's satellites, with a plug-in's own name where it took one. `taken` is (T, S)."""
+    """The last epoch's reasons, with a plug-in's own name for each satellite that it excluded. `taken` is (T, S)."""
     return [
         next(
             (name for name, held in taken.items() if reason == Reason.PLUGIN and held[-1, column]),

@@ -29,13 +29,13 @@ _MOST_OUTLIERS = 2
 class Fixes:
     position_ecef_m: Floats  # (T, 3), NaN where there is no fix
     satellites: Ints  # (T,) how many it used
-    zenith_sigma_m: Floats  # (T,) the ranges' error, judged by their residuals
-    dilution_enu: Floats  # (T, 3) the position's sigmas for each metre of that
+    zenith_sigma_m: Floats  # (T,) the pseudorange sigma, estimated from the residuals
+    dilution_enu: Floats  # (T, 3) the position's sigmas for each metre of that sigma
     iono_free: Bools  # (T,) otherwise the ionosphere is in the fix, and lifts it by some metres
 
 
 def standalone_fixes(observations: Observations, store: EphemerisStore) -> Fixes:
-    """One fix for each epoch that has a satellite to spare, good to a few metres under an open sky."""
+    """One fix for each epoch with a redundant satellite. It is good to a few metres under an open sky."""
     epochs = len(observations)
     if not epochs or not len(observations.satellites) or Band.L1 not in observations.tracks:
         vectors, numbers = np.full((epochs, 3), np.nan), np.full(epochs, np.nan)
@@ -95,12 +95,12 @@ def _solve(satellite_m: Floats, range_m: Floats, strength: Floats, groups: Ints)
         projection = project(direction, weight, groups)
         shift_m, post_fit_m = fit(projection, range_m - expected_m, weight, groups)
         position_m = from_enu_m(np.nan_to_num(shift_m), position_m)
-        # Dividing by what the fit leaves of a satellite's own error points at the culprit even where it has much pull.
-        pull = np.einsum("tis,tis->ts", projection.design, projection.gain)
-        pull += weight / np.maximum(weight @ memberships(groups), 1e-9)[:, groups]
-        misfit_m = np.nan_to_num(np.abs(post_fit_m) * np.sqrt(weight / np.maximum(1 - pull, 1e-3)))
-        worst_m = misfit_m.max(-1, keepdims=True)
-        usable &= (misfit_m < worst_m) | (worst_m < _OUTLIER_M)
+        # Standardised residuals identify the faulty satellite even where it has a high leverage.
+        leverage = np.einsum("tis,tis->ts", projection.design, projection.gain)
+        leverage += weight / np.maximum(weight @ memberships(groups), 1e-9)[:, groups]
+        standardised_m = np.nan_to_num(np.abs(post_fit_m) * np.sqrt(weight / np.maximum(1 - leverage, 1e-3)))
+        worst_m = standardised_m.max(-1, keepdims=True)
+        usable &= (standardised_m < worst_m) | (worst_m < _OUTLIER_M)
     solved = (projection.redundancy > 0) & (worst_m[:, 0] < _OUTLIER_M) & projection.solved
     count = (weight > 0).sum(-1) * solved
     sigma_m = np.sqrt((weight * post_fit_m**2).sum(-1) / np.where(solved, projection.redundancy, np.nan))

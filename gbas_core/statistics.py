@@ -25,7 +25,7 @@ def median_by_system(values: Floats, satellites: Ints) -> Floats:
 
 
 def chi_square_limit(freedom: Ints | int, sigmas: float) -> Floats:
-    """The chi-square value as rare as one Gaussian tail at `sigmas` (Wilson and Hilferty; errs on the high side)."""
+    """The chi-square threshold whose tail probability is a Gaussian's at `sigmas` (Wilson-Hilferty; conservative)."""
     count = np.maximum(freedom, 1)
     spread = 2 / (9 * count)
     return count * (1 - spread + sigmas * np.sqrt(spread)) ** 3

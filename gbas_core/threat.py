@@ -1,4 +1,4 @@
-"""Ionosphere fronts: which ones must be reckoned with, and the delay that one puts on a signal.
+"""Ionospheric fronts: the threat model, and the delay that a front puts on a signal.
 
 Slopes and delays are slant values on L1, and speeds are over the ground, as in Lee et al. (2006) section 2.
 """

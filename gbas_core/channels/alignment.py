@@ -41,7 +41,7 @@ def align(blocks: Sequence[Observations], bands: Collection[Band]) -> Aligned:
     time_s = nominal_s[0]
     if len(blocks) > 1:
         time_s = np.array(sorted(set(np.concatenate(nominal_s).tolist())))
-    # An epoch with no satellite gets one blank column, which spares every later step a special case.
+    # An epoch with no satellite gets one blank column, so that no later step needs a special case.
     satellites = np.array(sorted({slot for block in blocks for slot in block.satellites.tolist()}) or [0], np.intp)
     shape = (len(time_s), len(blocks), len(satellites))
     flat = {band: [array.ravel() for array in Track.blank(shape[0] * shape[1], shape[2]).arrays()] for band in bands}

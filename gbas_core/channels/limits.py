@@ -1,4 +1,4 @@
-"""The monitors that ground and air run alike."""
+"""The monitors that the ground and the aircraft both run."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ from gbas_core.signals import Mode
 # Ten decibels under a low satellite in the open. Tracking loops begin to slip here.
 MIN_CN0_DBHZ = 25.0
 _WEAK_WAIT_S = 10.0
-# A front stays in an SFCS filter for two smoothing times after it has passed.
+# A front's error stays in an SFCS filter for two smoothing times after the front has passed.
 SFCS_WAIT_TAUS = 2.0
 
 
@@ -35,14 +35,14 @@ def weak_signal_alarm(channels: Channels) -> Alarm:
 def divergence_floor_m_s(
     channels: Channels, models: Sequence[ErrorModel], elevation_rad: Floats, stage_s: float
 ) -> Floats:
-    """No divergence limit may be lower: six sigmas of what white code noise leaves at this interval."""
+    """The lowest divergence threshold: six sigmas of the statistic under white code noise at this interval."""
     raw_m = by_receiver([model.raw_m for model in models], elevation_rad)
     return 6 * raw_m * divergence_noise_per_s(channels.steps.interval_s, stage_s)
 
 
 def iono_rate_alarm(reason: Reason, channels: Channels, models: Sequence[ErrorModel], elevation_rad: Floats) -> Alarm:
-    """Konno section 3.2. It takes satellites from DFree only: IFree is immune, and SFCS stops altogether."""
+    """Konno section 3.2. It excludes satellites from DFree only: IFree is unaffected, and SFCS stops altogether."""
     limit_m_s = by_receiver([model.iono_rate_limit_m_s for model in models], elevation_rad)
-    # A front that has stopped showing is still near, however soon a short filter forgets it.
+    # A front is still near after the alarm clears, so a shorter smoothing time does not shorten the hold.
     wait_s = CLEAN_WAIT_TAUS * max(channels.smoothing_s, SMOOTHING_S)
     return Alarm(reason, channels.iono_rate_m_s, limit_m_s, "m/s", (Mode.DFREE,), wait_s)

@@ -1,4 +1,4 @@
-"""Each smoothed pseudorange's sigma: the error model's, raised while its filter settles and where it is noisier."""
+"""The variance of each smoothed pseudorange: the error model's, inflated for convergence and for measured noise."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,19 +13,19 @@ from gbas_core.memory import Memory
 from gbas_core.signals import IFREE_FILTERS, Filter, Mode, ifree_noise_factor, iono_ratio
 
 _BAND_OF = {name: band for band, name in IFREE_FILTERS.items()}
-# The variance of an even average over multipath with a 30 s correlation time falls about like exp(-age / 60 s).
+# The variance of a uniform average of multipath with a 30 s correlation time decays roughly as exp(-age / 60 s).
 _SETTLING_S = 60.0
 _MEASURING_S = 200.0
-# Until it has been measured for about this long, a channel is taken to be like the receiver's others,
-# and the receiver to be twice as noisy as its model.
+# The weight of the prior, in seconds of samples. A channel's prior is its receiver's variance ratio, and a receiver's
+# prior is twice the sigma of its model.
 _PRIOR_S = 10.0
 _UNKNOWN_RECEIVER_RATIO = 4.0
-# No single channel may pull the receiver's figure up by more than this variance ratio.
+# Each channel's variance ratio is capped at this value in the receiver's pooled estimate.
 _POOLED_RATIO_CAP = 25.0
-# Variance beyond this many times the model's comes from obstacles, whose delays last: smoothing gets no credit for it.
+# Variance beyond this multiple of the model's is attributed to obstacles, whose delays smoothing does not reduce.
 _SMOOTHABLE_RATIO = 2.0
 _LARGEST_JUMP_M = 100.0  # a channel has no weight long before this, and should recover within minutes
-# The least that a small antenna receives from an open sky.
+# The lowest C/N0 that a small antenna gives under an open sky.
 _OPEN_HORIZON_DBHZ, _OPEN_ZENITH_DBHZ = 30.0, 42.0
 # Twice a quiet ionosphere's slant rate: the least divergence assumed while an SFCS filter settles.
 _QUIET_DIVERGENCE_M_S = 0.002
@@ -33,7 +33,7 @@ _QUIET_DIVERGENCE_M_S = 0.002
 
 @dataclass(frozen=True, slots=True)
 class CodeNoise:
-    """The error model's variances of one code, and how much worse it is now. Each broadcasts to (T, R, S)."""
+    """One code's modelled variances, and the factor that inflates them now. Each broadcasts to (T, R, S)."""
 
     raw_m2: Floats
     smoothed_m2: Floats
@@ -45,7 +45,7 @@ class Noise:
     variance_m2: Mapping[Filter, Floats]  # (T, R, S)
     scale: Floats  # (T, R, 1) the receiver's measured L1 code noise over its model's, at least 1
     code: Mapping[Filter, CodeNoise]
-    attenuation: Floats  # (T, R, S) how many times weaker than in the open the signal is
+    attenuation: Floats  # (T, R, S) the open-sky signal power divided by the measured one
 
 
 def by_receiver(curves: Sequence[Curve], elevation_rad: Floats) -> Floats:
@@ -56,7 +56,7 @@ def by_receiver(curves: Sequence[Curve], elevation_rad: Floats) -> Floats:
 
 
 class NoiseRatios:
-    """How much noisier than its error model a signal is. Call `begin` for each block, then use each name once."""
+    """Estimates measured over modelled variance. Call `begin` for each block, then use each name once."""
 
     def __init__(self) -> None:
         self._channels = Memory()
@@ -68,9 +68,10 @@ class NoiseRatios:
         self._smoothing_s = channels.smoothing_s
 
     def attenuation(self, name: str, cn0_dbhz: Floats, elevation_rad: Floats) -> Floats:
-        """How many times weaker than in the open a signal is, now or over the smoothing time; at least 1.
+        """The open-sky signal power divided by the present or the recent mean power, and at least 1.
 
-        What weakens a signal also bends it, and that delay can be too steady to show in the innovations.
+        An obstacle that attenuates a signal also diffracts it, and that delay can be too steady to show in the
+        innovations.
         """
         open_dbhz = _OPEN_HORIZON_DBHZ + (_OPEN_ZENITH_DBHZ - _OPEN_HORIZON_DBHZ) * np.sin(elevation_rad)[:, None]
         factor = np.exp(np.log(10) / 10 * np.maximum(open_dbhz - cn0_dbhz, 0))
@@ -79,16 +80,16 @@ class NoiseRatios:
 
     def measure(self, name: str, sample: Floats) -> tuple[Floats, Floats]:
         """Measured over expected variance, at least 1: for each channel, and for each receiver as a whole."""
-        fed = np.isfinite(sample)
-        sample = np.where(fed, sample, 0.0)
-        # A long interval brings one sample, not many seconds' worth.
+        measured = np.isfinite(sample)
+        sample = np.where(measured, sample, 0.0)
+        # A long interval gives only one sample, so its weight is limited.
         gain = np.minimum(self._interval_s, _PRIOR_S) / _MEASURING_S
-        typical = fed & ~self._astray
+        typical = measured & ~self._astray
         count = typical.sum(-1, keepdims=True)
         pooled = np.minimum(sample * typical, _POOLED_RATIO_CAP).sum(-1, keepdims=True) / np.maximum(count, 1)
         receiver = running_mean(self._receivers, name, pooled, gain * (count > 0), _UNKNOWN_RECEIVER_RATIO)
-        channel = running_mean(self._channels, name, sample, gain * fed, receiver)
-        # Where the other channels are noisy, one that looks quiet has more likely a steady error than none.
+        channel = running_mean(self._channels, name, sample, gain * measured, receiver)
+        # When the other channels are noisy, a quiet channel probably has a steady error, so it gets their ratio.
         receiver = np.maximum(receiver, 1)
         return np.maximum(channel, receiver), receiver
 
@@ -133,7 +134,7 @@ class NoiseMeter:
         return np.stack([model.ifree_sigma_m(elevation_rad, factor) for model in self._models], 1) ** 2
 
     def _jumps_m2(self, channels: Channels) -> Floats:
-        """A filter that restarts on a jump of the code takes all of it in, and has no innovation to show for it."""
+        """A filter that restarts on a code jump absorbs the whole jump, which then appears in no innovation."""
         steps, tracked = channels.steps, np.isfinite(channels.code_m)
         if "jumps" not in self._channels and not anywhere(steps.code_jump_m):
             return steps.code_jump_m
@@ -141,7 +142,7 @@ class NoiseMeter:
         return self._channels.recur("jumps", keep, np.minimum(steps.code_jump_m**2, _LARGEST_JUMP_M**2))
 
     def _l1_innovation_m(self, channels: Channels) -> Floats:
-        """Free of the ionosphere, which both ends share: DFree's, or else SFCS's less its steady lag."""
+        """The L1 innovation without the ionosphere: that of DFree, or else that of SFCS less its steady-state lag."""
         sfcs = channels.filters[Filter.SFCS]
         lag_s = np.minimum(0.5 * sfcs.age_s, self._smoothing_s)
         innovation_m = sfcs.innovation_m - lag_s * channels.divergence_m_s[Filter.SFCS]
@@ -152,7 +153,7 @@ class NoiseMeter:
 
 
 def _unsettled(age_s: Floats, interval_s: Floats, tau_s: float) -> Floats:
-    """The share of the raw code's extra variance that is still in the output."""
+    """The fraction of the raw code's excess variance that the filter has not yet averaged out."""
     if tau_s < SMOOTHING_S:
         age_s = np.minimum(age_s, 2 * tau_s)
     gain = np.minimum(interval_s / tau_s, 1)
@@ -170,7 +171,7 @@ def _missing_lag_m(channels: Channels, tau_s: float) -> Floats:
 
 
 def running_mean(memory: Memory, name: str, sample: Floats, gain: Floats, prior: Floats | float) -> Floats:
-    """An exponential mean in which the prior weighs as much as _PRIOR_S of samples, and then fades."""
+    """An exponentially weighted mean, whose prior starts with the weight of _PRIOR_S of samples and then decays."""
     keep = 1 - gain
     total = memory.recur(f"{name} total", keep, gain * sample)
     weight = memory.recur(f"{name} weight", keep, gain)

@@ -1,4 +1,4 @@
-"""Which second band IFree uses. A receiver's delays differ from pair to pair, so a constellation has one at a time."""
+"""Chooses IFree's second band. A receiver's biases differ between pairs, so a clock group uses one pair at a time."""
 
 from collections.abc import Sequence
 
@@ -13,5 +13,5 @@ IFREE_BY_PREFERENCE = (Filter.IFREE_L5, Filter.IFREE_L2, Filter.IFREE_L2P)
 
 
 def fullest_pair(usable: Sequence[Bools], groups: Ints) -> Ints:
-    """(..., S): for each satellite, the first of the (..., S) choices that serves most of its constellation."""
+    """(..., S): for each satellite, the first of the (..., S) choices that serves most of its clock group."""
     return (np.array(usable) @ memberships(groups)).argmax(0)[..., groups]

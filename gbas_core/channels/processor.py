@@ -18,7 +18,7 @@ from gbas_core.signals import Band, Filter
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Channels:
-    """Arrays are (T, R, S) unless stated, and NaN where there is nothing to say."""
+    """Arrays are (T, R, S) unless stated, and NaN where there is no measurement."""
 
     time_s: Floats  # (T,) nominal epochs
     tag_s: Floats  # (T, R, 1)
@@ -34,7 +34,7 @@ class Channels:
     filters: Mapping[Filter, Smoothed]  # SFCS, and those of every second band seen so far
     iono_rate_m_s: Floats
     divergence_m_s: Mapping[Filter, Floats]  # code-carrier divergence of SFCS; and of DFree, free of the ionosphere
-    iono_divergence_m_s: Floats  # SFCS's as two carriers show it, free of code noise
+    iono_divergence_m_s: Floats  # SFCS's divergence as two carriers measure it, without code noise
     smoothing_s: float
 
 

@@ -10,7 +10,7 @@ GROUND_DIVERGENCE_S = 30.0
 AIRBORNE_DIVERGENCE_S = 100.0
 # The steepest front, passed at approach speed: 400 mm/km at 70 m/s. A monitor with a higher threshold can miss it.
 WORST_FRONT_RATE_M_S = 0.028
-# A channel that was away this long starts again from zero; after a short slip the estimate still holds.
+# After a gap this long, a channel's estimate restarts from zero. Across a cycle slip it is kept.
 _FORGET_S = 100.0
 
 
@@ -30,7 +30,7 @@ def iono_rate_m_s(memory: Memory, step_m: Floats, time_s: Floats, interval_s: Fl
 
 
 def divergence_m_s(memory: Memory, mismatch_m: Floats, time_s: Floats, interval_s: Floats, stage_s: float) -> Floats:
-    """The rate of code minus carrier through two first-order stages. For SFCS it is twice the ionosphere's."""
+    """The rate of code minus carrier, through two first-order filters. For SFCS it is twice the ionospheric rate."""
     return _follow(memory, "divergence", mismatch_m / interval_s, time_s, interval_s / stage_s, 2)
 
 

@@ -40,7 +40,7 @@ def filter_inputs(aligned: Aligned, steps: Steps, dual_smoothing: bool) -> Itera
     if not steps.iono_m:
         return
 
-    # Any second carrier gives DFree the same step, so it rides through the loss of one of several.
+    # Every second carrier gives DFree the same step, so the filter continues while any of them is tracked.
     paired = {band: locked & np.isfinite(aligned.tracks[band].carrier_m) for band in steps.iono_m}
     iono_m, *others_m = steps.iono_m.values()
     for other_m in others_m:
@@ -58,11 +58,11 @@ def filter_inputs(aligned: Aligned, steps: Steps, dual_smoothing: bool) -> Itera
 def hatch_filter(
     memory: Memory, source: FilterInput, time_s: Floats, interval_s: Floats, smoothing_s: float
 ) -> Smoothed:
-    """The filter runs on the pseudorange's excess over the smoothed one, which is small and blind to clock jumps."""
+    """The state is the raw pseudorange minus the smoothed one, which is small and unaffected by clock jumps."""
     tracked = np.isfinite(source.code_m)
     running = tracked & np.isfinite(source.mismatch_m)
     age_s = memory.since("restart", tracked & ~running, time_s)
-    # An even average at first (gain 1/k), so that the first code's error fades fast.
+    # The gain starts as 1/k, a uniform average, so that the error of the first pseudorange decays quickly.
     gain = interval_s / np.maximum(np.minimum(age_s + interval_s, smoothing_s), interval_s)
     keep = np.where(running, 1 - gain, ~tracked)
     excess_m = memory.recur("excess", keep, np.where(running, keep * source.mismatch_m, 0.0))

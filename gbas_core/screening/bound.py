@@ -1,9 +1,9 @@
-"""One bound on the MIEV of every subset under any weights, for an aircraft that the ground knows little about.
+"""One bound on the MIEV of every subset under any weights, for an aircraft whose error model is unknown.
 
-Whatever an aircraft uses and however it weights it, its vertical gains are those of the all-in-view solution plus
-a part that no position or clock can produce. That part adds variance, and an available aircraft has only so much
-variance to spend. The most error that it can buy has a closed form (docs/screening.md derives it), so the work
-grows with the pairs of satellites and not with their subsets.
+For any subset and weights, the aircraft's vertical gains are those of the all-in-view solution plus a vector in the
+parity space. That vector adds variance, and the alert limit caps the variance of an available aircraft. The largest
+error under that cap has a closed form (docs/screening.md derives it), so the work grows with the number of pairs of
+satellites and not with the number of subsets.
 """
 
 import numpy as np
@@ -35,14 +35,15 @@ def miev_bound_m(
     unexplained = (weight * error_m)[:, None] * (identity - fitted) * error_m
     alone = np.diagonal(unexplained)
 
-    # For each pair, with the same sign and with opposite signs, the error for each metre of sigma in the two parts.
+    # For each pair, with equal and with opposite signs: the error per metre of sigma in the all-in-view part (`fixed`)
+    # and in the parity part (`free`).
     second = np.stack((1 - identity, identity - 1))  # the diagonal is one satellite alone
     shift_m = gain * error_m
     fixed = np.abs(shift_m[:, None] + second * shift_m) / least_m
     free = np.sqrt(np.maximum(alone[:, None] + second**2 * alone + 2 * second * unexplained, 0))
     # Less than `least_m` on the fixed part stands for a nearer or slower aircraft, whose errors and sigmas both shrink.
     front_m = _best_split(fixed, free, least_m, most_m)
-    # Variance that is spent on real noise instead takes at least `free` off the front's error for each metre of sigma.
+    # Variance that is real noise instead reduces the front's error by at least `free` for each metre of sigma.
     root = np.sqrt(max(padding, 1e-12))
     noise_m = _best_split(free / root, K_MD, root * most_m, most_m) - free * most_m
     return float((front_m + noise_m).max())

@@ -28,7 +28,7 @@ K_FFMD = k_fault_free(max(level.risk for level in SERVICE_LEVELS.values()), 1)
 _BEYOND_DECISION_M = (0.0, 1500.0, 3000.0, 4500.0, 7000.0, 12_000.0, COVERAGE_M)
 _SPEED_SHARES = (1.0, 0.5, 0.0)
 _DISTANCE_STEP_M = 1000.0  # distances are rounded up, so that approaches share their tables of range errors
-# Where the largest sigma_vig is not enough, sigma_pr_gnd helps out. Quiet antennas need that, since theirs is small.
+# Where the largest sigma_vig is not enough, sigma_pr_gnd is inflated too. Antennas with small sigmas need that.
 _MORE_GROUND_INFLATION = (1.0, 1.25, 1.5, 2.0)
 
 
@@ -58,9 +58,9 @@ class Coverage:
         return np.max([one.divergence_limit_m_s(elevation_rad) for one in self.antennas], 0)
 
     def inflation(self, skies: Sequence[PiercedSky], limit_ratio: Floats | float = 1.0) -> Inflation:
-        """The least that makes the bound on MIEV tolerable at every place under each of the skies.
+        """The smallest inflation that makes the MIEV bound tolerable at every place and for every geometry.
 
-        `limit_ratio` is, for each satellite, the divergence monitor's limit over that of the error models.
+        `limit_ratio` is each satellite's divergence threshold divided by that of the error models.
         """
         for more in _MORE_GROUND_INFLATION:
             ground = more * self.rules.ground_inflation
@@ -119,7 +119,7 @@ class Coverage:
                 yield self.rules.place(approach, end_m, encounter, heading_rad, VAL_M)
 
     def _over_pad(self, approach: Approach, nearby: ApproachPoint) -> Iterator[ApproachPoint]:
-        """The levels and limits there are those without an approach. Each stretch has the tolerance of its foot."""
+        """A pad has the levels and limits of no approach. Each segment has the tolerance of its lowest point."""
         for ends_m in pairwise([0.0, *(height_m for height_m, _ in self.rules.tolerable_error_m)]):
             points_m = np.array([approach.point_ecef_m(approach.path_distance_m(up_m), 0.0, up_m) for up_m in ends_m])
             encounter = self._at_furthest(nearby.encounter, points_m)

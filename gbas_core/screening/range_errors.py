@@ -1,8 +1,8 @@
-"""The largest range error that a front gives an approaching aircraft before the ground notices (Lee section 3).
+"""The largest range error that a front gives an approaching aircraft before the ground detects it (Lee section 3).
 
-Everything is seen from the ground's pierce point, along the aircraft's track. A positive relative speed is a front
-that comes from behind the aircraft. The delay on each signal is piecewise linear in time, so the filters' responses
-are exact expressions and need no time steps.
+Positions are relative to the ground's pierce point, along the aircraft's track. A positive relative speed is a front
+that comes from behind the aircraft. The delay on each signal is piecewise linear in time, so the filters' responses are
+exact expressions and need no time steps.
 """
 
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Encounter:
     distance_m: float
     speed_m_s: float
     smoothing_s: float
-    detectable_m_s: float  # the divergence that the ground is sure to notice
+    detectable_m_s: float  # the divergence that the ground is sure to detect
 
     @property
     def lag_m(self) -> float:
@@ -48,7 +48,7 @@ class FrontErrors:
     table_m: Floats  # (slopes from zero, RELATIVE_SPEEDS_M_S)
 
     def largest_m(self, slope_m_per_m: Floats, relative_m_s: Floats, detectable_m_s: Floats | float = 0.0) -> Floats:
-        """Under a monitor k times as lax, a front k times as steep hides as long, and does k times the harm."""
+        """With a threshold k times as high, a front k times as steep hides as long and causes k times the error."""
         limit_ratio = np.maximum(np.divide(detectable_m_s, self.detectable_m_s), 1)
         row, down = _cell(slope_m_per_m / limit_ratio / self.slope_step_m_per_m, len(self.table_m))
         columns = len(RELATIVE_SPEEDS_M_S)
@@ -106,7 +106,7 @@ def differential_error_m(depth_m: Floats, relative_m_s: Floats, width_m: float, 
 
 
 def _smoothed_m(depth_m: Floats, rate_m_s: Floats, width_m: float, encounter: Encounter) -> Floats:
-    """The code's delay, less twice what the filter has not yet taken up of its change."""
+    """The smoothed delay: the code's delay, less twice the filter's lag behind its change."""
     entered_s, left_s = _since_ramp_s(depth_m, rate_m_s, width_m)
     tau_s = encounter.smoothing_s
     behind_m = rate_m_s * tau_s * (np.exp(-left_s / tau_s) - np.exp(-entered_s / tau_s))
@@ -114,7 +114,7 @@ def _smoothed_m(depth_m: Floats, rate_m_s: Floats, width_m: float, encounter: En
 
 
 def peak_divergence_m_s(depth_m: Floats, relative_m_s: Floats, width_m: float) -> Floats:
-    """The most that the ground's two-stage monitor has shown so far, for unit slope."""
+    """The peak so far of the ground's divergence statistic, for unit slope."""
     entered_s, _ = _since_ramp_s(depth_m, relative_m_s, width_m)
     crossing = width_m / np.maximum(np.abs(relative_m_s), _CRAWL_M_S) / GROUND_DIVERGENCE_S
     at = np.minimum(entered_s / GROUND_DIVERGENCE_S, crossing / -np.expm1(-crossing))  # it peaks just after the ramp

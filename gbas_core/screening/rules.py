@@ -12,8 +12,8 @@ from gbas_core.screening.range_errors import Encounter
 from gbas_core.threat import DEFAULT_THREAT_MODEL, Points, ThreatModel
 
 K_MD = 3.1  # Lee eq. 23
-# The ground's divergence monitor alarms at 5.83 of its sigmas. Its noise can hold an alarm back, so a front counts
-# as noticed only K_MD sigmas further on.
+# The ground's divergence threshold is 5.83 sigmas of its statistic. Noise can delay an alarm, so a front counts as
+# detected only K_MD sigmas above the threshold.
 DIVERGENCE_LIMIT_M_S = 0.0233
 DETECTABLE_OVER_LIMIT = 1 + K_MD / 5.83
 COVERAGE_M = 18_700.0  # beyond the decision height

@@ -38,7 +38,7 @@ class PiercedSky:
 
 
 def skies(table: Floats, satellites: Ints, time_s: Floats, site_ecef_m: Position) -> list[PiercedSky]:
-    """One for each time, with every satellite of an `orbits.elements` table, risen or not."""
+    """The sky at each time, with every satellite of an `orbits.elements` table, whether it has risen or not."""
     site_m = np.array(site_ecef_m)
     state = propagate(table, time_s[:, None])
     direction_enu = geometric_range(state.position_ecef_m, site_m)[1] @ enu_axes(site_m).T
