@@ -25,6 +25,7 @@ from gbas_formats.tables import epochs_csv
 from gbas_runtime.chores import pause_s
 from gbas_runtime.recording import journal, layout
 from gbas_runtime.recording.journal import Entry, EntryKind
+from gbas_runtime.recording.retention import Retention
 from gbas_runtime.recording.storage import SegmentFiles, ServiceFolder
 
 if TYPE_CHECKING:
@@ -75,6 +76,11 @@ class Recorder:
                     "Set recording.directory to a folder that the service may write."
                 ) from None
             self._folder = None  # a full disk must not keep the service from starting
+        limits = self._limits
+        room_gb = limits.keep_gb * (1 - 1 / _SEGMENTS_IN_SIZE_LIMIT)  # the rest is for the open segment
+        episodes_gb = limits.keep_gb * _EPISODES_SHARE if limits.keep_episodes_gb is None else limits.keep_episodes_gb
+        self._retention = Retention(self.folder, limits.keep_days * 86_400, room_gb * 1e9, episodes_gb * 1e9)
+        self._live = self._pruned_by_date = False
         self._queue: deque[_Item] = deque()
         self._epoch: tuple[float, float] | None = None  # the latest, and when it came on the monotonic clock
         self._stop = threading.Event()
@@ -116,6 +122,7 @@ class Recorder:
 
     def raw(self, receiver: int, data: bytes) -> None:
         if data:
+            self._live = True  # played files give no raw bytes
             self._put((receiver, data))
 
     def sent(self, topic: str, payload: bytes) -> None:
@@ -179,6 +186,8 @@ class Recorder:
                     self._segment = self._next_segment()
                 self._segment.append(_encoded(items))
                 self._mark_episodes(self._segment.path, items)
+                if self._live and self._epoch and not self._pruned_by_date:  # a short run never rotates
+                    self._prune(self._segment.path)
                 if self._failure:
                     _log.info("Recording to %s again.", self.folder)
                 self._failure = ""
@@ -221,12 +230,14 @@ class Recorder:
         if self._epoch:
             self._known.forget_old(self._epoch[0])
 
+    def _prune(self, open_segment: Path | None = None) -> None:
+        gps_time_s = self._now_s() if self._live else None
+        self._retention.prune(gps_time_s, open_segment)
+        self._pruned_by_date = gps_time_s is not None
+
     def _next_segment(self) -> SegmentFiles:
         self._folder = self._folder or ServiceFolder(self.folder)
-        room_bytes = self._limits.keep_gb * 1e9 * (1 - 1 / _SEGMENTS_IN_SIZE_LIMIT)  # the rest is for the new one
-        limits = self._limits
-        episodes_gb = limits.keep_gb * _EPISODES_SHARE if limits.keep_episodes_gb is None else limits.keep_episodes_gb
-        self._folder.prune(limits.keep_days * 86_400, room_bytes, episodes_gb * 1e9)
+        self._prune()
         self._forget_old_ephemerides()
         files = self._settings_files | {
             layout.MANIFEST: replace(self._manifest, part=self._part).text().encode(),

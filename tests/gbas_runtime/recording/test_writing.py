@@ -2,13 +2,16 @@ import errno
 import gzip
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
 import time
+import tomllib
 from dataclasses import replace
 from itertools import pairwise
 from random import Random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,14 +19,15 @@ import pytest
 from airborne_client.aircraft import load_aircraft
 from gbas_core.error_model import DEFAULT_ERROR_MODEL
 from gbas_core.errors import InputError
+from gbas_core.observations import Observations
 from gbas_formats.measurements.files import read_all
 from gbas_formats.tables.epochs_csv import read_epochs
-from gbas_runtime.recording import find_recordings, journal, read_messages, storage
+from gbas_runtime.recording import find_recordings, journal, read_messages, retention, storage
 from gbas_runtime.recording import recorder as recorder_module
 from gbas_runtime.recording.journal import Entry, EntryKind, read_journal
-from tests.support import ROOT, data
-from tests.support.flights import recorder, some_epochs
-from tests.support.live import wait_for
+from tests.support import ROOT, data, free_port, gbas
+from tests.support.flights import START_S, recorder, some_epochs
+from tests.support.live import wait_for, write_toml
 
 
 @pytest.fixture(autouse=True)
@@ -102,18 +106,70 @@ def test_the_size_limit_keeps_the_newest(tmp_path):
     assert sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file()) < 1.15e5
 
 
-def test_the_age_limit_spares_what_is_young_renamed_foreign_or_undated(tmp_path):
-    for name, age_days in ((b"old", 40), (b"renamed", 40), (b"annotated", 40), (b"undated", 15_000), (b"young", 20)):
-        with recorder(tmp_path, keep_days=36_500) as writer:
-            writer.sent("topic", name)
-        os.utime(segments(tmp_path)[-1].path / "journal.jsonl.gz", (time.time() - age_days * 86_400,) * 2)
-    old, renamed, annotated, *_ = (segment.path for segment in segments(tmp_path))
+def record_at(folder, name, gps_days, clock_days, live=True, **limits):
+    """One run with one epoch. The days say how long ago that was, by the receiver and by the computer's clock."""
+    with recorder(folder, **limits) as writer:
+        writer.raw(0, b"raw" * live)
+        writer.measured([replace(Observations.empty(), **one_epoch(START_S - gps_days * 86_400))])
+        writer.sent("topic", name)
+    os.utime(segments(folder)[-1].path / "journal.jsonl.gz", (time.time() - clock_days * 86_400,) * 2)
+
+
+def one_epoch(time_s):
+    return {"time_s": np.array([time_s]), "clock_reset": np.zeros(1, bool), "spoofed": np.zeros(1, bool)}
+
+
+def test_the_age_limit_spares_what_is_young_renamed_or_foreign_and_logs_what_it_deletes(tmp_path, caplog):
+    for name, age_days in ((b"old", 40), (b"renamed", 40), (b"annotated", 40), (b"young", 20)):
+        record_at(tmp_path, name, age_days, age_days, keep_days=36_500)
+    old, renamed, annotated, _ = (segment.path for segment in segments(tmp_path))
     renamed.rename(f"{renamed}-keep")
     (annotated / "notes.txt").write_text("mine")
-    with recorder(tmp_path, keep_days=30) as writer:
-        writer.sent("topic", b"new")
-    assert payloads(tmp_path) == [b"renamed", b"undated", b"young", b"new"]
+    with caplog.at_level("INFO"):
+        record_at(tmp_path, b"new", 0, 0)
+    assert payloads(tmp_path) == [b"renamed", b"young", b"new"]
     assert not old.exists() and os.listdir(annotated) == ["notes.txt"]
+    assert [text.split(" (")[0] for text in caplog.messages] == [f"Deleted {annotated}", f"Deleted {old}"]
+
+
+@pytest.mark.parametrize(
+    ("gps_days", "clock_days", "was_live", "is_live"),
+    [
+        (0, 40, True, True),
+        (0, 15_000, True, True),
+        (7168, 0, True, True),
+        (400, 40, False, True),
+        (400, 40, True, False),
+    ],
+    ids=["clock behind", "clock unset", "week rollover", "an old file was played", "a later file is played"],
+)
+def test_no_single_clock_can_age_a_segment(tmp_path, gps_days, clock_days, was_live, is_live):
+    record_at(tmp_path, b"before", gps_days, clock_days, was_live)
+    record_at(tmp_path, b"after", 0, 0, is_live)
+    assert payloads(tmp_path) == [b"before", b"after"]
+
+
+def test_a_service_that_runs_for_longer_than_the_age_limit_needs_no_date(tmp_path, monkeypatch):
+    record_at(tmp_path, b"played", 0, 0, live=False)
+    (segment,) = segments(tmp_path)
+    limits = retention.Retention(segment.path.parent, keep_s=100, keep_bytes=1e9, episode_bytes=0)
+    for elapsed_s in (0, 99, 101):
+        monkeypatch.setattr(retention, "time", SimpleNamespace(monotonic=lambda now_s=elapsed_s: now_s))
+        limits.prune(None)
+        assert segment.path.exists() == (elapsed_s < 100)
+
+
+@pytest.mark.slow
+def test_a_station_keeps_what_it_recorded_while_the_computers_clock_was_behind(tmp_path):
+    released = ROOT / "tests/system/promises/released"
+    folder = shutil.copytree(released / "emulated", tmp_path / "station")
+    site = tomllib.loads((folder / "site.toml").read_text())
+    site |= {"speed": 1000, "recording": {"directory": "recorded"}, "broker": {"port": free_port()}}
+    (stored,) = shutil.copytree(released / "recorded", folder / "recorded").glob("lgf-*/0*")
+    for path in stored.iterdir():
+        os.utime(path, (time.time() - 40 * 86_400,) * 2)
+    assert gbas("lgf", write_toml(folder / "site.toml", **site)).returncode == 0
+    assert [one.name[:6] for one in sorted(stored.parent.glob("0*"))] == ["000001", "000002"]
 
 
 def test_a_full_disk_raises_the_alarm_and_recording_resumes(tmp_path, monkeypatch):

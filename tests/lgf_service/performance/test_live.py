@@ -20,6 +20,7 @@ from gbas_emulator.folder import write_folder
 from gbas_runtime.recording import read_messages
 from gbas_runtime.recording.journal import measured_span_s
 from gbas_runtime.recording.layout import EPISODE, JOURNAL
+from gbas_runtime.recording.retention import Retention
 from gbas_runtime.recording.storage import ServiceFolder
 from lgf_service.performance import store
 from lgf_service.performance.monitor import PerformanceMonitor
@@ -98,9 +99,9 @@ def test_retention_spares_the_newest_episodes_within_their_limit(tmp_path):
     folder = ServiceFolder(tmp_path)
     for number in range(1, 8):
         folder.new_segment({JOURNAL: bytes(1000)} | ({EPISODE: b""} if number <= 3 else {}))
-    folder.prune(keep_s=1e9, keep_bytes=4000, episode_bytes=2000)
+    Retention(tmp_path, keep_s=1e9, keep_bytes=4000, episode_bytes=2000).prune(None)
     assert sorted(int(path.name[:6]) for path in tmp_path.glob("0*")) == [2, 3, 6, 7]
-    folder.prune(keep_s=-10, keep_bytes=4000, episode_bytes=2000)
+    Retention(tmp_path, keep_s=-10, keep_bytes=4000, episode_bytes=2000).prune(None)
     assert sorted(int(path.name[:6]) for path in tmp_path.glob("0*")) == [2, 3]
     folder.close()
 
