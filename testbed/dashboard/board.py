@@ -28,7 +28,7 @@ from protocol.messages import (
     StationMessage,
     VdbMessage,
 )
-from protocol.messages.judging import is_misleading, why_unusable, with_lateral_error
+from protocol.messages.judging import is_misleading, why_unusable
 from protocol.runs import RUNS_REMEMBERED
 from protocol.signing import PublicKey
 from testbed.dashboard import wording
@@ -294,7 +294,6 @@ class Board:
             aircraft.switch = max(switches, key=lambda event: event.time_s, default=None)
         if not isinstance(message, SolutionMessage):
             return
-        message = with_lateral_error(message, self._approach_of(message))
         if message.vpl_m is None:  # the limits depend on the place, so without one they are only defaults
             message = message.model_copy(update={"val_m": None, "lal_m": None})
         before, aircraft.solution = aircraft.solution, message
@@ -309,11 +308,6 @@ class Board:
             # It misses the same corrections as we do, and in a fast run it knows sooner than our clock.
             last_heard_s = message.time_s - message.correction_age_s
             self._corrections_missed |= abs(last_heard_s - self.corrections.time_s) < _SAME_EPOCH_S
-
-    def _approach_of(self, solution: SolutionMessage) -> Approach | None:
-        return next(
-            (one for one in self.approaches if solution.deviations and solution.deviations.approach == one.name), None
-        )
 
 
 def _standing(solution: SolutionMessage) -> tuple[object, ...]:

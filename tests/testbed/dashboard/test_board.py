@@ -5,6 +5,7 @@ import pytest
 
 from gbas_core.approach import Approach
 from gbas_core.broadcast import Station
+from gbas_runtime.recording import read_messages
 from protocol.messages import (
     AircraftStatus,
     AirSatellite,
@@ -13,6 +14,7 @@ from protocol.messages import (
     GroundStatus,
     Guidance,
     ReceiverHealth,
+    SolutionMessage,
     StationMessage,
     StatusAlarm,
 )
@@ -20,6 +22,7 @@ from protocol.outbox import Outbox
 from testbed.dashboard.board import MAX_AIRCRAFT, Board
 from testbed.dashboard.history import RecentRows, next_number
 from testbed.dashboard.views import page_view
+from tests.support.flights import recorder
 from tests.support.reports import NAMES, START_S, corrections, ground_status, solution, station
 
 
@@ -123,13 +126,17 @@ def test_a_misleading_epoch_outranks_other_good_aircraft(air):
     ("error_enu_m", "guided", "misleading"),
     [([3, 0, 0], True, True), ([0, 3, 0], True, False), ([0, 3, 0], False, True)],
 )
-def test_the_lateral_error_is_judged_even_for_an_aircraft_that_does_not_send_it(air, error_enu_m, guided, misleading):
+def test_the_lateral_error_is_judged_in_a_recording_that_lacks_it(air, tmp_path, error_enu_m, guided, misleading):
     here = station().reference_ecef_m
     north = Approach(name="36", threshold_ecef_m=here, alignment_ecef_m=(here[0], 0.0, 2000.0))
-    air.send(StationMessage.from_station(Station(reference_ecef_m=here, approaches=(north,)), START_S))
+    announced = StationMessage.from_station(Station(reference_ecef_m=here, approaches=(north,)), START_S)
     guidance = Guidance(approach="36", **dict.fromkeys(Guidance.model_fields.keys() - {"approach"}, 0.0))
     values = {"error_enu_m": error_enu_m, "position_ecef_m": list(here), "deviations": guidance if guided else None}
-    air.send(solution(lpl_m=2, **values), aircraft="N1")
+    with recorder(tmp_path) as writer:
+        writer.received("gbas/lgf/station", announced.encode())
+        payload = solution(lpl_m=2, **values).model_dump_json(exclude={"lateral_error_m"}).encode()
+        writer.sent("gbas/lgf/aircraft/N1/solution", payload)
+    air.send(SolutionMessage.decode(list(read_messages(tmp_path))[-1].payload), aircraft="N1")
     assert ("true lateral error exceeds" in air.view()["verdict"]["why"]) == misleading
 
 
