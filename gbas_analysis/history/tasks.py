@@ -94,7 +94,7 @@ def process_task(task: Task) -> dict[str, Any]:
 
     seen_s: list[float] = []
     streams = _streams(task, warnings.append) if task.origins else []
-    checks: Checks | None = None  # not before an epoch that is asked for, since only those have their ephemerides
+    checks: Checks | None = None  # begun at the first epoch that is needed, since earlier ones lack ephemerides
     for measured, sent in _files(streams, engine) if task.origins else _journals(task, engine, warnings.append):
         first_s, last_s = _span_s(measured)
         seen_s = [*seen_s[:1], first_s, last_s]
@@ -103,10 +103,14 @@ def process_task(task: Task) -> dict[str, Any]:
         if last_s >= task.from_s - _WARM_UP_S:
             checks = checks or _checks(task, streams, warnings.append)
             result = engine.process(measured)
-            computed = result.broadcast, [settings.ground.station] * len(result.broadcast)
-            as_sent = sent and not task.recompute
+            stations = [settings.ground.station] * len(result.broadcast)
+            broadcast, stations = decoded(sent) if sent else (result.broadcast, stations)
             events += event_rows(result.events)
-            keep(evaluator.process(measured, [result], *(decoded(sent) if as_sent else computed)).minutes)
+            keep(
+                evaluator.process(
+                    measured, [result], result.broadcast if task.recompute else broadcast, stations
+                ).minutes
+            )
             if checks:
                 checks.step(engine, result)
     if evaluator.last_minute is not None:
