@@ -15,7 +15,7 @@ from airborne_client import reporting
 from airborne_client.aircraft import Aircraft
 from airborne_client.engine.solutions import Solutions
 from airborne_client.navigator import Navigator
-from airborne_client.outputs.epochs_file import EpochsFile, epochs_of
+from airborne_client.outputs.epochs_file import DEMO, EpochsFile, epochs_of
 from airborne_client.outputs.fixes import latest_fix
 from airborne_client.outputs.live import LiveOutputs
 from airborne_client.report_pace import ReportPace
@@ -64,6 +64,7 @@ class AirService(Service):
         truth: Callable[[Floats], Floats] | None = None,
         hears: Callable[[float], bool] = lambda time_s: True,
         paced: bool = False,
+        demo: bool = False,
         plugins: tuple[Plugin, ...] = (),
     ) -> None:
         subscriptions = [] if aircraft.radio else topics.for_aircraft(aircraft.station, aircraft.link == "vdb")
@@ -72,6 +73,7 @@ class AirService(Service):
         self.on_solutions: list[Callable[[Solutions], object]] = []
         self._live_outputs: LiveOutputs | None = None  # served the moment that lateness is judged
         self._aircraft, self._out, self._hears = aircraft, out, hears
+        self._writer = DEMO if demo else f"the aircraft {aircraft.name!r} of the station {aircraft.station!r}"
         self._truth = truth or aircraft.fixed_truth()
         self._known = aircraft.nav_ephemerides()
         self._source = source or aircraft.make_source(
@@ -117,7 +119,7 @@ class AirService(Service):
             self._recorder = stack.enter_context(Recorder(aircraft, "air", aircraft.name, models, self._plugin_names))
             self._recorder.ephemerides(self._known)
         if self._out:
-            self._epochs_file = stack.enter_context(closing(EpochsFile(self._out)))
+            self._epochs_file = stack.enter_context(closing(EpochsFile(self._out, self._writer)))
 
     @property
     def _gives_way(self) -> bool:

@@ -1,23 +1,33 @@
 """epochs.csv, written row by row so that it can be read while the client runs."""
 
-import os
-import shutil
-from contextlib import suppress
+import itertools
+import json
+import logging
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from airborne_client.engine.solutions import Solutions
 from gbas_core.arrays import Floats
 from gbas_core.errors import InputError
+from gbas_formats.ownership import summary_with
 from gbas_formats.tables.epochs_csv import (
-    EARLIER_HEADERS,
+    FIRST_HEADER,
     HEADER,
     Epochs,
     deviation_columns,
     format_rows,
 )
+from gbas_runtime.locks import try_lock
+from gbas_runtime.recording.layout import EPOCHS, MANIFEST
 
+_log = logging.getLogger(__name__)
+
+DEMO = "`gbas demo`"
+WRITER = ".epochs-writer.json"  # says whose rows the file holds, and is locked while they are being written
+_is_replay = summary_with("first_epoch last_epoch epochs inputs")
 _TAIL_BYTES = 65_536  # a power cut can leave a block of zeros after the last whole row
 
 
@@ -42,55 +52,59 @@ def epochs_of(solutions: Solutions, error_enu_m: Floats | None = None) -> Epochs
     )
 
 
-def _add_later_columns(path: Path, cells: str) -> None:
-    """To an earlier release's file. The new file takes its place only once it is whole and on the disk."""
-    draft = path.with_name(f".{path.name}.new")
-    ending = f"{cells}\n".encode()
-    try:
-        with path.open("rb") as old, draft.open("wb") as new:
-            old.readline()
-            new.write(HEADER.encode())
-            new.writelines(row.rstrip() + ending for row in old if row.endswith(b"\n") and row.strip())
-            new.flush()
-            os.fsync(new.fileno())
-        shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 class EpochsFile:
-    """Adds to an earlier run's rows: a client that is restarted must not wipe out the trial so far."""
+    """Holds one writer's rows. A client that is restarted adds to its own, and the demo replaces its own."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / "epochs.csv"
-        self.problem = ""
-        folder.mkdir(parents=True, exist_ok=True)
-        if cells := EARLIER_HEADERS.get(self._first_line()):
-            with suppress(OSError):  # with no room for the copy, the file keeps its columns
-                _add_later_columns(self.path.resolve(), cells)
-        if (start := self._first_line()) not in ("", HEADER, *EARLIER_HEADERS):
+    def __init__(self, folder: Path, writer: str) -> None:
+        self.path, self.problem = folder / EPOCHS, ""
+        if (folder / MANIFEST).exists() or _is_replay(folder):
+            raise InputError(f"{folder} holds the {EPOCHS} of a replay or a recording. Give --out another folder.")
+        if (start := self._first_line()) and not start.startswith(FIRST_HEADER.rstrip()):
             raise InputError(f"{self.path} exists, and has other columns. Move it away, or give --out another folder.")
-        self._file = self.path.open("a+b", buffering=0)
-        self._header = "" if start else HEADER
-        self._lacking_columns = EARLIER_HEADERS.get(start, "").count(",")
+        folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            label = stack.enter_context((folder / WRITER).open("a+b", buffering=0))
+            self._lock(label)
+            self._make_way(writer)
+            self._file = stack.enter_context(self.path.open("a+b", buffering=0))
+            self._lock(self._file)  # it may be a link to another folder's file
+            if writer == DEMO:
+                self._file.truncate(0)
+            if _writer_of(folder) != writer:
+                with suppress(OSError):  # on a full disk the client still starts
+                    label.truncate(0)
+                    label.write(json.dumps({"version": 1, "writer": writer}).encode())
+            self._open_files = stack.pop_all()
+        self._header = "" if self._first_line() else HEADER
         self._drop_cut_row()
         self._write("")
 
+    def _lock(self, file: IO[bytes]) -> None:
+        if not try_lock(file):
+            raise InputError(f"Another client is writing {self.path}. Stop it, or give --out another folder.")
+
+    def _make_way(self, writer: str) -> None:
+        """Refuses another writer's rows. An earlier release's are kept under another name."""
+        if not (start := self._first_line()) or (start == HEADER and self.path.stat().st_size == len(HEADER)):
+            return
+        if (earlier := _writer_of(self.path.parent)) not in (None, writer):
+            raise InputError(f"{self.path} holds the rows of {earlier}. Move it away, or give --out another folder.")
+        if writer != DEMO and (earlier is None or start != HEADER):
+            names = (self.path.with_stem(f"{self.path.stem}-{number}") for number in itertools.count(1))
+            kept = self.path.rename(next(name for name in names if not name.exists()))
+            _log.warning("The rows that %s held are now in %s.", self.path, kept.name)
+
     def _first_line(self) -> str:
-        with self.path.open("a+b") as file:
-            file.seek(0)
-            return file.readline(len(HEADER)).decode(errors="replace")
+        with suppress(FileNotFoundError, NotADirectoryError), self.path.open("rb") as file:
+            return file.readline(2 * len(HEADER)).decode(errors="replace")
+        return ""
 
     def _drop_cut_row(self) -> None:
         start = self._file.seek(max(0, self._file.seek(0, 2) - _TAIL_BYTES))
         self._file.truncate(start + self._file.read().rfind(b"\n") + 1)
 
     def add(self, epochs: Epochs) -> None:
-        rows = format_rows(epochs)
-        if self._lacking_columns:
-            rows = "".join(row.rsplit(",", self._lacking_columns)[0] + "\n" for row in rows.splitlines())
-        self._write(rows)
+        self._write(format_rows(epochs))
 
     def _write(self, rows: str) -> None:
         """A full disk costs whole rows, and nothing else."""
@@ -106,4 +120,10 @@ class EpochsFile:
             self._header = self.problem = ""
 
     def close(self) -> None:
-        self._file.close()
+        self._open_files.close()
+
+
+def _writer_of(folder: Path) -> str | None:
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        return str(json.loads((folder / WRITER).read_bytes())["writer"])
+    return None

@@ -40,8 +40,6 @@ FIRST_HEADER = ",".join((*_FORMATS, "version")) + "\n"  # of the first release's
 LATER_COLUMNS = ("estimator", *DEVIATIONS, "survey_share_m")
 HEADER = ",".join((FIRST_HEADER.rstrip(), *LATER_COLUMNS)) + "\n"
 _SECOND_HEADER = ",".join((FIRST_HEADER.rstrip(), "estimator", *DEVIATIONS)) + "\n"
-# Each earlier release's header, and the cells that bring one of its rows up to date.
-EARLIER_HEADERS = {FIRST_HEADER: f",{Estimator.SMOOTHED}{',' * len(DEVIATIONS)},0.000", _SECOND_HEADER: ",0.000"}
 _ROW = ",".join((*_FORMATS.values(), str(VERSION), "%s", *["%.4f"] * len(DEVIATIONS), "%.3f")) + "\n"
 _FIRST_CELLS = rf"([^,]*,){{{len(_FORMATS)}}}\d+"
 _SECOND_CELLS = rf"{_FIRST_CELLS},\w+(,{{{len(DEVIATIONS)}}}|(,-?\d+\.\d{{4}}){{{len(DEVIATIONS)}}})"

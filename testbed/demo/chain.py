@@ -101,9 +101,8 @@ class Chain:
             truth=partial(emulation.truth_ecef_m, name),
             hears=lambda time_s: not emulation.link_is_down(name, time_s),
             paced=True,
+            demo=True,
         )
-        if folder:
-            (folder / "epochs.csv").unlink(missing_ok=True)  # the client would add to it
         client.listeners.append(partial(self._hear, name))
         return client
 

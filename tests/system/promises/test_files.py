@@ -27,7 +27,7 @@ def assert_same_flight(path, stored):
     """A later engine may weigh the satellites otherwise, but it solves the same epochs."""
     now, then = api.read_epochs(path), api.read_epochs(stored)
     assert np.isfinite(then["x_m"]).sum() > 10
-    np.testing.assert_array_equal(now["tow_s"], then["tow_s"])
+    np.testing.assert_allclose(now["tow_s"], then["tow_s"], rtol=0, atol=0.005)  # then the tag, now the solved time
     for axis in ("x_m", "y_m", "z_m"):
         np.testing.assert_allclose(now[axis], then[axis], rtol=0, atol=2)
 
@@ -54,21 +54,14 @@ def test_a_recording_stays_smoothed_and_says_why(tmp_path):
     assert asked["estimators"]["carrier"] == 0 and any("--smoothing 100" in text for text in asked["warnings"])
 
 
-@pytest.mark.parametrize("room", [True, False])
-def test_a_client_adds_to_a_released_clients_epochs(room, tmp_path):
-    path = tmp_path / "epochs.csv"
-    path.write_bytes((RELEASED / "live/epochs.csv").read_bytes() + b"2370,12")
-    stored = rows(RELEASED / "live/epochs.csv")
-    if not room:
-        (tmp_path / ".epochs.csv.new").mkdir()
+@pytest.mark.parametrize("stored", [RELEASED / "live", *RELEASED.parent.glob("d9303ef/pad/air-*/0*")])
+def test_a_client_keeps_a_released_clients_epochs_under_another_name(stored, tmp_path):
+    shutil.copy(stored / "epochs.csv", tmp_path)
     for second in (1, 2):
-        with closing(EpochsFile(tmp_path)) as file:
-            file.add(some_epochs([second], from_carrier=np.ones(1, bool)))
-    assert [{key: row[key] for key in stored[0]} for row in rows(path)[:-2]] == stored
-    assert (
-        api.read_epochs(path)["estimator"].tolist()
-        == ["smoothed"] * len(stored) + ["carrier" if room else "smoothed"] * 2
-    )
+        with closing(EpochsFile(tmp_path, "an aircraft")) as file:
+            file.add(some_epochs([second]))
+    assert (tmp_path / "epochs-1.csv").read_bytes() == (stored / "epochs.csv").read_bytes()
+    assert len(api.read_epochs(tmp_path / "epochs.csv")["tow_s"]) == 2
 
 
 def test_a_recording_exports_every_epoch_and_correction(tmp_path):

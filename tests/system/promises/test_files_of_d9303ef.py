@@ -43,7 +43,7 @@ def test_a_recording_replays_every_epoch_within_its_levels(name, options, tmp_pa
     now, then = (
         api.read_epochs(path) for path in (tmp_path / "epochs.csv", *(STORED / name).glob("air-*/*/epochs.csv"))
     )
-    np.testing.assert_array_equal(now["tow_s"], then["tow_s"])
+    np.testing.assert_allclose(now["tow_s"], then["tow_s"], rtol=0, atol=0.005)  # then the tag, now the solved time
     assert len(now["tow_s"]) == EPOCHS and result["misleading"] == 0 and now["available"].sum() >= 20
     available = now["available"].astype(bool)
     for axis in ("x_m", "y_m", "z_m"):

@@ -4,15 +4,18 @@ import errno
 import io
 import json
 import logging
+import shutil
 import threading
+from contextlib import closing
 
 import pytest
 from rich.console import Console
 
 from airborne_client.aircraft import load_aircraft
-from airborne_client.outputs.epochs_file import EpochsFile
+from airborne_client.outputs.epochs_file import DEMO, EpochsFile
 from airborne_client.service import AirService
 from gbas_core.errors import InputError
+from gbas_formats.tables.epochs_csv import format_rows
 from gbas_runtime.recording import storage
 from lgf_service.service import GroundService
 from lgf_service.site import load_site
@@ -20,7 +23,10 @@ from protocol.messages import AircraftStatus, CorrectionsMessage, SolutionMessag
 from testbed.status import view
 from testbed.status.lines import EventLogger
 from testbed.status.logs import JsonFormatter, TextFormatter, logs_in_background
-from tests.support.live import running, until
+from tests.support import free_port
+from tests.support.flights import some_epochs
+from tests.support.live import running, service, until, write_toml
+from tests.system.promises.listing import RELEASED
 
 
 @pytest.fixture(autouse=True)
@@ -96,15 +102,52 @@ async def test_a_full_disk_raises_an_alarm_and_the_corrections_go_on(pair, broke
 def test_a_foreign_epochs_file_is_left_alone(tmp_path):
     (tmp_path / "epochs.csv").write_text("my,own\n")
     with pytest.raises(InputError, match="has other columns"):
-        EpochsFile(tmp_path)
+        EpochsFile(tmp_path, "an aircraft")
     assert (tmp_path / "epochs.csv").read_text() == "my,own\n"
 
 
+def test_a_second_client_cannot_write_to_a_folder_while_the_first_runs_or_afterwards(tmp_path):
+    def aircraft(name):
+        receiver = {"source": str(RELEASED / "emulated/air.ubx")}
+        return write_toml(tmp_path / f"{name}.toml", name=name, receiver=receiver, broker={"port": free_port()})
+
+    def refused(name, out):
+        with service("air", aircraft(name), "--out", out) as second:
+            second.expect("--out another folder")
+            assert second.wait() == 2
+        return second.output()
+
+    out = tmp_path / "out"
+    with service("air", aircraft("first").rename(tmp_path / "running.toml"), "--out", out) as first:
+        first.expect("Waiting for")
+        assert "Another client is writing" in refused("first", out)
+    with (out / "epochs.csv").open("a") as file:
+        file.write(format_rows(some_epochs([1])))
+    assert "the rows of the aircraft 'first'" in refused("second", out)
+    replayed = shutil.copytree(RELEASED / "replayed", tmp_path / "replayed")
+    assert "of a replay or a recording" in refused("third", replayed)
+    assert (replayed / "epochs.csv").read_bytes() == (RELEASED / "replayed/epochs.csv").read_bytes()
+
+
+def test_no_client_writes_into_a_recording_or_a_demos_rows_or_through_a_link_to_a_file_in_use(tmp_path):
+    (segment,) = shutil.copytree(RELEASED / "recorded", tmp_path / "recorded").glob("air-*/0*")
+    with pytest.raises(InputError, match="or a recording"):
+        EpochsFile(segment, "an aircraft")
+    (tmp_path / "linked").mkdir()
+    with closing(EpochsFile(tmp_path / "demo", DEMO)) as demo:
+        (tmp_path / "linked/epochs.csv").symlink_to(demo.path)
+        with pytest.raises(InputError, match="Another client"):
+            EpochsFile(tmp_path / "linked", "an aircraft")
+        demo.add(some_epochs([1]))
+    with pytest.raises(InputError, match="the rows of `gbas demo`"):
+        EpochsFile(tmp_path / "demo", "an aircraft")
+
+
 def test_a_row_cut_by_a_power_loss_does_not_spoil_the_next_run(tmp_path):
-    EpochsFile(tmp_path).close()
+    EpochsFile(tmp_path, "an aircraft").close()
     whole = (path := tmp_path / "epochs.csv").read_text() + "2176,1.0\n"
     path.write_text(whole + "2176,2.0,-39619")
-    EpochsFile(tmp_path).close()
+    EpochsFile(tmp_path, "an aircraft").close()
     assert path.read_text() == whole
 
 
