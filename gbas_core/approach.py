@@ -126,6 +126,18 @@ class Approach:
         vertical = (np.arctan2(z_m, to_intercept_m) - self.glide_path_rad) / (0.25 * self.glide_path_rad)
         return Deviations(y_m, z_m - to_intercept_m * slope, 0.155 * lateral, 0.175 * vertical, -x_m, z_m)
 
+    def course_error_m(self, position_ecef_m: Floats) -> Floats:
+        """(T,): the lateral error that a runway's marks cause beyond `mark_accuracy_m`, outside the two points.
+
+        Opposite errors at the threshold and the alignment point turn the course, the more the closer they are.
+        """
+        if self.mark_accuracy_m is None or self.to_pad:
+            return np.zeros(len(position_ecef_m))
+        runway_m = np.subtract(self.alignment_ecef_m, self.threshold_ecef_m) @ self.axes[0]
+        along = np.nan_to_num((position_ecef_m - self.threshold_ecef_m) @ self.axes[0] / runway_m)
+        error_m: Floats = self.mark_accuracy_m * (np.abs(1 - along) + np.abs(along) - 1)
+        return error_m
+
     def alert_limits_m(self, to_threshold_m: Floats, val_m: float, lal_m: float) -> tuple[Floats, Floats]:
         """VAL and LAL, grown from their values at the threshold (ICAO Annex 10, tables B-68 and B-69).
 

@@ -218,7 +218,8 @@ class AirborneEngine:
             return solution
 
         def judged(mode: Mode, solution: ModeSolution) -> ModeSolution:
-            return judge(mode, with_survey_share(solution, situation.survey_share_m), flags, situation)
+            solution = with_survey_share(solution, situation.survey_share_m, situation.approach)
+            return judge(mode, solution, flags, situation)
 
         time_s = channels.time_s
         if self.settings.mode is not None:

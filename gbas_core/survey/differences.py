@@ -1,4 +1,4 @@
-"""Two nearby receivers' measurements, one less the other, less what their assumed positions explain."""
+"""Single differences between two nearby receivers, as residuals about their assumed positions."""
 
 from dataclasses import dataclass
 
@@ -49,7 +49,7 @@ def common_epochs(first: Observations, second: Observations) -> tuple[Observatio
 def differences(
     pair: tuple[Observations, Observations], positions_m: Floats, store: EphemerisStore
 ) -> BaselineDifferences:
-    """Second less first, for common epochs and (2, 3) positions. Each receiver keeps its own exact time tags."""
+    """The second receiver minus the first, for common epochs and (2, 3) positions. Each receiver keeps its own exact time tags."""
     both = align(pair, [band for band in Band if band == Band.L1 or any(band in one.tracks for one in pair)])
     choice = store.choose(both.time_s, both.satellites)
     code_m = np.where(choice.reason[:, None] == 0, both.tracks[Band.L1].code_m, np.nan)
@@ -61,25 +61,27 @@ def differences(
     direction_enu, groups = np.nan_to_num(local[:, 1]), clock_groups_of(both.satellites)
 
     def difference(measured_m: Floats, band: Band) -> tuple[Floats, Floats]:
-        post_fit_m = np.diff(measured_m - expected_m, axis=1)[:, 0]
-        seen = np.isfinite(post_fit_m) & (elevation_rad[:, 1] > _MASK_RAD)
-        weight = direction_enu[..., 2] * _clearness(np.where(seen[:, None], both.tracks[band].cn0_dbhz, np.nan))
-        return np.where(seen, post_fit_m, 0.0), np.where(seen, weight, 0.0)
+        residual_m = np.diff(measured_m - expected_m, axis=1)[:, 0]
+        seen = np.isfinite(residual_m) & (elevation_rad[:, 1] > _MASK_RAD)
+        weight = direction_enu[..., 2] * _obstruction_weight(
+            np.where(seen[:, None], both.tracks[band].cn0_dbhz, np.nan)
+        )
+        return np.where(seen, residual_m, 0.0), np.where(seen, weight, 0.0)
 
     carriers = []
     for band, track in both.tracks.items():
         whole_cycles = (track.flags & CarrierFlag.HALF_CYCLE_UNKNOWN) == 0
-        post_fit_m, weight = difference(np.where(whole_cycles, track.carrier_m, np.nan), band)
+        residual_m, weight = difference(np.where(whole_cycles, track.carrier_m, np.nan), band)
         for group in np.unique(groups):
             if (own := (groups == group) & weight.any(axis=0)).sum() > 1:
                 length_m = float(wavelength_m(band, both.satellites[own])[0])
-                phase_rad = 2 * np.pi * (post_fit_m[:, own] / length_m % 1)
+                phase_rad = 2 * np.pi * (residual_m[:, own] / length_m % 1)
                 carriers.append(Carrier(length_m, phase_rad, weight[:, own], direction_enu[:, own]))
     return BaselineDifferences(both.time_s, groups, direction_enu, *difference(code_m, Band.L1), carriers)
 
 
-def _clearness(cn0_dbhz: Floats) -> Floats:
-    """(T, S) weights. A signal that is unusually weak at just one antenna has come through or round something."""
+def _obstruction_weight(cn0_dbhz: Floats) -> Floats:
+    """(T, S) weights. A signal that is unusually weak at just one antenna is obstructed or diffracted there."""
     gap_db = cn0_dbhz[:, 1] - cn0_dbhz[:, 0]
     if not np.isfinite(gap_db).any():
         return np.ones(gap_db.shape)

@@ -13,22 +13,22 @@ from gbas_core.survey.absolute import PositionEstimate, independent_samples
 from gbas_core.survey.differences import BaselineDifferences, common_epochs, differences
 from gbas_core.survey.phase_search import best_two
 
-_LEAST_RATIO = 3.0  # the usual test of carrier ambiguities
+_LEAST_RATIO = 3.0  # the usual ratio test of integer ambiguities
 _FEWEST_PHASES = 9  # independent double differences; with fewer, a wrong peak can pass that test by luck
-_CLEAR = 0.2  # the weight of a clear signal at the mask
-_REACH_ENU_M = ((1.5, 1.5, 3.0), (3.0, 3.0, 8.0))  # of the search about the code's position, at least and at most
-_SAMPLE_S = 600.0  # multipath
+_CLEAR_WEIGHT = 0.2  # the weight of a clear signal at the mask
+_SEARCH_ENU_M = ((1.5, 1.5, 3.0), (3.0, 3.0, 8.0))  # the least and greatest half widths about the code's position
+_SAMPLE_S = 600.0  # multipath's correlation time
 _CODE_SIGMA_M = 0.5
-# What stays however long one measures: unlike antennas' phase centres, and the atmosphere between them.
-_LASTING_ENU_M = np.array([0.005, 0.005, 0.02])
-_LASTING_M_PER_M = np.array([2e-6, 2e-6, 5e-6])
+# Biases that no averaging removes: the phase centres of different antenna types, and the atmosphere between them.
+_BIAS_ENU_M = np.array([0.005, 0.005, 0.02])
+_BIAS_M_PER_M = np.array([2e-6, 2e-6, 5e-6])
 
 
 @dataclass(frozen=True, slots=True)
 class RelativePosition(PositionEstimate):
     """The sigmas are those of the offset alone."""
 
-    by_carrier: bool  # otherwise no solution stood out, and this is the code's
+    by_carrier: bool  # otherwise the ratio test failed, and this is the code solution
     ratio: float  # the second-best solution's misfit over the best one's
 
 
@@ -44,19 +44,19 @@ def locate_from(
     start_m = by_code.position_ecef_m
     found = differences(pair, np.stack((base_ecef_m, start_m)), store)
     samples = independent_samples(found.time_s, _SAMPLE_S)
-    phases = np.median(sum(np.maximum((carrier.weight > _CLEAR).sum(1) - 1, 0) for carrier in found.carriers))
-    reach_m = np.clip(3 * by_code.sigma_enu_m, *_REACH_ENU_M)
-    peaks = best_two(found.carriers, reach_m) if phases * samples >= _FEWEST_PHASES else None
+    phases = np.median(sum(np.maximum((carrier.weight > _CLEAR_WEIGHT).sum(1) - 1, 0) for carrier in found.carriers))
+    search_m = np.clip(3 * by_code.sigma_enu_m, *_SEARCH_ENU_M)
+    peaks = best_two(found.carriers, search_m) if phases * samples >= _FEWEST_PHASES else None
     ratio = peaks[1].misfit / max(peaks[0].misfit, 1e-4) if peaks else 0.0
     if peaks is None or ratio < _LEAST_RATIO:
         return RelativePosition(start_m, by_code.sigma_enu_m, False, ratio)
-    passing_m = np.sqrt(np.diag(peaks[0].covariance_m2) / samples)
-    lasting_m = np.hypot(_LASTING_ENU_M, _LASTING_M_PER_M * np.linalg.norm(start_m - base_ecef_m))
-    return RelativePosition(from_enu_m(peaks[0].shift_enu_m, start_m), np.hypot(passing_m, lasting_m), True, ratio)
+    random_m = np.sqrt(np.diag(peaks[0].covariance_m2) / samples)
+    bias_m = np.hypot(_BIAS_ENU_M, _BIAS_M_PER_M * np.linalg.norm(start_m - base_ecef_m))
+    return RelativePosition(from_enu_m(peaks[0].shift_enu_m, start_m), np.hypot(random_m, bias_m), True, ratio)
 
 
 def _by_code(found: BaselineDifferences, near_ecef_m: Floats) -> PositionEstimate | None:
-    """All epochs in one fit, so that those with clear signals decide. Its sigma is that of a single epoch."""
+    """The differential code solution of all epochs, weighted by their information. Its sigma is that of one epoch."""
     weight = found.code_weight**2
     projection = project(found.direction_enu, weight, found.groups)
     shifts_m, post_fit_m = fit(projection, found.code_m, weight, found.groups)

@@ -8,13 +8,13 @@ import pytest
 
 from gbas_core.geodesy import from_enu_m, length, to_enu_m
 from gbas_core.reasons import Reason
-from gbas_formats.tables.epochs_csv import HEADER, format_rows
+from gbas_formats.tables.epochs_csv import HEADER, format_rows, read_epochs
 from lgf_service.site import load_site
 from testbed.site_setup.survey_checks import check_survey
 from tests.support import data, free_port
 from tests.support.flights import MEMPHIS_M, some_epochs
 from tests.support.live import write_toml
-from tests.support.replays import refusal, run, summary, xyz
+from tests.support.replays import real_pair, refusal, run, summary, xyz
 from tests.support.survey_pairs import pair
 
 PAD_ENU_M = np.array([30.0, 5.0, 1.0])
@@ -188,3 +188,20 @@ def test_the_debrief_gives_a_marks_error_and_judges_relative_to_it(tmp_path):
     assert resurveyed["error_enu_m"] == pytest.approx(np.subtract(marked["error_enu_m"], (0, 0, 6)), abs=0.01)
     # The distances to the station are the same as before, and only its summary shows that the run had another survey.
     assert "another position" in refusal("mark", "pad", site, tmp_path / "coarse", "--until", first_tow_s + 200)
+
+
+@pytest.mark.slow
+def test_a_short_marked_runway_raises_the_lpl_by_what_its_course_may_be_turned(tmp_path):
+    real = pair("saitama")
+
+    def lpl_m(before_m):
+        points = {"threshold": before_m, "alignment": before_m + 100}
+        approach = {"name": "09"} | {
+            point: {"ecef_m": from_enu_m((east_m, 0, 0), real.rover_m).tolist(), "mark_accuracy_m": 0.5}
+            for point, east_m in points.items()
+        }
+        file, out = write_toml(tmp_path / "road.toml", approaches=[approach]), tmp_path / f"out{before_m}"
+        summary("replay", *real_pair("saitama"), "--mode=dfree", "--approach", file, "--out", out)
+        return read_epochs(out / "epochs.csv").lpl_m[-1]
+
+    assert lpl_m(500) - lpl_m(-50) == pytest.approx(2 * 0.5 * 500 / 100, abs=0.1)
