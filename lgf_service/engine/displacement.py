@@ -39,9 +39,14 @@ class Displacement:
 
 
 def displacement(
-    direction_enu: Floats, residual_m: Floats, variance_m2: Floats, groups: Ints, max_outliers: int = 0
+    direction_enu: Floats,
+    residual_m: Floats,
+    variance_m2: Floats,
+    groups: Ints,
+    max_outliers: int = 0,
+    min_redundancy: int = 1,
 ) -> Displacement:
-    """Up to `max_outliers` ranges are left out, beginning with the largest standardised residual."""
+    """Up to `max_outliers` ranges are left out, the largest standardised residual first, down to `min_redundancy`."""
     weight = np.where(np.isfinite(residual_m + variance_m2), 1 / variance_m2, 0.0)
     for dropped in range(max_outliers + 1):
         projection = project(filled(direction_enu), weight, groups)
@@ -50,7 +55,7 @@ def displacement(
             break
         squares = filled(weight * post_fit_m**2 / np.maximum(redundancy_numbers(projection, weight, groups), 1e-3))
         outlier = (np.arange(len(groups)) == squares.argmax(-1)[..., None]) & (squares > _OUTLIER_SIGMAS**2)
-        outlier &= projection.redundancy[..., None] > 1
+        outlier &= projection.redundancy[..., None] > min_redundancy
         if not anywhere(outlier):
             break
         weight = np.where(outlier, 0.0, weight)

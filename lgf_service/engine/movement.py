@@ -18,7 +18,7 @@ from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
 from gbas_core.signals import Band
 from gbas_core.statistics import median
-from lgf_service.engine.range_changes import BOUND_SIGMAS, MOVE_SIGMAS, ChangeModel, detect_move
+from lgf_service.engine.range_changes import BOUND_SIGMAS, GRADUAL, MOVE_SIGMAS, SUDDEN, ChangeModel, detect_move
 from lgf_service.engine.sky import StationSky
 
 # A smaller move is added to the protection levels, which costs users less than the loss of the receiver.
@@ -26,7 +26,8 @@ _EXCLUDING_MOVE_M = 0.3
 _MIN_CARRIERS = 4  # three coordinates and the clock
 _ENOUGH_IONO_FREE = 7  # Below this, satellites that have only L1 are worth their larger errors.
 _LEAST_OUTLIER_M = 0.1  # One cycle on both bands moves the ionosphere-free carrier by this much.
-_MIN_COVERAGE = 0.9  # the share of a window for which a satellite must have been tracked
+_OUTLIER_SHARE = 0.15  # More outliers than one and this share mean that the antenna's signals are disturbed.
+_MIN_COVERAGE = 0.6  # the share of a window for which a satellite must have been tracked
 
 _IONO_FREE, _ONE_BAND, _CODE_PLUS_CARRIER = range(3)
 # Each window is a fading sum of one combination's steps, with this time constant in seconds.
@@ -91,19 +92,18 @@ class MovementMonitor:
         sparse = paired.sum(-1, keepdims=True) < _ENOUGH_IONO_FREE
         on_l1 = sparse & ~paired
         best_m, best_m2 = (np.where(on_l1, values[_ONE_BAND], values[_IONO_FREE]) for values in (step_m, variance_m2))
-        jump = detect_move(sky.direction_enu, best_m, best_m2)
+        jump = detect_move(sky.direction_enu, best_m, best_m2, SUDDEN)
         if anywhere(jump.detected):
             explained_m = -np.einsum("tsi,tri->trs", filled(sky.direction_enu), jump.shift_m)
             step_m, best_m = step_m - explained_m, best_m - explained_m
         steady = np.abs(best_m - median(best_m)) < np.maximum(MOVE_SIGMAS * np.sqrt(best_m2), _LEAST_OUTLIER_M)
         count = steady.sum(-1)
-        followed = (count >= _MIN_CARRIERS) & (2 * count > np.isfinite(best_m).sum(-1))
+        followed = (count >= _MIN_CARRIERS) & (np.isfinite(best_m).sum(-1) - count <= 1 + _OUTLIER_SHARE * count)
         jumps = np.concatenate((jump.shift_m, jump.sigma_m[..., None] ** 2), -1)
         sudden = self._shifts.recur("sudden", np.ones(jumps.shape), jumps)
 
         step_m -= median(step_m)
-        # Twice the limit, so that a move that is just too small to be detected at once is kept whole for the windows.
-        usable = followed[..., None] & (np.abs(step_m) < 2 * MOVE_SIGMAS * np.sqrt(variance_m2))
+        usable = followed[..., None] & (np.abs(step_m) < MOVE_SIGMAS * np.sqrt(variance_m2))
         gradual = self._gradual(channels, sky, np.where(usable, step_m, np.nan), model, followed[..., None], sparse)
         return Movement(1.0 * count * followed, jump.detected, Shift(sudden[..., :3], sudden[..., 3]), gradual)
 
@@ -129,8 +129,10 @@ class MovementMonitor:
             & (covered_s >= _MIN_COVERAGE * span_s)
             & (sparse | (_COMBINATIONS == _IONO_FREE)[:, None, None, None])
         )
+        # A satellite that was tracked for only part of a window has seen that part of a steady move.
+        scale = span_s / np.where(usable, covered_s, np.nan)
         move = detect_move(
-            sky.direction_enu, np.where(usable, sum_m, np.nan), _variances_m2(model, _COMBINATIONS, span_s)
+            sky.direction_enu, scale * sum_m, scale**2 * _variances_m2(model, _COMBINATIONS, covered_s), GRADUAL
         )
         if not anywhere(move.detected) and "gradual" not in self._shifts:
             return Shift(move.shift_m[0], move.sigma_m[0])

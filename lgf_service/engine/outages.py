@@ -20,7 +20,7 @@ from gbas_core.observations import CarrierFlag
 from gbas_core.signals import Band, clock_groups_of, iono_free_m, iono_ratio, wavelength_m
 from lgf_service.engine.displacement import Displacement, displacement
 from lgf_service.engine.movement import Movement, Shift
-from lgf_service.engine.range_changes import MAX_OUTLIERS, MAX_RESIDUAL_RMS, ChangeModel
+from lgf_service.engine.range_changes import MAX_OUTLIERS, SUDDEN, ChangeModel
 from lgf_service.engine.sky import StationSky
 
 _NO_MOVE_SIGMAS = 4.0
@@ -189,13 +189,18 @@ def _by_carriers(change: _Residuals, direction_enu: Floats, model: ChangeModel) 
             paired_m = iono_free_m(l1_m, second_m, iono_ratio(band, change.satellites))
             free_m = np.where(np.isnan(free_m), paired_m, free_m)
     one_clock = np.zeros(len(l1_m), np.intp)
-    for change_m, variance_m2, short_s in (
-        (free_m, model.iono_free_m2(span_s), _SHORT_S),
-        (l1_m, model.one_band_m2(span_s), _SHORT_ON_ONE_BAND_S),
+    slipped_m2 = wavelength_m(Band.L1, change.satellites) ** 2
+    for change_m, variance_m2, outliers, short_s in (
+        (free_m, model.iono_free_m2(span_s), MAX_OUTLIERS, _SHORT_S),
+        (l1_m, model.one_band_m2(span_s), MAX_OUTLIERS, _SHORT_ON_ONE_BAND_S),
+        # A brief disturbance often slips most carriers by about a cycle, which still bounds a move better than code.
+        (l1_m, model.one_band_m2(span_s) + slipped_m2, int(np.isfinite(l1_m).sum()) // 3, 0.0),
     ):
-        move = displacement(direction_enu, change_m, variance_m2, one_clock, MAX_OUTLIERS)
+        move = displacement(direction_enu, change_m, variance_m2, one_clock, outliers, SUDDEN.min_redundancy)
         # Cycle slips can mimic a move where few satellites are redundant, but hardly the absence of one.
-        if move.residual_rms < MAX_RESIDUAL_RMS and (move.redundancy > 2 or move.sigmas <= _NO_MOVE_SIGMAS):
+        if move.residual_rms < SUDDEN.max_residual_rms and (
+            move.redundancy >= SUDDEN.min_redundancy or move.sigmas <= _NO_MOVE_SIGMAS
+        ):
             return move, span_s <= short_s
     return None, False
 

@@ -19,6 +19,7 @@ from lgf_service.engine.settings import GroundSettings
 from lgf_service.engine.sky import StationSky
 
 UNKNOWN_M = 1000.0  # A receiver whose bound is larger than this is not used.
+_FRAME_ERROR_M = 2.0  # An exact position may be in a national frame, which lies this far from that of the orbits.
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +54,7 @@ class PositionMonitor:
         bound_m = np.zeros(accuracy_m.shape)
         if self._enabled:
             modelled_m = np.where(watched, sky.continuous_m, np.nan)
-            error_m = np.maximum(filled(fixes.mean_offset_m), self._stated_m)
+            error_m = np.maximum(filled(accuracy_m)[..., None], _FRAME_ERROR_M)
             model = ChangeModel.of(self._models, channels, noise, sky.elevation_rad, error_m)
             movement = self._movement.process(channels, sky, modelled_m, model)
             code = channels.filters[Filter.SFCS].range_m, noise.variance_m2[Filter.SFCS]

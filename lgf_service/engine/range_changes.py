@@ -21,8 +21,23 @@ from lgf_service.engine.displacement import displacement
 MOVE_SIGMAS = 6.0
 BOUND_SIGMAS = 3.0  # The margin on an estimated move. It applies only after an event that is itself rare.
 MAX_OUTLIERS = 2
-MAX_RESIDUAL_RMS = 2.5
 
+
+@dataclass(frozen=True, slots=True)
+class FitTest:
+    """How well a move must explain the changes."""
+
+    max_residual_rms: float
+    min_redundancy: int  # after outliers have been left out
+
+
+# Cycle slips on several satellites must not pass for a sudden move. What fails this test is treated as an outage.
+SUDDEN = FitTest(max_residual_rms=1.5, min_redundancy=3)
+# The lines of sight turn within a window, so that a true move fits less well.
+GRADUAL = FitTest(max_residual_rms=2.5, min_redundancy=1)
+
+# What must be left of the changes without the largest one, or among this many satellites without the two largest.
+_TRIMMED_SIGMAS, _PLENTY_OF_SATELLITES = 4.0, 10
 _IONO_FREE_FACTOR = 3.0  # by which the combination of L1 and L2 amplifies noise
 _CLOCK_WALK_M2_S = 0.003**2  # A satellite clock with an Allan deviation of 1e-11 at 1 s.
 _ORBIT_RATE_M_S = 1e-4  # A broadcast orbit's and clock's error changes by a few decimetres in an hour.
@@ -90,21 +105,25 @@ class Move:
     sigma_m: Floats  # (...,) along the least certain direction
 
 
-def detect_move(direction_enu: Floats, change_m: Floats, variance_m2: Floats) -> Move:
+def detect_move(direction_enu: Floats, change_m: Floats, variance_m2: Floats, test: FitTest) -> Move:
     """From (..., T, R, S) changes of the residuals and (T, S, 3) lines of sight.
 
     A move must explain the changes, and they must stay significant without the satellites that show them most, so that
     no satellite's own fault is taken for one. Receivers' delays hardly change, so one clock serves all constellations.
     """
     squares = np.sort(filled((change_m - median(change_m)) ** 2 / variance_m2))
-    plenty = np.isfinite(change_m + variance_m2).sum(-1) > 4 + MAX_OUTLIERS
+    plenty = np.isfinite(change_m + variance_m2).sum(-1) >= _PLENTY_OF_SATELLITES
     trimmed = np.sqrt(np.where(plenty, squares[..., :-MAX_OUTLIERS].sum(-1), squares[..., :-1].sum(-1)))
-    detected = trimmed > MOVE_SIGMAS
+    detected = trimmed > _TRIMMED_SIGMAS
     shift_m, sigma_m = np.zeros((*detected.shape, 3)), np.zeros(detected.shape)
     if anywhere(detected):
         cells, one_clock = detected.nonzero(), np.zeros(change_m.shape[-1], np.intp)
-        move = displacement(direction_enu[cells[-2]], change_m[cells], variance_m2[cells], one_clock, MAX_OUTLIERS)
-        significant = np.minimum(move.sigmas, trimmed[cells]) > MOVE_SIGMAS * np.maximum(move.residual_rms, 1)
-        detected[cells] = found = significant & (move.residual_rms < MAX_RESIDUAL_RMS)
+        move = displacement(
+            direction_enu[cells[-2]], change_m[cells], variance_m2[cells], one_clock, MAX_OUTLIERS, test.min_redundancy
+        )
+        significant = np.minimum(move.sigmas / MOVE_SIGMAS, trimmed[cells] / _TRIMMED_SIGMAS) > np.maximum(
+            move.residual_rms, 1
+        )
+        detected[cells] = found = significant & (move.residual_rms < test.max_residual_rms)
         shift_m[detected], sigma_m[detected] = move.shift_m[found], move.take(found).worst_sigma_m
     return Move(detected, shift_m, sigma_m)
