@@ -49,7 +49,7 @@ def common_epochs(first: Observations, second: Observations) -> tuple[Observatio
 def differences(
     pair: tuple[Observations, Observations], positions_m: Floats, store: EphemerisStore
 ) -> BaselineDifferences:
-    """The second receiver minus the first, for common epochs and (2, 3) positions. Each receiver keeps its own exact time tags."""
+    """The second minus the first, for common epochs and (2, 3) positions. Each keeps its own exact time tags."""
     both = align(pair, [band for band in Band if band == Band.L1 or any(band in one.tracks for one in pair)])
     choice = store.choose(both.time_s, both.satellites)
     code_m = np.where(choice.reason[:, None] == 0, both.tracks[Band.L1].code_m, np.nan)

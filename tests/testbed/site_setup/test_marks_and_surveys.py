@@ -195,7 +195,7 @@ def test_a_short_marked_runway_raises_the_lpl_by_what_its_course_may_be_turned(t
     real = pair("saitama")
 
     def lpl_m(before_m):
-        points = {"threshold": before_m, "alignment": before_m + 100}
+        points = {"threshold": before_m, "alignment": before_m + 125}
         approach = {"name": "09"} | {
             point: {"ecef_m": from_enu_m((east_m, 0, 0), real.rover_m).tolist(), "mark_accuracy_m": 0.5}
             for point, east_m in points.items()
@@ -204,4 +204,4 @@ def test_a_short_marked_runway_raises_the_lpl_by_what_its_course_may_be_turned(t
         summary("replay", *real_pair("saitama"), "--mode=dfree", "--approach", file, "--out", out)
         return read_epochs(out / "epochs.csv").lpl_m[-1]
 
-    assert lpl_m(500) - lpl_m(-50) == pytest.approx(2 * 0.5 * 500 / 100, abs=0.1)
+    assert lpl_m(500) - lpl_m(-50) == pytest.approx(2 * 0.5 * 500 / 125, abs=0.1)
