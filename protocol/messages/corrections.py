@@ -7,21 +7,24 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gbas_core.arrays import Bools, Floats, Ints, everywhere
-from gbas_core.broadcast import MAX_RECEIVERS, Broadcast, CarrierCorrections, Corrections
+from gbas_core.broadcast import MAX_RECEIVERS, BandCorrections, Broadcast, CarrierCorrections, Corrections
 from gbas_core.reasons import REASON_BY_LABEL, REASONS, Reason
-from gbas_core.signals import SLOT_BY_NAME, Filter, satellite_name
+from gbas_core.signals import SLOT_BY_NAME, Band, Filter, satellite_name
 from protocol.messages.base import MAX_SATELLITES, GpsTime, Label, Message, Paced, Part
 from protocol.topics import Kind
 
 # Steps of 0.01 mm and 0.001 mm/s keep live positions within a fraction of a millimetre of replay's.
 _DECIMALS = 5
 _RATE_DECIMALS = 6
-_CARRIER_DECIMALS = 7
+_CARRIER_DECIMALS = 7  # a float filter can magnify a carrier's error a thousandfold
+_TIME_DECIMALS = 3  # epochs are on whole milliseconds
 _LARGEST = 1e6
 _LONGEST_ARC_S = 86_400.0
 
+_BAND_NUMBERS = ("code_m", "carrier_m", "rate_m_s", "arc_s", "code_sigma_m", "obstructed_sigma_m", "carrier_sigma_m")
 _LABELS = [reason.label for reason in REASONS]
 _FILTER_BY_NAME = {name.value: name for name in Filter}
+_BAND_BY_NAME = {band.value: band for band in Band}
 
 Value = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)] | None
 Sigma = Annotated[float, Field(gt=0, le=_LARGEST)] | None
@@ -115,6 +118,68 @@ class CarrierColumns(Part):
         return CarrierCorrections(*numbers[:6], *both_b_m)
 
 
+class BandColumns(Part):
+    """One band's unsmoothed corrections. A signal that may not be used has null."""
+
+    code_m: list[Value]
+    carrier_m: list[Value]
+    rate_m_s: list[Value]
+    arc_s: list[Size]
+    integer: list[bool]
+    code_sigma_m: list[Sigma]
+    obstructed_sigma_m: list[Size]
+    carrier_sigma_m: list[Sigma]
+    # A column for each receiver; none where there is only one.
+    code_b_m: Annotated[list[list[Value]], Field(max_length=MAX_RECEIVERS)]
+    carrier_b_m: Annotated[list[list[Value]], Field(max_length=MAX_RECEIVERS)]
+
+    @property
+    def numbers(self) -> list[list[Value]]:
+        sigmas_m = self.code_sigma_m, self.obstructed_sigma_m, self.carrier_sigma_m
+        return [self.code_m, self.carrier_m, self.rate_m_s, self.arc_s, *sigmas_m, *self.code_b_m, *self.carrier_b_m]
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if set(map(len, self.numbers)) != {len(self.integer)} or len(self.code_b_m) != len(self.carrier_b_m):
+            raise ValueError("the columns differ in length")
+        return self
+
+    @classmethod
+    def from_corrections(cls, corrections: BandCorrections, epoch: int) -> Self:
+        code_m, carrier_m, rate_m_s, arc_s, integer, *sigmas_m, code_b_m, carrier_b_m = (
+            array[epoch] for array in corrections.arrays()
+        )
+        receivers = code_b_m.shape[1] if code_b_m.shape[1] > 1 else 0
+        numbers = np.concatenate((
+            code_m[None].round(_DECIMALS),
+            np.round((carrier_m, rate_m_s), _CARRIER_DECIMALS),
+            np.minimum(arc_s[None], _LONGEST_ARC_S).round(_TIME_DECIMALS),
+            _rounded_up(np.array(sigmas_m)),
+            code_b_m.T[:receivers].round(_DECIMALS),
+            carrier_b_m.T[:receivers].round(_CARRIER_DECIMALS),
+        ))  # fmt: skip
+        # One absurd number costs its signal, not the whole epoch.
+        usable = (np.abs(numbers) < _LARGEST).all(0) & (numbers[4] > 0) & (numbers[6] > 0)
+        columns = _listed(numbers, usable)
+        return cls(
+            **dict(zip(_BAND_NUMBERS, columns, strict=False)),
+            integer=(integer & usable).tolist(),
+            code_b_m=columns[7 : 7 + receivers],
+            carrier_b_m=columns[7 + receivers :],
+        )
+
+    def to_corrections(self, columns: Ints) -> BandCorrections:
+        numbers = np.array(self.numbers, float)[:, None, columns]
+        usable = ~np.isnan(numbers).any(0)
+        b_m = numbers[7:] if self.code_b_m else np.zeros((2, *usable.shape))
+        code_b_m, carrier_b_m = (
+            np.where(usable, b_m, np.nan).reshape(2, len(b_m) // 2, *usable.shape).transpose(0, 2, 3, 1)
+        )
+        named = dict(zip(_BAND_NUMBERS, np.where(usable, numbers[:7], np.nan), strict=True))
+        integer = np.array(self.integer, bool)[columns] & usable
+        return BandCorrections(**named, integer=integer, code_b_m=code_b_m, carrier_b_m=carrier_b_m)
+
+
 def _rounded_up(values: Floats) -> Floats:
     nearest = values.round(_DECIMALS)
     return np.where(nearest < values, (nearest + 10.0**-_DECIMALS).round(_DECIMALS), nearest)
@@ -133,6 +198,7 @@ class CorrectionsMessage(Message):
     sfcs_screened_out: bool
     filters: Annotated[dict[Label, FilterColumns], Field(max_length=32)]
     carriers: Annotated[dict[Label, CarrierColumns], Field(max_length=32)] = Field(default_factory=dict)
+    bands: Annotated[dict[Label, BandColumns], Field(max_length=32)] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -145,6 +211,8 @@ class CorrectionsMessage(Message):
             raise ValueError("a flag names a satellite that is not listed")
         if len({len(one.b_m) for one in filters}) > 1:
             raise ValueError("the filters differ in their number of receivers")
+        if any(len(one.integer) != len(names) for one in self.bands.values()):
+            raise ValueError("a band's columns are not as long as the list of satellites")
         for name, one in self.carriers.items():
             receivers = len(self.filters[name].b_m) if name in self.filters else 0
             if not receivers or {len(one.code_b_m), len(one.carrier_b_m)} != {receivers if receivers > 1 else 0}:
@@ -170,14 +238,15 @@ class CorrectionsMessage(Message):
             carriers={
                 name.value: CarrierColumns.from_corrections(one, epoch) for name, one in broadcast.carriers.items()
             },
+            bands={band.value: BandColumns.from_corrections(one, epoch) for band, one in broadcast.bands.items()},
         )
 
     def to_broadcast(self) -> Broadcast:
-        """Satellites and filters that only a later release knows are left out."""
+        """Satellites, filters and bands that only a later release knows are left out."""
         names = sorted(SLOT_BY_NAME.keys() & self.satellites, key=SLOT_BY_NAME.__getitem__)
         columns = np.array([self.satellites.index(name) for name in names], np.intp)
         sigma_vig = math.inf if self.sfcs_screened_out else self.sfcs_sigma_vig_m_per_m
-        known = _FILTER_BY_NAME
+        known, bands = _FILTER_BY_NAME, _BAND_BY_NAME
         return Broadcast(
             time_s=np.array([self.time_s]),
             satellites=np.array([SLOT_BY_NAME[name] for name in names], np.intp),
@@ -188,6 +257,7 @@ class CorrectionsMessage(Message):
             receivers=np.array([self.receivers]),
             sfcs_sigma_vig_m_per_m=np.array([sigma_vig], float),
             carriers={known[name]: one.to_corrections(columns) for name, one in self.carriers.items() if name in known},
+            bands={bands[name]: one.to_corrections(columns) for name, one in self.bands.items() if name in bands},
         )
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter
+from gbas_core.signals import Band, Filter
 from protocol import topics
 from protocol.inbox import Inbox
 from protocol.messages import CorrectionsMessage, MalformedError, NewerVersionError, StationMessage
@@ -39,6 +39,12 @@ def test_a_broadcast_arrives_as_it_was_sent_and_sigmas_never_shrink(seed, satell
         for received, original in zip(after.filters[name].arrays(), one.arrays(), strict=True):
             np.testing.assert_allclose(received, original, atol=1.01e-5, rtol=0)
         assert not (after.filters[name].sigma_m < one.sigma_m).any()
+    for band, one in before.bands.items():
+        heard = after.bands[band]
+        for name in one.__slots__:
+            step = 1e-7 if name in ("carrier_m", "carrier_b_m", "rate_m_s") else 1.01e-5
+            np.testing.assert_allclose(getattr(heard, name), getattr(one, name), atol=step, rtol=0)
+            assert "sigma" not in name or not (getattr(heard, name) < getattr(one, name)).any()
 
 
 @pytest.mark.parametrize("sigma_vig", [np.nan, 1.7e-5, np.inf])
@@ -52,6 +58,22 @@ def test_an_absurd_number_costs_only_its_satellite(absurd):
     before = samples.broadcast()
     before.filters[Filter.SFCS].prc_m[0, 0] = absurd
     assert sent(before).filters[Filter.SFCS].reason[0, :2].tolist() == [Reason.CORRECTION_LIMIT, Reason.OK]
+
+
+@pytest.mark.parametrize("name", ["carrier_m", "rate_m_s", "carrier_sigma_m", "carrier_b_m"])
+def test_an_absurd_number_on_a_band_costs_only_its_signal(name):
+    before = samples.broadcast()
+    getattr(before.bands[Band.L1], name)[0, 0] = np.inf
+    after = sent(before).bands
+    assert np.isfinite(after[Band.L1].code_m[0]).tolist() == [False, False, True] and not after[Band.L1].integer.any()
+    assert after[Band.L5].integer[0, 0]
+
+
+@pytest.mark.parametrize("change", [{"integer": [True]}, {"code_b_m": []}, {"carrier_sigma_m": [0, 0, 0]}])
+def test_an_unsound_band_is_refused(change):
+    band = json.loads(samples.corrections().encode())["bands"]["l1"]
+    with pytest.raises(MalformedError):
+        CorrectionsMessage.decode(altered(samples.corrections(), bands={"l1": band | change}))
 
 
 def test_station_data_arrives_exactly():

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gbas_core.approach import Approach
-from gbas_core.broadcast import Broadcast, Corrections, Station
+from gbas_core.broadcast import BandCorrections, Broadcast, Corrections, Station
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter
+from gbas_core.signals import Band, Filter
 from protocol.messages import CorrectionsMessage, StationMessage
 
 T0 = 1_400_000_000.0
@@ -30,11 +30,20 @@ def broadcast(time_s=T0, seed=0, satellites=(2, 9, 40), receivers=2):
             array[0, -1] = np.nan
         return Corrections(prc_m, rrc_m_s, sigma_m, b_m, reason)
 
+    def band():
+        offered = np.where(np.arange(count)[None] == 1, np.nan, 1.0)
+        code_m, carrier_m, rate_m_s = rng.normal(0, [[[9]], [[9]], [[0.1]]], (3, 1, count)) * offered
+        code_b_m, carrier_b_m = rng.normal(0, 0.2, (2, 1, count, receivers)) * offered[..., None] * (receivers > 1)
+        arc_s, integer = rng.integers(0, 900, (1, count)) / 10 * offered, np.arange(count)[None] == 0
+        code_sigma_m, obstructed_m, carrier_sigma_m = rng.uniform(0.2, 1, (3, 1, count)) * offered
+        sigmas_m = code_sigma_m, obstructed_m * integer, carrier_sigma_m / 100
+        return BandCorrections(code_m, carrier_m, rate_m_s, arc_s, integer, *sigmas_m, code_b_m, carrier_b_m / 50)
+
     flags = np.arange(count)[None] == 1
     return Broadcast(
         np.array([time_s]), np.array(satellites), rng.integers(0, 256, (1, count)),
         {Filter.SFCS: corrections(), Filter.IFREE_L2: corrections()}, flags, ~flags, np.array([receivers]),
-        np.array([np.nan]),
+        np.array([np.nan]), bands={Band.L1: band(), Band.L5: band()},
     )  # fmt: skip
 
 

@@ -105,4 +105,8 @@ def _exact(broadcast: Broadcast) -> Broadcast:
         name: replace(one, code_m=0 * one.code_m, carrier_m=0 * one.carrier_m)
         for name, one in broadcast.carriers.items()
     }
-    return replace(broadcast, filters=filters, carriers=carriers)
+    bands = {
+        band: replace(one, code_m=0 * one.code_m, carrier_m=0 * one.carrier_m, rate_m_s=0 * one.rate_m_s)
+        for band, one in broadcast.bands.items()
+    }
+    return replace(broadcast, filters=filters, carriers=carriers, bands=bands)
