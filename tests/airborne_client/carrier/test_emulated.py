@@ -58,6 +58,7 @@ def quiet():
 )
 def test_a_receiver_that_leaves_joins_or_slips_makes_no_step(receivers, event):
     sound, faulty = (Flight(events, receivers, duration_s=180) for events in ([], [event | {"receiver": "ground-1"}]))
+    assert faulty.ground.broadcast.carriers
     for name, carriers in faulty.ground.broadcast.carriers.items():
         expected = sound.ground.broadcast.carriers[name]
         np.testing.assert_array_equal(

@@ -18,7 +18,9 @@ def test_raw_multipath_agrees_with_gnssmultipath(tmp_path):
 
 @pytest.mark.parametrize("name", ["Rosalia", "Esbjerg", "AMC2", "Santo Domingo base"])
 def test_the_first_halfs_model_bounds_the_second_half(name):
-    for curve, needed in held_out(*LONG_RECORDINGS[name]).items():
+    curves = held_out(*LONG_RECORDINGS[name])
+    assert curves
+    for curve, needed in curves.items():
         assert 0.3 < needed <= 1, curve
 
 

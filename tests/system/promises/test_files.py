@@ -97,7 +97,9 @@ def test_a_scenario_runs_over_its_earlier_folder(tmp_path):
 @pytest.mark.parametrize("name", ["live", "demo", "replayed"])
 def test_an_epochs_file_gives_every_value(name):
     epochs, table = api.read_epochs(RELEASED / name / "epochs.csv"), rows(RELEASED / name / "epochs.csv")
-    for key in epochs.keys() & table[0].keys():
+    keys = epochs.keys() & table[0].keys()
+    assert keys >= {"tow_s", "x_m", "mode", "vpl_m", "available", "reason"}
+    for key in keys:
         if key in ("mode", "reason"):
             assert epochs[key].tolist() == [row[key] for row in table]
         else:
