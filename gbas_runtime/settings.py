@@ -13,7 +13,7 @@ from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.signals import System
 from gbas_formats.measurements.files import read_ephemerides
-from gbas_formats.settings.fields import Port, SystemName, Text, Texts
+from gbas_formats.settings.fields import Place, Port, SystemName, Text, Texts
 from gbas_formats.settings.toml import Settings
 from hw.sources import Source, SourceOptions, make_source
 from hw.ublox import RATE_HZ
@@ -115,6 +115,8 @@ class ServiceFile(Settings):
         """A file is read as fast as it is asked for: the services set the pace. `known` gives RTCM 3 its week."""
         options = replace(receiver.options(self.speed, airborne, paced), rate_hz=self.receiver_rate_hz)
         source = make_source(receiver.source, options, name=name, base=self.folder, pace=_at_once)
+        if isinstance(receiver, Place):
+            source.facts.given_ecef_m = receiver.position_ecef_m
         if known:
             source.near_time_s = middle_toe_s(known)
         return source

@@ -7,16 +7,20 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
 from airborne_client.aircraft import load_aircraft
 from gbas_analysis.replay.recorded import recorded_message
 from gbas_analysis.replay.recorded_chain import RecordedReceiver
 from gbas_analysis.replay.streams import Progress, Warn
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
-from gbas_core.observations import Batch
+from gbas_core.gps_time import nominal_time_s
+from gbas_core.observations import Batch, CarrierFlag, Observations, concatenate
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.files import read_batches
-from gbas_formats.rinex.writing import Contents, Installation, navigation_lines, observation_lines
+from gbas_formats.measurements.receiver_clock import without_clock_offset
+from gbas_formats.rinex.writing import Contents, Installation, lock_indicators, navigation_lines, observation_lines
 from gbas_runtime.recording.journal import EntryKind, read_journal
 from gbas_runtime.recording.layout import JOURNAL, SETTINGS
 from gbas_runtime.settings import ReceiverSettings
@@ -26,11 +30,14 @@ from protocol import topics
 Origin = Path | RecordedReceiver
 
 
-def write_observations(origin: Origin, file: TextIO, given: dict[str, str], progress: Progress, warn: Warn) -> None:
+def write_observations(
+    origin: Origin, file: TextIO, given: dict[str, str], progress: Progress, warn: Warn, interval_s: int | None = None
+) -> None:
     """`given` holds fields of the `Installation` that replace what the recording says."""
     facts = FileFacts()
-    first_pass = _batches(origin, lambda fraction: progress(0.3 * fraction), warn, facts)
-    contents = Contents(batch.observations for batch in first_pass)
+    contents = Contents(_thinned(_batches(origin, lambda fraction: progress(0.3 * fraction), warn, facts), interval_s))
+    if interval_s and not contents.epochs:
+        raise InputError(f"{origin} holds no epoch at a multiple of {interval_s} s. Leave --interval out.")
     if not contents.epochs:
         raise InputError(f"{origin} holds no epoch. The receiver may have delivered none.")
     if isinstance(origin, Path):
@@ -42,8 +49,30 @@ def write_observations(origin: Origin, file: TextIO, given: dict[str, str], prog
         warn("The antenna's type is written as UNKNOWN. A PPP service needs its IGS name: give it with --antenna.")
     batches = _batches(origin, lambda fraction: progress(0.3 + 0.7 * fraction), lambda text: None, FileFacts())
     # A recording may grow between the two passes.
-    blocks = (batch.observations.take(batch.observations.time_s <= contents.last_s) for batch in batches)
+    blocks = (block.take(block.time_s <= contents.last_s) for block in _thinned(batches, interval_s))
     file.writelines(observation_lines(blocks, contents, setup, datetime.now(UTC)))
+
+
+def _thinned(batches: Iterator[Batch], interval_s: int | None) -> Iterator[Observations]:
+    """The epochs at multiples of the interval, tagged with whole seconds, as processing services want them.
+
+    A loss of lock in the epochs that are left out is flagged at the next one that is kept.
+    """
+    since = Observations.empty()  # from the last epoch that was kept
+    for batch in batches:
+        if interval_s is None or not len(batch.observations):
+            yield batch.observations
+            continue
+        block, tracks = concatenate([since, batch.observations]), {}
+        nominal_s = nominal_time_s(block.time_s)
+        rows = len(since) + np.flatnonzero(nominal_s[len(since) :] % interval_s == 0)
+        for band, track in block.tracks.items():
+            losses = np.cumsum(lock_indicators(block, band) & CarrierFlag.LOST_LOCK, axis=0)
+            flags = track.flags.copy()
+            flags[rows] |= np.diff(losses[[0, *rows]], axis=0).clip(0, 1).astype(np.uint8)
+            tracks[band] = replace(track, flags=flags)
+        kept, since = replace(block, tracks=tracks).take(rows), block.take(slice(rows[-1] if len(rows) else 0, None))
+        yield without_clock_offset(kept, kept.time_s - nominal_s[rows])
 
 
 def write_ephemerides(origin: Origin, file: TextIO, progress: Progress, warn: Warn) -> None:

@@ -23,6 +23,7 @@ class FileFacts:
     compression: list[str] = field(default_factory=list)  # outermost first
     position_ecef_m: Position | None = None  # the antenna's, as the file claims it, which can be far off
     marker_ecef_m: Position | None = None  # the point on the ground that the file measures the antenna from
+    given_ecef_m: Position | None = None  # the antenna's, as the user's settings have it
     station_change_m: float | None = None  # how far RTCM 3 puts a second station from the first
     codes: dict[tuple[System, Band], str] = field(default_factory=dict)  # the RINEX code read for each signal
     other_satellites: set[str] = field(default_factory=set)  # neither GPS nor Galileo
@@ -96,6 +97,8 @@ class FileFacts:
             unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
             if unused and self.codes and (system, Band.L1) not in self.codes and self.format != "rinex":
                 warnings.append(f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}.")
+        if self.given_ecef_m and (mistake := self.marker_mistaken(self.given_ecef_m)):
+            warnings.append(mistake)
         if self.doubled_satellites:
             names = " ".join(map(satellite_name, sorted(self.doubled_satellites)))
             warnings.append(f"These satellites are left out wherever one epoch measures them twice: {names}.")

@@ -1,16 +1,19 @@
 """What a file holds, and what it lacks for GBAS."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from gbas_core import gps_time
 from gbas_core.arrays import Bools
-from gbas_core.observations import Batch
+from gbas_core.ephemeris import Ephemeris
+from gbas_core.ephemeris_store import EphemerisStore
+from gbas_core.observations import Batch, Observations
 from gbas_core.signals import SECOND_BANDS, SIGNALS, SLOTS, Band, satellite_name, slots_of
+from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import BANDS, SYSTEM_NAMES
 from gbas_formats.measurements.files import read_batches
@@ -18,6 +21,7 @@ from gbas_formats.measurements.files import read_batches
 _SETTLING_S = 200.0  # two time constants of the smoothing filters
 _LONGEST_INTERVAL_S = 30.0
 _FEWEST_SATELLITES = 4
+_KEPT_EPHEMERIDES = 20_000  # a few days' worth
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,13 +61,17 @@ class _Tally:
         self.ends_s: list[float] = []
         self.steps_s: Counter[float] = Counter()
         self.codes, self.carriers = np.zeros((2, len(BANDS), SLOTS), int)
+        self.latest = Observations.empty()
+        self.latest_ephemerides: deque[Ephemeris] = deque(maxlen=_KEPT_EPHEMERIDES)
         self.has_ephemeris = np.zeros(SLOTS, bool)
 
     def add(self, batch: Batch) -> None:
         self.ephemerides += len(batch.ephemerides)
         self.has_ephemeris[[item.satellite for item in batch.ephemerides]] = True
+        self.latest_ephemerides.extend(batch.ephemerides)
         if not len(observations := batch.observations):
             return
+        self.latest = observations
         self.epochs += len(observations)
         self.steps_s.update(np.diff(np.append(self.ends_s[1:], observations.time_s)).round(2).tolist())
         self.ends_s = [*(self.ends_s[:1] or observations.time_s[:1].tolist()), float(observations.time_s[-1])]
@@ -99,6 +107,9 @@ def inspect_batches(batches: Iterable[Batch], facts: FileFacts) -> Inspection:
     for batch in batches:
         tally.add(batch)
     signals = _signals(tally, facts)
+    store = EphemerisStore()
+    store.add(replace(item, from_file=True) for item in (tally.latest_ephemerides if tally.epochs else ()))
+    findings = (facts.station_change_m and facts.station_change, tag_mismatch(tally.latest, store))
     return Inspection(
         format=facts.format,
         rinex_version=facts.rinex_version,
@@ -116,7 +127,7 @@ def inspect_batches(batches: Iterable[Batch], facts: FileFacts) -> Inspection:
         ephemerides=tally.ephemerides,
         position_ecef_m=facts.position_ecef_m,
         skipped_bytes=facts.skipped_bytes,
-        warnings=facts.warnings + ([facts.station_change] if facts.station_change_m else []),
+        warnings=[*facts.warnings, *(text for text in findings if text)],
         lacks=_lacks(tally, facts.format) if tally.codes.any() else [_no_measurements(tally, facts)],
         files=list(map(str, facts.files)),
     )

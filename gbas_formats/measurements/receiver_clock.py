@@ -48,13 +48,8 @@ class ReceiverClock:
             else one
             for one in batch.ephemerides
         ]
-        shift_m = LIGHT_M_S * shift_s[:, None]
-        tracks = {
-            band: replace(track, code_m=track.code_m - shift_m, carrier_m=track.carrier_m - shift_m)
-            for band, track in observations.tracks.items()
-        }
         clock_reset = observations.clock_reset | (np.diff(shifts_s) != 0)
-        shifted = replace(observations, time_s=observations.time_s - shift_s, tracks=tracks, clock_reset=clock_reset)
+        shifted = without_clock_offset(replace(observations, clock_reset=clock_reset), shift_s)
         return Batch(_with_possible_ranges(shifted.take(self._in_order(shifted.time_s))), ephemerides)
 
     def _shifts_s(self, observations: Observations) -> Floats:
@@ -84,6 +79,16 @@ class ReceiverClock:
         self._last_s = float(latest_s[-1])
         self._facts.left_out[OUT_OF_ORDER] += int((~kept).sum())
         return kept
+
+
+def without_clock_offset(observations: Observations, offset_s: Floats) -> Observations:
+    """What the receiver would have measured with its clock set back by (T,) `offset_s`."""
+    offset_m = LIGHT_M_S * offset_s[:, None]
+    tracks = {
+        band: replace(track, code_m=track.code_m - offset_m, carrier_m=track.carrier_m - offset_m)
+        for band, track in observations.tracks.items()
+    }
+    return replace(observations, time_s=observations.time_s - offset_s, tracks=tracks)
 
 
 def _offsets_s(observations: Observations) -> Floats:

@@ -94,7 +94,7 @@ def _observation_header(contents: Contents, setup: Installation, written: dateti
 
 def _epoch_lines(block: Observations, first: int, contents: Contents) -> Iterator[str]:
     """The epochs before `first` are written already, and tell whether lock has been held since."""
-    indicators = {band: _lock_indicators(block, band) for band in block.tracks}
+    indicators = {band: lock_indicators(block, band) for band in block.tracks}
     columns = []
     for column, satellite in enumerate(block.satellites.tolist()):
         fields = []
@@ -114,7 +114,7 @@ def _epoch_lines(block: Observations, first: int, contents: Contents) -> Iterato
         yield f"> {minute:%Y %m %d %H %M}{second:11.7f}  0{len(lines):3}\n{''.join(lines)}"
 
 
-def _lock_indicators(block: Observations, band: Band) -> Ints:
+def lock_indicators(block: Observations, band: Band) -> Ints:
     """RINEX has no lock time and no mark of a subtracted half cycle, so what those show becomes a loss of lock."""
     track, before = block.tracks[band], np.maximum(np.arange(len(block)) - 1, 0)
     interval_s = (block.time_s - block.time_s[before])[:, None]

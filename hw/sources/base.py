@@ -12,6 +12,7 @@ from typing import Any
 
 from gbas_core.errors import InputError
 from gbas_core.observations import Batch
+from gbas_formats.decoding.facts import FileFacts
 from hw.sources.status import ReceiverStatus, State
 from hw.ublox import RATE_HZ
 
@@ -74,6 +75,7 @@ class Source(ABC):
         self.options = options
         self.name = name
         self.status = ReceiverStatus()
+        self.facts = FileFacts()
         self._logged_s: dict[str, float] = {}
 
     @abstractmethod

@@ -58,6 +58,7 @@ class LiveSource(Source):
             gps_time.from_utc(datetime.now(UTC).replace(tzinfo=None)),
             drop_unhealthy_l5=not options.l5_health_override,
             moving=options.airborne,
+            facts=self.facts,
         )
         self._counter = EpochCounter()
         self._named: dict[str, str] = {}  # the decoder's latest warning on each topic

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gbas_core.errors import InputError
 from gbas_core.observations import Batch
+from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.file_sets import files_named
 from gbas_formats.measurements.files import read_batches
 from hw.sources.base import Pace, Reading, Source, SourceOptions
@@ -60,7 +61,8 @@ class PlayedFile(Source):
         self._counter = EpochCounter()
 
     async def readings(self) -> AsyncGenerator[Reading, None]:
-        batches = read_batches(self.file, near_time_s=self.near_time_s, moving=self.options.airborne)
+        facts = FileFacts(given_ecef_m=self.facts.given_ecef_m)
+        batches = read_batches(self.file, near_time_s=self.near_time_s, facts=facts, moving=self.options.airborne)
         # Decompressing can take seconds, during which the other receivers must still be served.
         while (batch := await asyncio.to_thread(next, batches, None)) is not None:
             for epoch in single_epochs(batch):

@@ -10,6 +10,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
 from gbas_core.survey.absolute import locate
+from gbas_core.time_tags import tag_mismatch
 from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.toml import read_toml
 from hw.links.radio import RadioLine
@@ -106,6 +107,9 @@ def _judge(samples: Sequence[Sample], claimed: Sequence[Position | None], nav: l
         if not len(observations := sample.thinner.observations()):
             continue
         yield from receiver_checks.check_signals(observations, subject)
+        if mismatch := tag_mismatch(observations, store):
+            yield Finding(Grade.PROBLEM, subject, mismatch)
+            continue
         if (own := locate(observations, store)) is None and sample.source.status.polled:
             yield Finding(Grade.UNCHECKED, subject, _NO_NAVIGATION_DATA)
             continue

@@ -15,7 +15,6 @@ from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.observations import Batch
 from gbas_core.survey.thinning import Thinner
-from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.files import read_batches
 from hw.sources import Source, State
 from hw.sources.base import log
@@ -31,7 +30,6 @@ class Sample:
         self.thinner = Thinner()
         self.ephemerides: list[Ephemeris] = []
         self.warnings: list[str] = []
-        self.facts = FileFacts()
         self.first_s: float | None = None
         self.span_s = 0.0
         self.clock_ahead_s: float | None = None  # how far the computer's clock is ahead of a live receiver's
@@ -50,7 +48,8 @@ class Sample:
 
     def read(self, path: Path, nav: Sequence[Ephemeris], progress: Callable[[float], None] | None = None) -> None:
         near_time_s = middle_toe_s(nav)
-        for batch in read_batches(path, progress, near_time_s=near_time_s, warn=self.warnings.append, facts=self.facts):
+        warn, facts, moving = self.warnings.append, self.source.facts, self.source.options.airborne
+        for batch in read_batches(path, progress, near_time_s=near_time_s, warn=warn, facts=facts, moving=moving):
             self.add(batch)
 
     async def follow(self, raw_path: Path | None) -> None:

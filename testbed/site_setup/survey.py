@@ -115,7 +115,7 @@ def survey(samples: Sequence[Sample], store: EphemerisStore, known: KnownPositio
             f"{known.origin}: this position is {math.dist(known.position_ecef_m, own.position_ecef_m):.0f} m from "
             f"where {names[0]} finds itself. Check that it is the first antenna's, with an ellipsoidal height."
         )
-    if known and (mistake := samples[0].facts.marker_mistaken(known.position_ecef_m.tolist())):
+    if known and (mistake := samples[0].source.facts.marker_mistaken(known.position_ecef_m.tolist())):
         known = replace(known, warnings=[*known.warnings, f"{known.origin} for {names[0]}: {mistake}"])
     base_m = (known or own).position_ecef_m
     others = []
