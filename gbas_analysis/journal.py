@@ -4,8 +4,9 @@ import dataclasses
 import hashlib
 import json
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cache, partial
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 
 from gbas_core.errors import InputError
 from gbas_formats.measurements.file_sets import files_named, is_file_set
+from gbas_formats.results_folder import check_file
 
 JOURNAL_VERSION = 1
 PACKAGES = (
@@ -68,6 +70,14 @@ def source_digest() -> str:
     root = Path(__file__).parents[1]
     sources = sorted(path for name in PACKAGES for path in (root / name).rglob("*") if path.suffix in (".py", ".toml"))
     return fingerprint([path.read_text("utf-8") for path in sources])
+
+
+def check_journal(path: Path, command: str) -> None:
+    """Refuses a file that would be added to and then removed, unless it is a journal."""
+    start = b""
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(64)
+    check_file(path, command, bool(re.match(rb'\{"version": \d+, "key": ', start)))
 
 
 def read_journal(path: Path | None) -> Iterator[dict[str, Any]]:

@@ -17,7 +17,7 @@ from gbas_core.arrays import Floats
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.errors import InputError
 from gbas_core.gps_time import nominal_time_s, to_week
-from gbas_formats.ownership import Outputs, begins, is_scenario
+from gbas_formats.ownership import Outputs
 from gbas_formats.results_folder import results_folder
 from gbas_formats.settings.toml import VERSION, Settings, load_toml
 
@@ -27,11 +27,6 @@ if TYPE_CHECKING:
 MANIFEST = "emulation.toml"
 SCENARIO_FILE = "scenario.toml"
 _NEVER_S = 1e10  # the end of an outage that has none
-_FORMS = {
-    ".ubx": begins(r"\xb5\x62"),
-    ".csv": begins("gps_week,tow_s,x_m,y_m,z_m\n"),
-    ".toml": begins(r'.*\n(name|station) = "emulated"\n'),
-}
 
 _FileName = Annotated[str, Field(pattern=r"^\w[\w.-]{0,99}$")]
 
@@ -95,30 +90,28 @@ def emulate(
     from gbas_emulator.settings import SITE_FILE
 
     emulation, source = Emulation(load_scenario(scenario), seed), Path(scenario).resolve()
-    outputs = _earlier_outputs(out)
     names = (*emulation.ground_names, *emulation.aircraft_names)
-    settings = (SITE_FILE, *(f"{name}.toml" for name in emulation.aircraft_names))
-    for name in (*settings, *(f"{name}.ubx" for name in names), *map(_truth_file, emulation.aircraft_names)):
-        outputs.check(out, name)  # before the work
-    with results_folder(out, outputs, inputs=[source], unwritten=outputs.files) as folder:
+    settings = (MANIFEST, SITE_FILE, *(f"{name}.toml" for name in emulation.aircraft_names))
+    tables = (*settings, *(f"{name}.ubx" for name in names), *map(_truth_file, emulation.aircraft_names))
+    outputs, there = _Emulated("emulate", "", tables), out / SCENARIO_FILE
+    with results_folder(out, outputs, inputs=[source]) as folder:
         write_folder(emulation, folder, progress)
-        there = out / SCENARIO_FILE
-        if there.resolve() == source or (there.exists() and there not in outputs.earlier(out)):
+        is_own = outputs.is_unlisted(out) or SCENARIO_FILE in outputs.earlier(out)
+        if there.resolve() == source or (there.exists() and not is_own):
             (folder / SCENARIO_FILE).unlink()  # the user's own stays, with its comments
         files = sorted(path.name for path in folder.iterdir())
     return {"seed": emulation.scenario.seed, "duration_s": emulation.world.duration_s, "files": files}
 
 
-def _earlier_outputs(out: Path) -> Outputs:
-    """What the manifest lists, as long as no other kind of file has taken its place."""
-    if not is_emulated(out):
-        return Outputs("emulate", {})
-    manifest = load_toml(out / MANIFEST, _Manifest)
-    files = {name: _FORMS.get(Path(name).suffix, _FORMS[".ubx"]) for name in manifest.files}
-    settings = b"".join(path.read_bytes() for path in Outputs("emulate", files).earlier(out) if path.suffix == ".toml")
-    models = (f"error-model-{owner}.toml" for owner in ("ground", *(entry.name for entry in manifest.aircraft)))
-    files |= {name: begins("version = 1\nname = ") for name in models if f'"{name}"'.encode() in settings}
-    return Outputs("emulate", files | {MANIFEST: Path.is_file, SCENARIO_FILE: is_scenario})
+class _Emulated(Outputs):
+    """An emulated folder has a manifest in the place of a summary and a report."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.tables
+
+    def is_unlisted(self, out: Path) -> bool:
+        return not self.listed(out) and is_emulated(out) and bool(load_toml(out / MANIFEST, _Manifest))
 
 
 def _truth_file(name: str) -> str:

@@ -1,98 +1,70 @@
 """Which files are a command's own earlier results, and so may be replaced.
 
-They are known by what they hold, since a folder may come from any release, and may have been copied or added to.
+A results folder holds one list of the files that commands wrote there, each with its digest. A file that is not in
+the list, or has changed since, is the user's.
 """
 
 import hashlib
 import json
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gbas_core.errors import InputError
-
+LIST = ".gbas-results.json"
 SUMMARY = "summary.json"
-PLOTS, PLOTS_INDEX = "plots", "index.json"
-_HEAD_BYTES = 65_536
-_SUMMARY_BYTES = 100_000_000
-
-IsOwn = Callable[[Path], bool]
+_JSON_BYTES = 100_000_000
 
 
 @dataclass(frozen=True, slots=True)
 class Outputs:
     command: str
-    files: Mapping[str, IsOwn]  # by name or glob pattern, within --out
+    summary_keys: str  # which tell its summary.json from any other; spaces separate them
+    tables: tuple[str, ...] = ()  # the files that it writes beside its summary, its report and their plots
 
-    def earlier(self, out: Path) -> Iterator[Path]:
-        for pattern, is_own in self.files.items():
-            yield from (path for path in out.glob(pattern) if path.is_file() and is_own(path))
+    @property
+    def names(self) -> tuple[str, ...]:
+        return *self.tables, SUMMARY, "report.html"
 
-    def check(self, out: Path, name: str) -> None:
-        """Refuse unless `name` is free, empty or this command's own."""
-        path = out / name
-        if path.parent != out and path.parent.exists() and not path.parent.is_dir():
-            raise InputError(f"{path.parent} is a file, where a folder must go. Move it, or choose another --out.")
-        if path.is_dir():
-            raise InputError(f"{path} is a folder, where a result must go. Move it, or choose another --out.")
-        if not path.exists() or (path.is_file() and not path.stat().st_size):
-            return
-        tests = (test for pattern, test in self.files.items() if Path(name).match(pattern))
-        if not (path.is_file() and any(is_own(path) for is_own in tests)):
-            raise InputError(
-                f"{path} is not an earlier result of `gbas {self.command}`, and would be overwritten. "
-                "Choose another --out, or move it."
-            )
+    def summary(self, folder: Path) -> dict[str, Any] | None:
+        found = _read_object(folder / SUMMARY)
+        return found if found.keys() >= {"version", *self.summary_keys.split()} else None
 
+    def earlier(self, out: Path) -> set[str]:
+        """The files that are still just as this command wrote them."""
+        listed = self.listed(out).items()
+        inside = ((name, digest) for name, digest in listed if not Path(name).anchor and ".." not in Path(name).parts)
+        return {name for name, digest in inside if (out / name).is_file() and _digest(out / name) == digest}
 
-def begins(pattern: str) -> IsOwn:
-    """A file whose text starts with this regular expression."""
+    def is_unlisted(self, out: Path) -> bool:
+        """Whether the folder has this command's results but no list of them, as earlier releases left it."""
+        return not self.listed(out) and self.summary(out) is not None
 
-    def is_own(path: Path) -> bool:
-        with path.open("rb") as file:
-            return bool(re.match(pattern.encode(), file.read(_HEAD_BYTES).replace(b"\r\n", b"\n"), re.DOTALL))
+    def listed(self, out: Path) -> dict[str, str]:
+        files = _read_object(out / LIST).get(self.command)
+        return files if isinstance(files, dict) else {}
 
-    return is_own
-
-
-# Written by `scenario_text`: every setting, and no comment.
-is_scenario = begins(r"(?!.*\n *#)version = 1\ndescription = .*\nseed = \d+\n(start = .*\n\[runway\]|.*\[recording\])")
-is_journal = begins(r'\{"version": \d+, "key": ')
+    def write_list(self, out: Path, staging: Path, names: Iterable[str]) -> None:
+        """Beside the new files in `staging`. Other commands' entries are carried over from `out`."""
+        own = {name: _digest(staging / name) for name in sorted(names)}
+        listed = _read_object(out / LIST) | {"version": 1, self.command: own}
+        (staging / LIST).write_text(json.dumps(listed, indent=1) + "\n", encoding="ascii")
 
 
-def summary_with(keys: str) -> Callable[[Path], dict[str, Any] | None]:
-    """Reads a folder's summary.json, if it has these keys, which spaces separate."""
-
-    def read(folder: Path) -> dict[str, Any] | None:
-        try:
-            with (folder / SUMMARY).open("rb") as file:
-                summary = json.loads(file.read(_SUMMARY_BYTES))
-        except (OSError, ValueError, RecursionError):
-            return None
-        return summary if isinstance(summary, dict) and summary.keys() >= {"version", *keys.split()} else None
-
-    return read
+# Other commands and the live client must know a replay's folder when they meet one.
+DETAILS = ("satellites.csv", "bounds.csv", "ground.csv", "corrections.csv")
+REPLAY = Outputs("replay", "first_epoch last_epoch epochs inputs", ("epochs.csv", "events.csv", *DETAILS))
 
 
-def is_plot(path: Path) -> bool:
-    """The index of a report's plots, or a file that is still just as the index describes it."""
+def _read_object(path: Path) -> dict[str, Any]:
     try:
-        with path.with_name(PLOTS_INDEX).open("rb") as file:
-            index = json.loads(file.read(_SUMMARY_BYTES))
-        digests = {name: entry["sha256"] for name, entry in index["plots"].items()}
-        if path.name not in digests:
-            return path.name == PLOTS_INDEX and "version" in index
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest() == digests[path.name]
-    except (OSError, ValueError, RecursionError, KeyError, TypeError, AttributeError):
-        return False
+            found = json.loads(file.read(_JSON_BYTES))
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return found if isinstance(found, dict) else {}
 
 
-def reported(command: str, keys: str, title: str, others: Mapping[str, IsOwn]) -> Outputs:
-    """The outputs of a command that writes a summary with these keys, and a report whose title starts so."""
-    summary = summary_with(keys)
-    page = begins(rf'<!DOCTYPE html>\n.{{0,200}}<link rel="icon" href="data:,"><title>{title}')
-    report = {"report.html": page, f"{PLOTS}/*": is_plot, SUMMARY: lambda path: bool(summary(path.parent))}
-    return Outputs(command, {**others, **report})
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -12,13 +12,14 @@ import numpy as np
 from airborne_client.engine.solutions import Solutions
 from gbas_core.arrays import Floats
 from gbas_core.errors import InputError
-from gbas_formats.ownership import summary_with
+from gbas_formats.ownership import REPLAY
 from gbas_formats.tables.epochs_csv import (
     FIRST_HEADER,
     HEADER,
     Epochs,
     deviation_columns,
     format_rows,
+    read_epochs,
 )
 from gbas_runtime.locks import try_lock
 from gbas_runtime.recording.layout import EPOCHS, MANIFEST
@@ -27,7 +28,6 @@ _log = logging.getLogger(__name__)
 
 DEMO = "`gbas demo`"
 WRITER = ".epochs-writer.json"  # says whose rows the file holds, and is locked while they are being written
-_is_replay = summary_with("first_epoch last_epoch epochs inputs")
 _TAIL_BYTES = 65_536  # a power cut can leave a block of zeros after the last whole row
 
 
@@ -57,10 +57,12 @@ class EpochsFile:
 
     def __init__(self, folder: Path, writer: str) -> None:
         self.path, self.problem = folder / EPOCHS, ""
-        if (folder / MANIFEST).exists() or _is_replay(folder):
+        if (folder / MANIFEST).exists() or REPLAY.summary(folder):
             raise InputError(f"{folder} holds the {EPOCHS} of a replay or a recording. Give --out another folder.")
         if (start := self._first_line()) and not start.startswith(FIRST_HEADER.rstrip()):
             raise InputError(f"{self.path} exists, and has other columns. Move it away, or give --out another folder.")
+        if writer == DEMO and start and not _writer_of(folder) and np.isnan(read_epochs(self.path).error_enu_m).all():
+            raise InputError(f"{self.path} has no errors against a truth, so it is no demo's. Give another --out.")
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             label = stack.enter_context((folder / WRITER).open("a+b", buffering=0))
@@ -89,7 +91,7 @@ class EpochsFile:
             return
         if (earlier := _writer_of(self.path.parent)) not in (None, writer):
             raise InputError(f"{self.path} holds the rows of {earlier}. Move it away, or give --out another folder.")
-        if writer != DEMO and (earlier is None or start != HEADER):
+        if earlier is None or (writer != DEMO and start != HEADER):
             names = (self.path.with_stem(f"{self.path.stem}-{number}") for number in itertools.count(1))
             kept = self.path.rename(next(name for name in names if not name.exists()))
             _log.warning("The rows that %s held are now in %s.", self.path, kept.name)

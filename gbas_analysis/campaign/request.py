@@ -10,6 +10,7 @@ from gbas_analysis.campaign.cases import CampaignPlan, family_of
 from gbas_analysis.campaign.families import FAMILIES
 from gbas_analysis.campaign.outcome import ApproachOutcome
 from gbas_analysis.campaign.run import run_campaign
+from gbas_analysis.journal import check_journal
 from gbas_analysis.reports.strict_json import write_json
 from gbas_analysis.running import open_runner
 from gbas_core.broadcast import MAX_RECEIVERS
@@ -18,8 +19,8 @@ from gbas_core.plugins import Plugin, check_rule
 from gbas_core.signals import MODES
 from gbas_core.threat import THREAT_MODELS, ThreatModel
 from gbas_emulator.scenario import scenario_text
-from gbas_formats.ownership import Outputs, begins, is_journal, is_scenario, reported
-from gbas_formats.results_folder import results_folder
+from gbas_formats.ownership import Outputs
+from gbas_formats.results_folder import check_folder, results_folder
 from gbas_formats.settings.threat import ThreatSettings
 from gbas_formats.settings.toml import load_toml
 from gbas_formats.tables.reader import text_cell
@@ -31,9 +32,7 @@ PROTECTIONS = ("iono-bound", "consistency-check")
 MODE_CHOICES = ("auto", *MODES)
 _TABLE_VERSION = 1
 _JOURNAL = "journal.jsonl"
-_CASE_NAMES = (*(f"worst-{name}" for name in (*FAMILIES, "search")), "failure-*[0-9]", "false-alarm-*[0-9]")
-_FILES = {f"{CASES}/{name}.toml": is_scenario for name in _CASE_NAMES} | {"approaches.csv": begins("number,family,")}
-OUTPUTS = reported("campaign", "plan families", "Fault campaign", _FILES)
+OUTPUTS = Outputs("campaign", "plan families", ("approaches.csv",))
 
 
 def checked_plan(
@@ -63,7 +62,8 @@ def write_campaign(
 ) -> dict[str, Any]:
     """Returns the summary."""
     approaches = int(in_range(approaches, "--approaches", 1, MAX_APPROACHES))
-    Outputs("campaign", {_JOURNAL: is_journal}).check(out, _JOURNAL)  # apart, since it stays for a longer run
+    check_journal(out / _JOURNAL, OUTPUTS.command)  # it stays, for a longer run
+    check_folder(out, OUTPUTS, [f"{CASES}/worst-{name}.toml" for name in (*FAMILIES, "search")])  # before the work
     with results_folder(out, OUTPUTS) as folder:
         with open_runner(workers, scheduler) as runner:
             campaign = run_campaign(plan, approaches, runner, out / _JOURNAL)

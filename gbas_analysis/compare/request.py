@@ -14,12 +14,12 @@ from gbas_analysis.compare.results import Compared
 from gbas_analysis.compare.runs import align, compare_runs
 from gbas_analysis.reports.strict_json import write_json
 from gbas_core.errors import InputError
-from gbas_formats.ownership import reported
+from gbas_formats.ownership import Outputs
 from gbas_formats.results_folder import results_folder
 
 VERSION = 1
 MAX_COMPARED = 16
-OUTPUTS = reported("compare", "kind runs differences", report.TITLE, {})
+OUTPUTS = Outputs("compare", "kind runs differences")
 _NO_SETTINGS = ("directory", "ground_options")
 
 

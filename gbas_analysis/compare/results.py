@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gbas_analysis.replay.outputs import replay_summary
 from gbas_analysis.tables import Columns, epoch_columns, read_columns
 from gbas_core.errors import InputError
-from gbas_formats.ownership import summary_with
+from gbas_formats.ownership import REPLAY, Outputs
 
 _SUMMARY_VERSION = 1
-_campaign_summary = summary_with("plan families")
+_CAMPAIGN = Outputs("campaign", "plan families")
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +38,7 @@ def read(name: str, path: Path) -> Compared:
     folder = path.parent if path.name in ("epochs.csv", "summary.json") else path
     if not folder.is_dir():
         return Compared(name, {}, {"epochs": epoch_columns(path)})
-    summary = _campaign_summary(folder) or replay_summary(folder) or {}
+    summary = _CAMPAIGN.summary(folder) or REPLAY.summary(folder) or {}
     if summary.get("version", _SUMMARY_VERSION) != _SUMMARY_VERSION:
         raise InputError(f"{folder} was written by a newer release. Upgrade gbas-testbed.")
     result = Compared(name, summary, {})

@@ -1,7 +1,6 @@
 """A run's events and corrections as rows for a `csv.writer`. Corrections that were not kept are computed again."""
 
 import csv
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,15 +9,15 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from gbas_analysis.replay import events, message_tables
-from gbas_analysis.replay.correction_sums import CorrectionSums
 from gbas_analysis.replay.engines import solve
 from gbas_analysis.replay.folders import from_emulated, whole_chain_inputs
 from gbas_analysis.replay.inputs import Inputs, Options, from_files
-from gbas_analysis.replay.outputs import is_replayed_corrections, is_replayed_events, replay_summary
 from gbas_core.errors import InputError
 from gbas_core.published_models import BUILT_IN_MODELS
 from gbas_core.signals import System
-from gbas_emulator.folder import is_emulated
+from gbas_emulator.folder import is_emulated, read_folder
+from gbas_formats.measurements.file_sets import files_named
+from gbas_formats.ownership import REPLAY, SUMMARY
 from gbas_runtime.recording import is_recording
 from protocol import topics
 from protocol.messages import EventsMessage
@@ -47,6 +46,8 @@ class _Replayed(BaseModel):
     truth: tuple[float, float, float] | Path | None
     events: list[dict[str, Any]] = []
     ground_options: _GroundOptions = _GroundOptions()
+    plugins: list[str] = []
+    ground_plugins: list[str] | None = None  # earlier releases name only both ends' together
 
     def found(self, path: Path) -> Path:
         return (self.directory or Path()) / path
@@ -66,7 +67,7 @@ class _Replayed(BaseModel):
 
 def event_rows(run: Path) -> Iterator[list[Any]]:
     """`run` is a recording, or a replay's folder or epochs.csv."""
-    if (kept := (run.parent if run.is_file() else run) / "events.csv").is_file() and is_replayed_events(kept):
+    if (kept := (run.parent if run.is_file() else run) / "events.csv").is_file() and REPLAY.summary(kept.parent):
         yield from _kept_rows(kept)
         return
     yield list(events.HEADER)
@@ -79,15 +80,15 @@ def event_rows(run: Path) -> Iterator[list[Any]]:
 def correction_rows(run: Path) -> Iterator[list[Any]]:
     """`run` is a recording, an emulated folder, or a replay's folder or epochs.csv."""
     folder = run.parent if run.is_file() else run
-    summary = replay_summary(folder)
-    if summary and (kept := folder / "corrections.csv").is_file() and is_replayed_corrections(kept):
+    summary = REPLAY.summary(folder)
+    if summary and (kept := folder / "corrections.csv").is_file() and kept.name in summary.get("details", ()):
         yield from _kept_rows(kept)
         return
     yield list(message_tables.CORRECTIONS_HEADER)
     if summary:
         yield from _computed_again(folder, summary)
     elif is_emulated(run):
-        yield from _computed(from_emulated(run), CorrectionSums())
+        yield from _computed(from_emulated(run))
     elif (folder / "epochs.csv").is_file() and not is_recording(run):
         raise InputError(
             f"{run} holds solutions, but no recording and no replay's summary.json, so its corrections are not known. "
@@ -108,27 +109,23 @@ def _computed_again(folder: Path, summary: dict[str, Any]) -> Iterator[list[obje
         replayed = _Replayed.model_validate(summary["inputs"])
     except ValidationError:
         raise InputError(f"{folder}/summary.json does not say how its corrections were made. {_REMEDY}") from None
-    sums, then = CorrectionSums(), summary.get("correction_sums") or {}
-    if not (replayed.recording or then):
-        raise InputError(
-            f"{folder} was written by an earlier release, which kept nothing of its corrections. {_REMEDY}"
-        )
+    if not replayed.recording and (replayed.plugins if replayed.ground_plugins is None else replayed.ground_plugins):
+        raise InputError(f"Plug-ins took part in {folder}, so its corrections cannot be computed again. {_REMEDY}")
     try:
         if replayed.recording:
             yield from message_tables.recorded_correction_rows(replayed.found(replayed.recording))
             return
-        yield from _computed(replayed.inputs(), sums)
+        inputs, replayed_ns = replayed.inputs(), (folder / SUMMARY).stat().st_mtime_ns
+        sites = [read_folder(replayed.found(replayed.folder)).site] if inputs.emulated and replayed.folder else []
+        for path in (file for source in (*inputs.files, *sites) for file in files_named(source)):
+            if path.stat().st_mtime_ns > replayed_ns:
+                raise InputError(f"{path} has been changed since. {_REMEDY}")
+        yield from _computed(inputs)
     except (InputError, OSError) as error:
         raise InputError(f"The corrections of {folder} need the files that were replayed. {error}") from None
-    if not all(math.isclose(now, then.get(name, math.nan), abs_tol=0.01) for name, now in sums.summary().items()):
-        raise InputError(
-            f"The corrections of {folder} come out differently now: a ground plug-in took part, or its files or this "
-            f"program have changed. {_REMEDY}"
-        )
 
 
-def _computed(inputs: Inputs, sums: CorrectionSums) -> Iterator[list[object]]:
+def _computed(inputs: Inputs) -> Iterator[list[object]]:
     for step in solve(inputs, [], lambda text: None, lambda fraction: None):
         if step.ground:
-            sums.add(step.ground.broadcast)
             yield from message_tables.broadcast_rows(step.ground.broadcast)

@@ -12,7 +12,7 @@ from gbas_analysis.replay.wording import count_text, percent_text
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import INK, MODE_COLOURS, MODE_NAMES, MUTED, ORANGE, RED, SERIES, new_figure
 from gbas_core.signals import MODES
-from gbas_formats.ownership import begins, reported
+from gbas_formats.ownership import Outputs
 from gbas_formats.typed_values import duration_text
 from lgf_service.performance.maths.antenna_health import ALARM_TEXTS
 from lgf_service.performance.maths.tallies import BAND_DEG
@@ -31,15 +31,9 @@ _LISTS = {
     "antenna_alarms": ("start_utc", "duration_s", "receiver", "kind", "worst_db"),
 }
 _SIGNALS = {"cn0_dbhz": "C/N0 on L1, dB-Hz", "multipath_m": "Multipath, m", "slips_per_hour": "Slips per hour"}
-_TABLES = {"service": "time_utc,uptime,", "antennas": "time_utc,receiver,", "elevation": "receiver,elevation_deg,"}
+_TABLES = ("service", "antennas", "elevation")
 
-OUTPUTS = reported(
-    "report",
-    "station days uptime",
-    "Station report",
-    {f"{name}.csv": begins(",".join(columns)) for name, columns in _LISTS.items()}
-    | {f"{name}.csv": begins(header) for name, header in _TABLES.items()},
-)
+OUTPUTS = Outputs("report", "station days uptime", tuple(f"{name}.csv" for name in (*_LISTS, *_TABLES)))
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbas_analysis.replay import events
-from gbas_analysis.replay.correction_sums import CorrectionSums
 from gbas_analysis.replay.debrief.record import Debrief
 from gbas_analysis.replay.engines import solve
 from gbas_analysis.replay.inputs import Inputs
 from gbas_analysis.replay.outcome import RUNS_PLOTTED, RunOutcome
-from gbas_analysis.replay.outputs import DETAILS, OUTPUTS
 from gbas_analysis.replay.streams import Progress, Warn, Warnings
 from gbas_analysis.replay.truth import FlightStretch, TruthJudge
 from gbas_analysis.reports.strict_json import write_json
 from gbas_core.geodesy import Position
 from gbas_core.gps_time import to_calendar
+from gbas_formats.ownership import DETAILS, REPLAY
 from gbas_formats.results_folder import results_folder
 from gbas_formats.tables import epochs_csv
 
@@ -41,11 +40,11 @@ def replay(
     warn = warnings.warn
     judge, debrief = TruthJudge(inputs.truth, lever_arm_m), Debrief()
     outcome = RunOutcome(inputs.airborne.service.val_m, plotted=report)
-    sums, detailed = CorrectionSums(), inputs.airborne.details
+    detailed = inputs.airborne.details
     unwritten = [*(() if report else ["report.html"]), *(() if detailed else DETAILS)]
-    with results_folder(out, OUTPUTS, inputs=inputs.files, unwritten=unwritten) as folder:
+    with results_folder(out, REPLAY, inputs=inputs.files, unwritten=unwritten) as folder:
         with _detail_files(folder) if detailed else nullcontext() as details:
-            _write_tables(_stretches(inputs, sums, details, warn, progress), judge, outcome, debrief, details, folder)
+            _write_tables(_stretches(inputs, details, warn, progress), judge, outcome, debrief, details, folder)
         judge.check_overlap()
         if outcome.runs > 1:
             warn(
@@ -64,7 +63,6 @@ def replay(
             **debrief.summary(),
             "warnings": warnings,
             "details": [name for name in DETAILS if (folder / name).exists()],
-            "correction_sums": sums.summary() if isinstance(inputs, Inputs) else None,
             "inputs": inputs.describe() | {"lever_arm_m": lever_arm_m, "directory": directory},
         }
         write_json(folder / "summary.json", summary)
@@ -83,7 +81,6 @@ def _detail_files(folder: Path) -> "DetailFiles":
 
 def _stretches(
     inputs: "Inputs | RecordedFlight",
-    sums: CorrectionSums,
     details: "DetailFiles | None",
     warn: Warn,
     progress: Progress,
@@ -94,10 +91,8 @@ def _stretches(
             details.add_recorded_ground(inputs, warn)
         return
     for step in solve(inputs, [inputs.airborne], warn, progress):
-        if step.ground:
-            sums.add(step.ground.broadcast)
-            if details:
-                details.add_ground(step.ground)
+        if step.ground and details:
+            details.add_ground(step.ground)
         solutions = step.solutions[0] if step.solutions else None
         yield FlightStretch(solutions, inputs.approach, step.ground_events, inputs.ground.station)
 

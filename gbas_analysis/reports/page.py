@@ -17,7 +17,6 @@ from gbas_analysis.reports.plot_data import plot_rows
 from gbas_analysis.reports.strict_json import write_json
 from gbas_analysis.reports.style import GREEN, GRID, INK, MUTED, ORANGE, RED
 from gbas_analysis.reports.terms import terms_in
-from gbas_formats.ownership import PLOTS, PLOTS_INDEX
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -186,10 +185,10 @@ class Page:
         path.write_text(self.html(), encoding="utf-8", errors="replace")  # a file's name need not be valid UTF-8
         if not self._plots:
             return
-        (folder := path.with_name(PLOTS)).mkdir(exist_ok=True)
+        (folder := path.with_name("plots")).mkdir(exist_ok=True)
         files = {}
         for plot in self._plots:
             for name, data in ((f"{plot.name}.png", plot.png), (f"{plot.name}.csv", plot.table)):
                 (folder / name).write_bytes(data)
                 files[name] = {"caption": plot.caption, "sha256": hashlib.sha256(data).hexdigest()}
-        write_json(folder / PLOTS_INDEX, {"version": 1, "plots": files})
+        write_json(folder / "index.json", {"version": 1, "plots": files})

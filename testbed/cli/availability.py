@@ -25,21 +25,13 @@ from gbas_analysis.running import open_runner
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.error_model import ErrorModel
 from gbas_core.errors import InputError
-from gbas_formats.ownership import begins, reported
+from gbas_formats.ownership import Outputs
 from gbas_formats.text import quoted
 from testbed.cli import options as shared
 from testbed.cli.options import JsonFlag, in_range
 from testbed.cli.study_options import Scheduler, Workers, resumable_folder
 
-OUTPUTS = reported(
-    "availability",
-    "model unavailability assumptions",
-    "Availability at ",
-    {
-        "availability.csv": begins(r"name,latitude_deg,longitude_deg,[^\n]*left_out_probability"),
-        "day.csv": begins("gps_week,tow_s,hours,utc,sources,"),
-    },
-)
+OUTPUTS = Outputs("availability", "model unavailability assumptions", ("availability.csv", "day.csv"))
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> typer.models.OptionInfo:

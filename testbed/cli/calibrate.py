@@ -5,25 +5,12 @@ from typing import Annotated
 
 import typer
 
-from gbas_formats.ownership import begins, reported, summary_with
+from gbas_formats.ownership import Outputs
 from testbed.cli.options import JsonFlag, print_json, progress, results_folder
 from testbed.cli.receiver_options import Aircraft, Receiver
 
-_KEYS = "arcs bin_edges_deg"
-_is_model = begins(r"version = 1\nname = [^\n]*\ncommon_m = ")
-OUTPUTS = reported(
-    "calibrate",
-    _KEYS,
-    "Antenna calibration",
-    {
-        # Without its summary, a model is one that somebody has put here to use it.
-        "error-model.toml": lambda path: _is_model(path) and bool(summary_with(_KEYS)(path.parent)),
-        "sigma.csv": begins("system,series,smoothing_s,from_deg,"),
-        "autocorrelation.csv": begins("system,series,smoothing_s,lag_s,"),
-        "autoregression.csv": begins("estimator,elevation_deg,a1,"),
-        "sky.csv": begins("azimuth_deg,elevation_deg,seconds,rms_m"),
-    },
-)
+_FILES = ("error-model.toml", "sigma.csv", "autocorrelation.csv", "autoregression.csv", "sky.csv")
+OUTPUTS = Outputs("calibrate", "arcs bin_edges_deg", _FILES)
 
 
 def command(

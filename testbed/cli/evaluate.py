@@ -10,12 +10,13 @@ import typer
 from gbas_analysis.evaluate import numbers, report
 from gbas_analysis.evaluate.experiment import evaluate, plan
 from gbas_analysis.evaluate.pairs import Pair, load_pairs
+from gbas_analysis.journal import check_journal
 from gbas_analysis.replay.folders import whole_chain_inputs
 from gbas_analysis.replay.inputs import Options
 from gbas_analysis.reports.page import cell_text
 from gbas_analysis.running import open_runner
 from gbas_core.errors import InputError
-from gbas_formats.ownership import begins, is_journal, reported
+from gbas_formats.ownership import Outputs
 from testbed.cli import pair_options as pair
 from testbed.cli.options import (
     JsonFlag,
@@ -29,12 +30,7 @@ from testbed.cli.options import (
 )
 
 _JOURNAL = "evaluation-so-far.jsonl"
-OUTPUTS = reported(
-    "evaluate",
-    "results days",
-    "Station-pair evaluation",
-    {"results.csv": begins("pair,smoothing_s,mask_deg,val_m,"), _JOURNAL: is_journal},
-)
+OUTPUTS = Outputs("evaluate", "results days", ("results.csv",))
 
 
 def command(
@@ -88,6 +84,7 @@ def command(
         [value for text in mask or () for value in parse_numbers(text, "--mask")],
         in_range(skip, "--skip", 0, 86_400),
     )
+    check_journal(out / _JOURNAL, OUTPUTS.command)
     journal = out / _JOURNAL if len(tasks) > 1 else None
     files = [*(sources or ()), *(path for one in pairs for path in one.inputs.files)]
     with results_folder(out, OUTPUTS, inputs=files) as folder, open_runner(workers, scheduler) as runner:
@@ -103,6 +100,7 @@ def command(
         write_json(folder / "summary.json", summary)
         numbers.write_csv(folder / "results.csv", rows)
         report.report_page(results, totals).write(folder / "report.html")
+    (out / _JOURNAL).unlink(missing_ok=True)
     print_warnings(results.warnings)
     if as_json:
         print_json(summary)

@@ -1,38 +1,39 @@
 """gbas export"""
 
 import csv
-import glob
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
 from gbas_analysis.export import rinex, tables, tracks
 from gbas_analysis.export.field import station_of
 from gbas_analysis.replay.one_receiver import one_receiver
-from gbas_analysis.replay.outputs import has_events_header, is_replayed_corrections, is_replayed_events
 from gbas_analysis.replay.recorded import recorded_aircraft
 from gbas_core.errors import InputError
 from gbas_formats.measurements.file_sets import files_named
-from gbas_formats.ownership import Outputs, begins
+from gbas_formats.ownership import REPLAY
+from gbas_formats.results_folder import check_file, staging_folder
 from gbas_formats.rinex.writing import PROGRAM
 from gbas_formats.tables.epochs_csv import Epochs, read_epochs
 from gbas_runtime.recording import is_recording
 from gbas_runtime.recording.layout import EPOCHS, MANIFEST
-from testbed.cli.options import in_range, print_warnings, progress, results_folder
+from testbed.cli.options import in_range, print_warnings, progress
 from testbed.cli.receiver_options import Aircraft, Receiver
 
 _ENDINGS = (".csv", ".geojson", ".json", ".kml")
-_is_track_or_corrections = begins(
+# An export is one file in any folder, with no list of results beside it. It is known by how it starts.
+_TABLE_START = (
     r"gps_week,tow_s,x_m,[^\n]*,utc,latitude_deg,longitude_deg,height_m\b"
-    r"|gps_week,tow_s,station,filter,satellite,issue,"
+    r"|gps_week,tow_s,station,filter,satellite,issue,|gps_week,tow_s,source,action,reason,satellite,receiver,"
     r'|\{"type":"FeatureCollection","name":[^\n]*\n[^\n]*"properties":\{"time":[^\n]*"vpl_m":'
     r'|<\?xml [^\n]*\n<kml [^\n]*\n<name>[^\n]*\n<Style id="sfcs">'
 )
-_is_rinex = begins(rf"[^\n]*RINEX VERSION / TYPE\n{PROGRAM} ")
+_RINEX_START = rf"[^\n]*RINEX VERSION / TYPE\n{PROGRAM} "
 
 
 class TableName(StrEnum):
@@ -54,6 +55,9 @@ def command(
     marker: Annotated[str | None, typer.Option(metavar="NAME", help="For RINEX, in place of the station's.")] = None,
     antenna: Annotated[str | None, typer.Option(metavar="TYPE", help="For RINEX: its IGS name and radome.")] = None,
     receiver_type: Annotated[str | None, typer.Option(metavar="TYPE", help="For RINEX, in place of its own.")] = None,
+    interval: Annotated[
+        int | None, typer.Option(metavar="S", help="For RINEX: one epoch every S seconds, as PPP services want.")
+    ] = None,
     geoid: Annotated[
         float | None,
         typer.Option(metavar="M", help="The geoid's height at the site. Without it, a KML track lies on the ground."),
@@ -64,12 +68,14 @@ def command(
         raise InputError(f"--out {out} is inside a recorded segment. Name a file elsewhere.")
     header = {"marker": marker, "antenna_type": antenna, "receiver_type": receiver_type}
     given = {name: text for name, text in header.items() if text is not None}
-    if given and table != TableName.OBSERVATIONS:
-        raise InputError("--marker, --antenna and --receiver-type are for --table observations. Leave them out.")
+    if (given or interval is not None) and table != TableName.OBSERVATIONS:
+        raise InputError(
+            "--marker, --antenna, --receiver-type and --interval are for --table observations. Leave them out."
+        )
     if table in (TableName.OBSERVATIONS, TableName.EPHEMERIDES):
         if geoid is not None:
             raise InputError("--geoid is for KML. Leave it out.")
-        _write_rinex(one_receiver(run, receiver, aircraft), table, out, given)
+        _write_rinex(one_receiver(run, receiver, aircraft), table, out, given, interval)
         return
     if receiver is not None or out.suffix.lower() == ".rnx":
         raise InputError("--receiver and RINEX are for measurements. Add --table observations.")
@@ -83,11 +89,7 @@ def command(
         if ending != ".kml":
             raise InputError("--geoid is for KML. The other formats hold heights above the ellipsoid; leave it out.")
     name, files = _epochs_files(run, aircraft) if table == TableName.SOLUTIONS else ("", [])
-    with (
-        results_folder(out.parent, Outputs("export", {glob.escape(out.name): _is_export}), inputs=files) as folder,
-        (folder / out.name).open("w", encoding="utf-8", newline="") as file,
-        progress("Exporting") as advance,
-    ):
+    with _replacing(out, _TABLE_START, files) as file, progress("Exporting") as advance:
         blocks = _blocks(run, files, advance)
         if table != TableName.SOLUTIONS:
             rows = tables.event_rows(run) if table == TableName.EVENTS else tables.correction_rows(run)
@@ -101,30 +103,41 @@ def command(
     print(f"Wrote {out}")
 
 
-def _write_rinex(origin: rinex.Origin, table: TableName, out: Path, given: dict[str, str]) -> None:
+def _write_rinex(
+    origin: rinex.Origin, table: TableName, out: Path, given: dict[str, str], interval_s: int | None
+) -> None:
     if not re.fullmatch(r"\.(rnx|obs|nav|\d\d[onp])", out.suffix.lower()):
         raise InputError(f"--table {table} is written as RINEX. Name a file that ends in .rnx.")
+    if interval_s is not None:
+        in_range(interval_s, "--interval", 1, 300)
     for name, text in given.items():
         if not (text.isascii() and text.isprintable() and 0 < len(text.strip()) <= (60 if name == "marker" else 20)):
             raise InputError(f"{text[:80]!r} does not fit RINEX: a marker has 1 to 60 ASCII letters, a type 1 to 20.")
     inputs = files_named(origin) if isinstance(origin, Path) else []
     warnings: dict[str, None] = {}
-    with (
-        results_folder(out.parent, Outputs("export", {glob.escape(out.name): _is_rinex}), inputs=inputs) as folder,
-        (folder / out.name).open("w", encoding="ascii", newline="") as file,
-        progress("Exporting") as advance,
-    ):
+    with _replacing(out, _RINEX_START, inputs) as file, progress("Exporting") as advance:
         if table == TableName.OBSERVATIONS:
-            rinex.write_observations(origin, file, given, advance, warnings.setdefault)
+            rinex.write_observations(origin, file, given, advance, warnings.setdefault, interval_s)
         else:
             rinex.write_ephemerides(origin, file, advance, warnings.setdefault)
     print_warnings(list(warnings))
     print(f"Wrote {out} from {origin}")
 
 
-def _is_export(path: Path) -> bool:
-    replayed = is_replayed_events(path) or is_replayed_corrections(path)
-    return (_is_track_or_corrections(path) or has_events_header(path)) and not replayed
+@contextmanager
+def _replacing(out: Path, own_start: str, inputs: list[Path]) -> Iterator[TextIO]:
+    """A file that takes the place of `out` once it is whole. A replay's tables have the same columns, and are kept."""
+    start = ""
+    if out.is_file():
+        with out.open(encoding="latin-1") as earlier:
+            start = earlier.read(65_536)
+    summary = REPLAY.summary(out.parent)
+    is_replayed = summary and out.name in ("events.csv", *summary.get("details", ()))
+    check_file(out, "export", bool(re.match(own_start, start)) and not is_replayed, [one.resolve() for one in inputs])
+    with staging_folder(out.parent) as folder:
+        with (folder / out.name).open("w", encoding="utf-8", newline="") as file:
+            yield file
+        (folder / out.name).replace(out)
 
 
 def _epochs_files(run: Path, aircraft: str | None) -> tuple[str, list[Path]]:

@@ -13,13 +13,13 @@ from gbas_analysis.reproduce.konno import add_konno
 from gbas_analysis.reproduce.shively import add_shively
 from gbas_analysis.running import open_runner
 from gbas_core.errors import InputError
-from gbas_formats.ownership import reported
+from gbas_formats.ownership import Outputs
 from testbed.cli.options import JsonFlag, print_json, progress, write_json
 from testbed.cli.study_options import Scheduler, Workers, resumable_folder
 
 VERSION = 1
 _TITLE = "The papers, made again"
-OUTPUTS = reported("reproduce", "quick", _TITLE, {})
+OUTPUTS = Outputs("reproduce", "quick")
 
 
 class Paper(StrEnum):

@@ -14,14 +14,13 @@ from gbas_core.errors import InputError
 from gbas_core.screening.rules import Rules, with_almanac_margin
 from gbas_core.signals import System
 from gbas_formats.almanac.loading import load_almanac
-from gbas_formats.ownership import begins, reported
+from gbas_formats.ownership import Outputs
+from gbas_formats.results_folder import check_folder
 from gbas_formats.settings.toml import Settings, read_toml, validate
 from lgf_service.screening.settings import ScreeningSettings
 from testbed.cli.options import JsonFlag, in_range, parse_site, print_json, progress, results_folder, write_json
 
-OUTPUTS = reported(
-    "screen", "i_vig unsafe_subsets_left", "Geometry screening", {"day.csv": begins("hour,satellites,i_vig,")}
-)
+OUTPUTS = Outputs("screen", "i_vig unsafe_subsets_left", ("day.csv",))
 
 
 class _File(Settings):
@@ -54,8 +53,7 @@ def command(
         almanac=newest,
     )
     if out:
-        for name in OUTPUTS.files:  # before the work
-            OUTPUTS.check(out, name)
+        check_folder(out, OUTPUTS, OUTPUTS.names)  # before the work
     with progress("Screening") as advance:
         day = screen_day(study, advance)
     factors = []

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from gbas_formats.ownership import Outputs, is_journal
+from gbas_analysis.journal import check_journal
+from gbas_formats.ownership import Outputs
 from gbas_formats.results_folder import results_folder
 
 Workers = Annotated[int | None, Option(metavar="N", help="Processes; all cores by default.")]
@@ -22,6 +22,7 @@ def resumable_folder(
     out: Path, outputs: Outputs, inputs: Iterable[Path], unwritten: Collection[str] = ()
 ) -> Iterator[tuple[Path, Path]]:
     """A `results_folder` and a journal, which is removed once the results are in place."""
-    outputs = replace(outputs, files={**outputs.files, JOURNAL: is_journal})
+    check_journal(out / JOURNAL, outputs.command)
     with results_folder(out, outputs, inputs=inputs, unwritten=unwritten) as folder:
         yield folder, out / JOURNAL
+    (out / JOURNAL).unlink(missing_ok=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.live import Live
 
+from airborne_client.outputs.epochs_file import DEMO, EpochsFile
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import MAX_EVENTS, Scenario
 from gbas_emulator.trajectories import Circuit, StraightIn
@@ -21,7 +22,6 @@ from testbed.dashboard.feeds import Button, LiveFeed
 from testbed.dashboard.server import serving
 from testbed.demo.buttons import DEMO_FAULTS
 from testbed.demo.chain import Chain
-from testbed.demo.outputs import check_epochs
 from testbed.demo.rack import AHEAD_S, as_live
 from testbed.demo.story import Story
 
@@ -57,7 +57,7 @@ class Demo(LiveFeed):
         self._prepare()
         emulation = self._chain.emulation
         for folder in [out, *(out / name for name in emulation.aircraft_names[1:])] if out else ():
-            check_epochs(folder, emulation.start_s)
+            EpochsFile(folder, DEMO).close()  # a folder that is refused is refused before the demo starts
 
     def _prepare(self) -> None:
         emulation = Emulation(self._scenario)

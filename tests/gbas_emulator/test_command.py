@@ -26,7 +26,7 @@ def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("emulated")
     done = run("emulate", SAMPLES / "scenario-v1.toml", "--out", out, "--json")
     assert done.code == 0, done.err
-    assert json.loads(done.out)["files"] == sorted(path.name for path in out.iterdir())
+    assert json.loads(done.out)["files"] == sorted(path.name for path in out.glob("[!.]*"))
     return out
 
 

@@ -1,5 +1,7 @@
 """A command replaces only its own earlier results, and no option drops a value."""
 
+import hashlib
+import json
 import shutil
 
 import pytest
@@ -147,3 +149,23 @@ def test_a_second_value_is_refused(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     option = next(word for word in line.split() if word.startswith("--")).partition("=")[0]
     assert f"{option} is given 2 times" in refusal(*line.split())
+
+
+@pytest.mark.parametrize(("name", "command"), [("replayed", "replay"), ("emulated", "emulate")])
+def test_results_without_a_list_are_set_aside_whole(tmp_path, name, command):
+    out = shutil.copytree(RELEASED / name, tmp_path / "out")
+    (out / "notes.txt").write_text("mine")
+    before, options = held(out), ["--no-report"] * (command == "replay")
+    for _ in range(2):
+        assert (result := run(*words(command), *options, "--out", out)).code == 0, result.err
+    assert held(out / "earlier-results-1") | {"notes.txt": (out / "notes.txt").read_bytes()} == before
+    assert not (out / "earlier-results-2").exists()
+
+
+def test_a_list_cannot_reach_outside_its_folder(tmp_path):
+    (mine := tmp_path / "mine.txt").write_text("mine")
+    (out := tmp_path / "out").mkdir()
+    digest = hashlib.sha256(b"mine").hexdigest()
+    (out / ".gbas-results.json").write_text(json.dumps({"replay": {"../mine.txt": digest, str(mine): digest}}))
+    assert run("replay", EMULATED, "--no-report", "--out", out).code == 0
+    assert mine.read_text() == "mine"

@@ -133,7 +133,12 @@ def test_a_list_of_sites_and_their_names(tmp_path):
     assert (result["availability"], result["share_meeting_target"]) == (result["worst"]["availability"], 0.5)
     assert [row["name"] for row in rows(out / "availability.csv")] == ["'=1+1", "<script>$x$"]
     assert "<script>" not in (out / "report.html").read_text()
-    assert sorted(path.name for path in out.iterdir()) == ["availability.csv", "plots", "report.html", "summary.json"]
+    assert sorted(path.name for path in out.glob("[!.]*")) == [
+        "availability.csv",
+        "plots",
+        "report.html",
+        "summary.json",
+    ]
 
 
 def test_a_list_is_not_overwritten_by_its_results(tmp_path):

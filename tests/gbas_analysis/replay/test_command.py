@@ -110,7 +110,7 @@ def test_the_report_is_self_contained_and_a_file_name_stays_text(emulated, tmp_p
     assert "<script>.ubx" in page.text
     assert not re.search(r"\b(nan|inf)\b", page.text)
     run("replay", *options, "--no-report")
-    assert sorted(os.listdir(tmp_path / "out")) == ["epochs.csv", "events.csv", "summary.json"]
+    assert sorted(os.listdir(tmp_path / "out")) == [".gbas-results.json", "epochs.csv", "events.csv", "summary.json"]
 
 
 def test_rtcm_takes_its_week_from_the_navigation_file(tmp_path):

@@ -64,7 +64,7 @@ def test_details_change_no_row_and_a_plain_replay_exports_the_same_corrections(p
     out = shutil.copytree(detailed, tmp_path / "out")
     kept = exported(out, tmp_path / "kept.csv")
     summary(*pair, "--mode=dfree", "--mask=10", "--out", out)
-    assert {path.name for path in out.iterdir()} == {"epochs.csv", "events.csv", "summary.json"}
+    assert {path.name for path in out.glob("[!.]*")} == {"epochs.csv", "events.csv", "summary.json"}
     assert (out / "epochs.csv").read_text() == (detailed / "epochs.csv").read_text()
     assert exported(out, out / "corrections.csv").equals(kept)
     summary(*pair, "--out", out)

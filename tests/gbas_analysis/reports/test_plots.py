@@ -4,7 +4,7 @@ import pytest
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import new_figure
 from gbas_core.errors import InputError
-from gbas_formats.ownership import reported
+from gbas_formats.ownership import Outputs
 from gbas_formats.results_folder import results_folder
 from tests.support.replays import rows
 
@@ -18,7 +18,7 @@ def write(out, heading):
     page = Page("Trial")
     page.heading(heading)
     page.figure(figure, "A caption")
-    with results_folder(out, reported("trial", "", "Trial", {})) as folder:
+    with results_folder(out, Outputs("trial", "trial")) as folder:
         page.write(folder / "report.html")
     return sorted(path.name for path in (out / "plots").iterdir())
 

@@ -24,4 +24,6 @@ def test_results_keep_their_keys_and_columns_and_may_be_written_again(tmp_path):
     check("results", tmp_path)
     for command in ("calibrate", "screen", "reproduce"):
         own = import_module(f"testbed.cli.{command}").OUTPUTS.earlier(tmp_path / command)
-        assert set(own) == {path for path in (tmp_path / command).rglob("*") if path.is_file()}
+        assert set(own) == {
+            path.relative_to(tmp_path / command).as_posix() for path in (tmp_path / command).rglob("[!.]*.*")
+        }
