@@ -16,7 +16,7 @@ STEEPEST_RUNWAY_PATH_DEG = 15.0
 NARROWEST_RUNWAY_COURSE_M = 80.0
 DECISION_HEIGHT_M = 60.96  # 200 ft
 _PAD_DECISION_HEIGHT_M = 10.0
-_PAD_SPLAY = 0.1  # what full scale grows by with each metre up the path
+_PAD_SPLAY = 0.1  # the growth of full-scale deflection for each metre up the path
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,9 +69,9 @@ class Approach:
 
     @property
     def to_pad(self) -> bool:
-        """There, an error along the course matters as one across it does, and is no error of height.
+        """At a pad, an along-track error matters as much as a cross-track one, and causes no vertical deviation.
 
-        So the VPL bounds the height alone and the LPL the whole horizontal error, as without an approach.
+        The VPL therefore bounds only the height, and the LPL bounds the whole horizontal error.
         """
         return self.glide_path_deg > STEEPEST_RUNWAY_PATH_DEG or self.course_width_m < NARROWEST_RUNWAY_COURSE_M
 
@@ -139,9 +139,9 @@ class Approach:
         return error_m
 
     def alert_limits_m(self, to_threshold_m: Floats, val_m: float, lal_m: float) -> tuple[Floats, Floats]:
-        """VAL and LAL, grown from their values at the threshold (ICAO Annex 10, tables B-68 and B-69).
+        """VAL and LAL, which grow with distance from the threshold (ICAO Annex 10, tables B-68 and B-69).
 
-        A pad's do not grow: on a steep path, a distance says nothing of the room that is left.
+        A pad's limits are constant, because on a steep path the distance does not indicate the obstacle clearance.
         """
         if self.to_pad:
             ones = np.ones_like(to_threshold_m, float)

@@ -35,7 +35,7 @@ class RelativePosition(PositionEstimate):
 def locate_from(
     base: Observations, base_ecef_m: Floats, other: Observations, near_ecef_m: Floats, store: EphemerisStore
 ) -> RelativePosition | None:
-    """None if the two never had enough satellites in common."""
+    """Return None if the two receivers never had enough satellites in common."""
     pair = common_epochs(base, other)
     if not len(pair[0]):
         return None

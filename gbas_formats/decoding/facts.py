@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gbas_core.geodesy import Position, from_enu_m
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import Band, System, satellite_name
 from gbas_formats.decoding.readings import SYSTEM_NAMES
 
@@ -110,7 +111,7 @@ class FileFacts:
 
 def _unusable_kind(number: int) -> str:
     group, level = divmod(number, 10)
-    if group in _MSM_SYSTEMS and 1 <= level <= (3 if group in (107, 109) else 7):
+    if group in _MSM_SYSTEMS and 1 <= level <= (3 if any(group == row.msm_family for row in CONSTELLATIONS) else 7):
         return f"{_MSM_SYSTEMS[group]} MSM{level}"
     return "legacy GPS measurements" if 1001 <= number <= 1004 else "legacy GLONASS" if 1009 <= number <= 1012 else ""
 
