@@ -74,8 +74,8 @@ def write_report(figures: HistoryFigures, summary: Mapping[str, Any], folder: Pa
     )
     page.paragraph(
         "The station is up while it corrects enough satellites for a position. Availability is what the parked user "
-        "would have had, computed from the station's own measurements, and each mode alone is that user held to one "
-        "mode. An ionosphere episode is a spell in which the delay changed faster than the monitor's threshold."
+        "would have had, computed from the station's broadcast, and each mode alone is that user held to one "
+        "mode. An ionosphere episode is a period in which the delay changed faster than the monitor's threshold."
     )
     if summary["warnings"]:
         page.bullets(summary["warnings"])

@@ -133,7 +133,8 @@ def _sky(result: GroundResult) -> Floats:
     rate_m_s = np.abs(result.iono_rate_m_s)
     alarmed = (rate_m_s > result.iono_rate_limit_m_s).any(1) & result.broadcast.iono_alarm
     # All antennas see the same ionosphere, so the smallest of their rates is taken.
-    return _by_slot(np.array([result.elevation_rad, np.fmin.reduce(rate_m_s, 1), alarmed]), result.broadcast.satellites)
+    values = np.array([result.elevation_rad, np.fmin.reduce(rate_m_s, 1), alarmed], float)
+    return _by_slot(values, result.broadcast.satellites)
 
 
 def _by_slot(values: Floats | Bools, satellites: Ints) -> Floats:
