@@ -1,7 +1,7 @@
 """The size of the errors of each band's unsmoothed pseudorange and carrier, at one end of the link."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class BandNoise:
 
 
 class BandNoiseMeter:
-    """Give it every block. `NoiseMeter` has measured the first band already, and this measures the others alike."""
+    """Give it every block. It measures each band's code as `NoiseMeter` measures the smoothing filters'."""
 
     def __init__(self, models: Sequence[ErrorModel]) -> None:
         self._models = models
@@ -51,7 +51,7 @@ class BandNoiseMeter:
         self._ratios.begin(channels)
         carrier_m2 = by_receiver([model.carrier_m for model in self._models], elevation_rad) ** 2
         roof_m2 = DEFAULT_ERROR_MODEL.raw_m(elevation_rad)[:, None] ** 2
-        first = noise.code[Filter.SFCS]
+        first = self._first_band(channels, noise)
         bands = {Band.L1: _variances(first, roof_m2, carrier_m2 * noise.attenuation)}
         for band in channels.steps.iono_m:
             loss_db = _SEMICODELESS_DB if band == Band.L2P else _ONE_COMPONENT_DB
@@ -64,6 +64,18 @@ class BandNoiseMeter:
             code = CodeNoise(first.raw_m2, np.maximum(smoothed_m2, first.smoothed_m2), np.maximum(ratio, attenuation))
             bands[band] = _variances(code, roof_m2, carrier_m2 * attenuation)
         return bands
+
+    def _first_band(self, channels: Channels, noise: Noise) -> CodeNoise:
+        """A storm shows in a single-band satellite's innovations as if it were noise, so the others ignore those."""
+        code = noise.code[Filter.SFCS]
+        if (paired := channels.filters.get(Filter.DFREE)) is None:
+            return code
+        # An obstructed one still counts: it is what tells of the receiver's surroundings.
+        obstructed = np.isnan(paired.innovation_m) & (noise.attenuation > 1.01)
+        innovation_m = np.where(obstructed, channels.filters[Filter.SFCS].innovation_m, paired.innovation_m)
+        ratio, _ = self._ratios.measure(Band.L1, innovation_m**2 / code.raw_m2)
+        ratio = np.minimum(np.maximum(ratio, noise.attenuation) + noise.jump_ratio, code.ratio)
+        return replace(code, ratio=np.where(np.isnan(paired.range_m), code.ratio, ratio))
 
     def _innovation_m(self, band: Band, channels: Channels) -> Floats:
         """This band's code less its prediction by a divergence-free Hatch filter."""

@@ -46,6 +46,7 @@ class Noise:
     scale: Floats  # (T, R, 1) the receiver's measured L1 code noise over its model's, at least 1
     code: Mapping[Filter, CodeNoise]
     attenuation: Floats  # (T, R, S) the open-sky signal power divided by the measured one
+    jump_ratio: Floats  # (T, R, S) the part of each code's ratio that is for its recent jumps
 
 
 def by_receiver(curves: Sequence[Curve], elevation_rad: Floats) -> Floats:
@@ -126,7 +127,7 @@ class NoiseMeter:
             variance_m2[name] = ratio * settled_m2 + unsmoothed * np.maximum(start_m2 - settled_m2, 0)
             if name.mode == Mode.SFCS:
                 variance_m2[name] += _missing_lag_m(channels, tau_s) ** 2
-        return Noise(variance_m2, np.sqrt(receiver_ratio), code, attenuation)
+        return Noise(variance_m2, np.sqrt(receiver_ratio), code, attenuation, jump_ratio)
 
     def _ifree_m2(self, smoothed_m2: Floats, factor: Floats, elevation_rad: Floats) -> Floats:
         if all(model.ifree_m is None for model in self._models):
