@@ -23,7 +23,7 @@ from testbed.site_setup.draft import DraftSite, is_surveyed, load_draft
 from testbed.site_setup.findings import Finding, Grade
 from testbed.site_setup.sampling import Sample, pooled_ephemerides, take_samples
 from testbed.site_setup.survey_checks import check_survey
-from testbed.status.couriers import couriers
+from testbed.status.delivery import make_senders
 
 File = Site | DraftSite | Aircraft
 
@@ -84,7 +84,7 @@ def _open_named_files(file: File) -> None:
     if isinstance(file, Site) and file.signing_key:
         signing.load_private_key(file.beside(file.signing_key))
     if isinstance(file, Site) and file.notifications:
-        couriers(file, file.notifications)
+        make_senders(file, file.notifications)
     if isinstance(file, Aircraft):
         LiveOutputs(file.nmea, file.mavlink, file.folder)
         if file.station_key:

@@ -100,7 +100,7 @@ def check_position(own: CodePosition | None, claimed_ecef_m: Position | None, su
 def check_offset(
     pair: Sequence[Observations], claimed_ecef_m: Sequence[Position], store: EphemerisStore, subject: str
 ) -> Finding:
-    """The second's claimed position against the first's. It also finds cables that were swapped."""
+    """Check the second antenna's stated offset from the first by carrier. This also finds swapped cables."""
     base_m, claimed_m = np.array(claimed_ecef_m)
     found = locate_from(pair[0], base_m, pair[1], claimed_m, store)
     if found is None:

@@ -75,7 +75,7 @@ def keeping_better(found: Survey, stated: Sequence[ReferenceReceiver | None], pa
     best = min(bounds_m, key=lambda index: bounds_m[index])
     shift_m = stated_m[best] - found.positions_ecef_m[best]
     if found.known:
-        disagrees = np.linalg.norm(shift_m) > 1.5 * (found.accuracies_m[best] + bounds_m[best])
+        disagrees = math.hypot(*shift_m) > 1.5 * (found.accuracies_m[best] + bounds_m[best])
     else:
         disagrees = contradicts(found.own, found.own.position_ecef_m + shift_m, bounds_m[best])
     if disagrees:

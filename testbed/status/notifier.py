@@ -1,4 +1,4 @@
-"""A station's notifications: its troubles, and the daily summary."""
+"""A station's notifications: its faults, and the daily summary."""
 
 import threading
 import time
@@ -15,7 +15,7 @@ from gbas_core.gps_time import to_unix_s
 from gbas_runtime.recording.layout import HISTORY, service_folder_name
 from lgf_service.site import NotificationSettings, Site
 from protocol.messages import GroundStatus, Message
-from testbed.status.couriers import couriers
+from testbed.status.delivery import make_senders
 from testbed.status.notices import Notice, Notices
 
 _DAY_S = 86_400
@@ -29,7 +29,7 @@ class Notifier:
 
     def __init__(self, site: Site, settings: NotificationSettings) -> None:
         self._site = site
-        self._couriers = couriers(site, settings)
+        self._senders = make_senders(site, settings)
         self._notices = Notices(settings.ignore)
         at = settings.daily_summary_utc
         self._summary_at_s = None if at is None else max(3600 * at.hour + 60 * at.minute, _DAY_WRITTEN_S)
@@ -37,11 +37,11 @@ class Notifier:
         self._day: int | None = None
         self._clock_s = 0.0
         self._started_s = self._observed_s = time.monotonic()
-        self._epoch: tuple[float, float] | None = None  # the latest in Unix time, and `_clock_s` as it came
+        self._epoch: tuple[float, float] | None = None  # the latest in Unix time, and `_clock_s` when it arrived
 
     def __enter__(self) -> Self:
-        for courier in self._couriers:
-            courier.start()
+        for sender in self._senders:
+            sender.start()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
@@ -53,14 +53,14 @@ class Notifier:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}. Read its log."
             notices.append(Notice("stopped", f"The station has stopped: {cause}", urgent=True))
         self._post(notices)
-        for courier in self._couriers:
-            courier.close()
-        for courier in self._couriers:
-            courier.join(until_s)
+        for sender in self._senders:
+            sender.close()
+        for sender in self._senders:
+            sender.join(until_s)
 
     def test(self) -> dict[str, bool]:
         """Whether a message reached each URL."""
-        return {one.name: one.send([Notice("test", "Notifications reach you.")]) for one in self._couriers}
+        return {one.name: one.send([Notice("test", "Notifications reach you.")]) for one in self._senders}
 
     def observe(self, message: Message) -> None:
         if not isinstance(message, GroundStatus):
@@ -77,7 +77,7 @@ class Notifier:
             self._day = max(day, self._day or day)
 
     def _advance(self, time_s: float | None) -> float:
-        """The present by the receivers, whose time goes on while they are silent, and runs fast in a played file."""
+        """The receivers' present in Unix time. It is extrapolated while they are silent, and runs fast in playback."""
         passed_s = (now_s := time.monotonic()) - self._observed_s
         self._observed_s = now_s
         unix_s = None if time_s is None else float(to_unix_s(np.array(time_s)))
@@ -88,8 +88,8 @@ class Notifier:
         return self._epoch[0] + self._clock_s - self._epoch[1] if self._epoch else time.time()
 
     def _post(self, notices: Sequence[Notice]) -> None:
-        for courier in self._couriers if notices else ():
-            courier.post(notices)
+        for sender in self._senders if notices else ():
+            sender.post(notices)
 
     def _summarise(self, day: int, status: GroundStatus) -> None:
         site, service = self._site, status.service
@@ -104,5 +104,5 @@ class Notifier:
             text = f"Available {service.availability:.2%} of the last {hours:.1f} h. Set [recording] to learn more."
         else:
             text = "The station has no service figure."
-        standing = "".join(f"\nStill standing: {alarm.text}" for alarm in status.alarms)
-        self._post([Notice(f"daily summary of {datetime.fromtimestamp(day * _DAY_S, UTC):%Y-%m-%d}", text + standing)])
+        alarms = "".join(f"\nStill standing: {alarm.text}" for alarm in status.alarms)
+        self._post([Notice(f"daily summary of {datetime.fromtimestamp(day * _DAY_S, UTC):%Y-%m-%d}", text + alarms)])

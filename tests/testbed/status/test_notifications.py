@@ -13,7 +13,7 @@ from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 from lgf_service.site import Site
 from protocol.messages import EpisodeFigure, GroundStatus, ReceiverHealth, StatusAlarm
-from testbed.status import couriers
+from testbed.status import delivery
 from testbed.status.notices import Notice, Notices
 from testbed.status.notifier import Notifier
 from tests.support import free_port, gbas
@@ -91,19 +91,19 @@ def test_a_trouble_that_comes_and_goes_all_day_is_no_flood():
 
 
 def test_past_the_limit_notices_wait_and_go_together(server, monkeypatch):
-    monkeypatch.setattr(couriers, "BURST", 2)
-    (courier,) = couriers.couriers(site(), site().notifications)
-    courier.start()
+    monkeypatch.setattr(delivery, "BURST", 2)
+    (sender,) = delivery.make_senders(site(), site().notifications)
+    sender.start()
     for number in range(50):
-        courier.post([Notice(f"n{number}", "text")])
+        sender.post([Notice(f"n{number}", "text")])
         assert number >= 2 or server.messages.get(timeout=30)["title"] == f"GBAS station roof: n{number}"
-    courier.close()
+    sender.close()
     last = server.messages.get(timeout=30)
     assert last["title"].endswith("40 notices") and "n49: text\n8 earlier notices" in last["message"]
 
 
 def test_a_dead_server_delays_no_other_and_a_failure_is_tried_again(server, monkeypatch, caplog):
-    monkeypatch.setattr(couriers, "RETRY_S", 0.01)
+    monkeypatch.setattr(delivery, "RETRY_S", 0.01)
     caplog.set_level(logging.DEBUG)
     server.answers = [500]
     with socket.create_server(("127.0.0.1", 0)) as deaf:

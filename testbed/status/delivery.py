@@ -16,18 +16,18 @@ from testbed.status.notices import Notice
 
 _log = logging.getLogger(__name__)
 
-BURST, REFILL_S = 12, 300.0  # messages at once, and the time that earns another
+BURST, REFILL_S = 12, 300.0  # a token bucket: its size, and the time to refill one token
 RETRY_S, _LONGEST_RETRY_S = 15.0, 900.0
 _KEPT_NOTICES = 40
 _MAX_URLS = 16
 
 
-class Courier:
-    """What cannot go yet waits, and then goes in one message."""
+class Sender:
+    """Sends to one URL, with a rate limit and retries. Notices that had to wait are sent together in one message."""
 
-    def __init__(self, server: Any, name: str, sender: str) -> None:
+    def __init__(self, server: Any, name: str, station_title: str) -> None:
         self.name = name
-        self._server, self._sender = server, sender
+        self._server, self._station_title = server, station_title
         self._waiting: deque[Notice] = deque()
         self._dropped = 0
         self._changed = threading.Condition()
@@ -46,7 +46,7 @@ class Courier:
             self._changed.notify()
 
     def close(self) -> None:
-        """What is waiting gets one more try."""
+        """Waiting notices get one more attempt."""
         with self._changed:
             self._closing = True
             self._changed.notify()
@@ -60,7 +60,7 @@ class Courier:
         title = ", ".join(one.title for one in notices) if len(notices) <= 3 else f"{len(notices)} notices"
         return bool(
             self._server.notify(
-                title=printable(f"{self._sender}: {title}"),
+                title=printable(f"{self._station_title}: {title}"),
                 body="\n".join(map(printable, "\n".join(lines).splitlines())),
                 body_format="text",
                 notify_type="warning" if any(one.urgent for one in notices) else "info",
@@ -68,18 +68,18 @@ class Courier:
         )
 
     def _keep_sending(self) -> None:
-        spent_until_s, retry_s, last_try = 0.0, 0.0, False
+        bucket_full_s, retry_s, last_try = 0.0, 0.0, False
         while not last_try:
             with self._changed:
                 self._changed.wait_for(lambda: self._closing, retry_s)
-                self._changed.wait_for(lambda: self._closing, spent_until_s - (BURST - 1) * REFILL_S - time.monotonic())
+                self._changed.wait_for(lambda: self._closing, bucket_full_s - (BURST - 1) * REFILL_S - time.monotonic())
                 self._changed.wait_for(lambda: self._closing or self._waiting)
                 notices, dropped, last_try = list(self._waiting), self._dropped, self._closing
                 self._waiting, self._dropped = deque(), 0
             if not notices:
                 continue
             if self.send(notices, dropped):
-                spent_until_s = max(spent_until_s, time.monotonic()) + REFILL_S
+                bucket_full_s = max(bucket_full_s, time.monotonic()) + REFILL_S
                 if retry_s:
                     _log.info("Notifications reach %s again.", self.name)
                 retry_s = 0.0
@@ -93,8 +93,8 @@ class Courier:
                 self.post(later)
 
 
-def couriers(site: Site, settings: NotificationSettings) -> list[Courier]:
-    """No message quotes a URL: it is the secret."""
+def make_senders(site: Site, settings: NotificationSettings) -> list[Sender]:
+    """A sender for each URL. No error quotes a URL, because it is the secret."""
     try:
         import apprise
     except ImportError:
@@ -127,5 +127,5 @@ def couriers(site: Site, settings: NotificationSettings) -> list[Courier]:
                 f"{site.path}: URL {number} in {origin} is not one that Apprise takes. They look like "
                 "ntfys://TOPIC or mailtos://USER:PASSWORD@HOST; a plain web hook is jsons://HOST/PATH."
             )
-        found.append(Courier(server, f"URL {number} ({next(iter(server)).service_name})", f"GBAS station {site.name}"))
+        found.append(Sender(server, f"URL {number} ({next(iter(server)).service_name})", f"GBAS station {site.name}"))
     return found
