@@ -77,10 +77,9 @@ class Aircraft(ServiceFile):
         return lambda time_s: np.tile(position_ecef_m, (len(time_s), 1))
 
     def airborne_settings(self) -> AirborneSettings:
-        mode = "sfcs" if self.link == "vdb" else self.mode
         level = SERVICE_LEVELS[self.service]
         return AirborneSettings(
-            mode=None if mode == "auto" else Mode(mode),
+            mode=None if self.mode == "auto" else Mode(self.mode),
             policy=SwitchPolicy(self.policy),
             estimator=Estimator(self.estimator),
             error_model=load_error_model(self.receiver.error_model, self.folder),

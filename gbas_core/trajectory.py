@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbas_core.arrays import Floats
-from gbas_core.gps_time import TAG_TOLERANCE_S, nominal_time_s
+from gbas_core.gps_time import TAG_TOLERANCE_S
 
 # A straight line between rows this far apart is off by at most 0.14 m at an acceleration of 1 m/s^2.
 MAX_INTERPOLATION_S = 1.05
@@ -16,10 +16,8 @@ class Trajectory:
     time_s: Floats  # (T,) increasing, at least one
     position_ecef_m: Floats  # (T, 3) NaN in a row that must not be trusted
 
-    def at(self, tag_s: Floats) -> Floats:
-        """(T, 3): the position at these epochs, or NaN. Nothing is guessed across a gap or an untrusted row."""
-        # A tag is off by its receiver's clock error; the measurement itself is made at the nominal time.
-        time_s = nominal_time_s(tag_s)
+    def at(self, time_s: Floats) -> Floats:
+        """(T, 3): the position at these GPS times, or NaN. Nothing is guessed across a gap or an untrusted row."""
         later = np.searchsorted(self.time_s, time_s)
         before, after = np.maximum(later - 1, 0), np.minimum(later, len(self.time_s) - 1)
         since_s, until_s = time_s - self.time_s[before], self.time_s[after] - time_s

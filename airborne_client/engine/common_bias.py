@@ -12,9 +12,11 @@ import numpy as np
 
 from airborne_client.engine.solver import Fit
 from gbas_core.arrays import Floats, Ints
+from gbas_core.risk_budget import k_factor
 
-# A hypothesis counts when its bias is this many sigmas. The sigmas overbound, so noise alone seldom reaches it.
-_SHOWN_SIGMAS = 3.0
+# A hypothesis counts when its bias is significant: noise that fills the sigmas makes any so at most this often.
+_FALSE_RAISE = 0.05
+_FEWEST_HYPOTHESES = 20  # with five satellites
 # It must also explain the residuals nearly as well as the best explanation: within this chi-square, as in exclusion.
 _RIVAL_CHI_SQUARE = 12.5
 
@@ -39,7 +41,11 @@ def common_bias_hypotheses(
     bias_m = members @ (weight * first.post_fit_m[epoch, used]) / information
     explained = bias_m**2 * information
     left = first.chi_square[epoch] - explained
-    counts = (explained > _SHOWN_SIGMAS**2) & (left < min(left.min(), final.chi_square[epoch]) + _RIVAL_CHI_SQUARE)
+    significant = explained > k_factor(_FALSE_RAISE / len(members)) ** 2
+    # A hypothesis has one more unknown. Exclusion has one for each range that it left out, and must pay for the rest.
+    further = max(first.redundancy[epoch] - final.redundancy[epoch] - 1, 0)
+    best = min(left.min(), final.chi_square[epoch] + further * _RIVAL_CHI_SQUARE)
+    counts = significant & (left < best + _RIVAL_CHI_SQUARE)
 
     pull = members[counts] @ gain.T  # how far each metre of the bias moves the position
     separation_m = first.shift_m[epoch] - pull * bias_m[counts, None] - final.shift_m[epoch]
@@ -50,7 +56,8 @@ def common_bias_hypotheses(
 
 def epochs_in_doubt(first: Fit) -> list[int]:
     """No hypothesis can explain more than the whole chi-square, so the other epochs need no search."""
-    return np.flatnonzero((first.chi_square > _SHOWN_SIGMAS**2) & (first.redundancy > 0)).tolist()
+    least = k_factor(_FALSE_RAISE / _FEWEST_HYPOTHESES) ** 2
+    return np.flatnonzero((first.chi_square > least) & (first.redundancy > 0)).tolist()
 
 
 @cache

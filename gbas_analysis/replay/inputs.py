@@ -137,8 +137,6 @@ class Options:
 
     def apply(self, inputs: Inputs) -> Inputs:
         airborne = self.airborne(inputs.airborne)
-        if inputs.vdb and airborne.mode is None:
-            airborne = replace(airborne, mode=Mode.SFCS)
         ground = self.ground(inputs.ground)
         if self.approach is not None:
             ground = replace(ground, station=self.station(ground.station))

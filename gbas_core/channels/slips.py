@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,10 @@ GEOMETRY_FREE_JUMP_M = 0.15
 # Past any multipath that is worth smoothing, and under the 14.7 m slip that both bands can share unseen.
 CODE_JUMP_M = 12.0
 _STORM_RATE_M_S, _STORM_ACCELERATION_M_S2 = 0.2, 0.005  # of the geometry-free carrier
+_STORM_GROWTH = 4.0  # of that acceleration, from one epoch to the next
+_MANY_SLIPS, _MANY_SLIPS_SHARE = 3, 0.25
+# The median satellite's step of code less carrier must pass both a floor and a multiple of its running mean.
+_SCATTER_M, _SCATTER_GROWTH, _SCATTER_GAIN = 1.5, 4.0, 0.2
 _MILLISECOND_M = LIGHT_M_S * 1e-3
 _ALWAYS_BRIDGED_S = 3.5
 _NEVER_BRIDGED_S = 65.0
@@ -33,10 +38,17 @@ class Steps:
     # satellite's clock, and the ground wants to see those.
     locked_carrier_m: Floats
     iono_m: Mapping[Band, Floats]  # of the L1 delay, by each second band (Konno eq. 8)
-    iono_free_m: Mapping[Band, Floats]  # of the ionosphere-free carrier, which no storm breaks
+    iono_free_m: Mapping[Band, Floats]  # of the ionosphere-free carrier, which outlasts a storm
     monitored_iono_m: Floats  # by any band, with the erratic steps of a storm left in
     code_jump_m: Floats  # where L1's code alone speaks against the carrier, and may itself be at fault; otherwise 0
     astray: Bools  # where the receiver's clocks drift apart, and this code does not go along
+
+
+class _GeometryFree(NamedTuple):
+    step_m: Floats
+    before_m: Floats  # the step before
+    jumped: Bools  # a slip, or an ionosphere that changes too abruptly to be smoothed through
+    beyond_storm: Bools  # a slip
 
 
 class SlipDetector:
@@ -69,23 +81,26 @@ class SlipDetector:
         code_jumped = ~slipped & (np.abs(mismatch_m) > CODE_JUMP_M + 0.6 * interval_s)  # 0.6 m/s: the fastest front
         slipped |= code_jumped
 
+        stretch = interval_s / self._receivers.previous("last interval", interval_s)  # 2 after one lost epoch
+        tests = {
+            band: self._geometry_free(band, l1_m - one_m, interval_s, stretch) for band, one_m in carrier_m.items()
+        }
+        shown = np.logical_or.reduce([slipped, *(test.beyond_storm for test in tests.values())])
+        lost_lock = self._many_slipped(shown, l1_m, mismatch_m, interval_s, stretch)
+        slipped |= lost_lock
+
         iono_m, iono_free_m, monitored_m = {}, {}, np.full(l1_m.shape, np.nan)
         confirmed, doubted = np.zeros((2, *l1_m.shape), bool)
-        for band, second_m in carrier_m.items():
-            free_m = l1_m - second_m
-            before_m = memory.previous(f"geometry-free {band}", free_m)
-            large = np.abs(free_m) > GEOMETRY_FREE_JUMP_M
-            jumped = large & ~(np.abs(free_m - before_m) <= GEOMETRY_FREE_JUMP_M)
+        for band, (free_m, before_m, jumped, beyond_storm) in tests.items():
             delay_m = delays_m[band]
             iono_m[band] = np.where(jumped | slipped, np.nan, delay_m)
-            wild = jumped & _beyond_any_storm(free_m, before_m, interval_s) if anywhere(jumped) else jumped
-            iono_free_m[band] = np.where(wild | slipped, np.nan, l1_m + delay_m)
+            iono_free_m[band] = np.where(beyond_storm | slipped, np.nan, l1_m + delay_m)
             # A slip is one jump. Two in a row the same way are the ionosphere, and must reach the monitor.
             lone = jumped & ~(before_m * np.sign(free_m) > GEOMETRY_FREE_JUMP_M)
             monitored_m = np.where(np.isnan(monitored_m) & ~lone, delay_m, monitored_m)
             doubted |= jumped
             confirmed |= np.isfinite(free_m) & ~jumped
-        locked_m = np.where(doubted & ~confirmed, np.nan, l1_m)
+        locked_m = np.where(lost_lock | (doubted & ~confirmed), np.nan, l1_m)
         code_jump_m = np.where(code_jumped & np.isfinite(locked_m), mismatch_m, 0.0)
         return Steps(
             interval_s=interval_s,
@@ -98,6 +113,38 @@ class SlipDetector:
             code_jump_m=code_jump_m,
             astray=astray,
         )
+
+    def _geometry_free(self, band: Band, step_m: Floats, interval_s: Floats, stretch: Floats) -> _GeometryFree:
+        """Test the step of the geometry-free carrier against the one that its last rate predicts."""
+        memory = self._channels
+        before_m = memory.previous(f"geometry-free {band}", step_m)
+        miss_m = np.abs(step_m - before_m * stretch)
+        jumped = (np.abs(step_m) > GEOMETRY_FREE_JUMP_M) & ~(miss_m <= GEOMETRY_FREE_JUMP_M)
+
+        # A jump passes for the ionosphere only if this satellite's last two steps were disturbed already.
+        span_s2 = 0.5 * interval_s**2 * (1 + 1 / stretch)
+        last_m_s2 = memory.previous(f"acceleration {band}", miss_m / span_s2)
+        recent_m_s2 = filled(np.fmax(last_m_s2, memory.previous(f"earlier acceleration {band}", last_m_s2)))
+        storm_m = np.minimum(_STORM_GROWTH * recent_m_s2, _STORM_ACCELERATION_M_S2) * span_s2
+        allowed_m = GEOMETRY_FREE_JUMP_M + np.minimum(storm_m, _STORM_RATE_M_S * interval_s)
+        # An arc's first step has no prediction, and has little to lose by being doubted.
+        return _GeometryFree(step_m, before_m, jumped, jumped & ~(miss_m <= allowed_m))
+
+    def _many_slipped(
+        self, shown: Bools, carrier_m: Floats, mismatch_m: Floats, interval_s: Floats, stretch: Floats
+    ) -> Bools:
+        """(T, R, 1): the slow or stretched steps over which the receiver slipped on many satellites without saying so.
+
+        Some pairs of slips leave the geometry-free carrier as it was, so then no satellite's arc can be trusted. The
+        evidence is the slips that have `shown`, or a sudden scatter of the codes about the carriers.
+        """
+        stepped = np.isfinite(carrier_m)
+        count = stepped.sum(-1, keepdims=True)
+        many = (shown & stepped).sum(-1, keepdims=True) >= np.maximum(_MANY_SLIPS, _MANY_SLIPS_SHARE * count)
+        scatter_m = np.where(count > _MANY_SLIPS, median(np.abs(mismatch_m - median(mismatch_m))), np.nan)
+        usual_m = self._receivers.low_pass("scatter", scatter_m, np.full(scatter_m.shape, _SCATTER_GAIN))
+        scattered = scatter_m > np.fmax(_SCATTER_M, _SCATTER_GROWTH * self._receivers.previous("usual", usual_m))
+        return (many | scattered) & ((interval_s > _ALWAYS_BRIDGED_S) | (stretch > 1.5))
 
     def _interval_s(self, aligned: Aligned) -> Floats:
         memory = self._receivers.begin(present=aligned.present)
@@ -120,13 +167,6 @@ class SlipDetector:
         limit_m = np.maximum(0.15 + 0.5 * interval_s + 0.05 * interval_s**3, 8 * median(miss_m))
         # When the clock jumps, the tags' difference is not the time that passed.
         return (miss_m > limit_m) & ~clock_jumped & (np.abs(clock_m) < 0.5 * _MILLISECOND_M)
-
-
-def _beyond_any_storm(step_m: Floats, before_m: Floats, interval_s: Floats) -> Bools:
-    """Whether the geometry-free carrier's step is too far from the one before, or from none, to be the ionosphere."""
-    change_m_s = np.minimum(_STORM_ACCELERATION_M_S2 * interval_s, _STORM_RATE_M_S)
-    allowed_m = GEOMETRY_FREE_JUMP_M + interval_s * np.where(np.isnan(before_m), _STORM_RATE_M_S, change_m_s)
-    return np.abs(step_m - filled(before_m)) > allowed_m
 
 
 def _whole_milliseconds_m(difference_m: Floats) -> Floats:

@@ -10,6 +10,7 @@ from airborne_client.engine.airborne import AirborneEngine
 from airborne_client.engine.settings import AirborneSettings, replay_correction_age_s
 from gbas_core.broadcast import Station
 from gbas_core.geodesy import to_enu_m
+from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
 from gbas_formats.measurements.files import read_all, read_ephemerides
 from gbas_formats.tables.truth import read_truth
@@ -35,7 +36,7 @@ def load(name):
     truth = tomllib.loads((folder / "truth.toml").read_text())
     base, rover = (read_all(folder / f"{end}.crx.gz").observations for end in ("base", "rover"))
     if "trajectory" in truth:
-        rover_ecef_m = read_truth(folder / truth["trajectory"]).at(rover.time_s)
+        rover_ecef_m = read_truth(folder / truth["trajectory"]).at(nominal_time_s(rover.time_s))
     else:
         rover_ecef_m = np.tile(truth["rover_ecef_m"], (len(rover), 1))
     return Pair(truth, base, rover, read_ephemerides([folder / "nav.rnx.gz"]), rover_ecef_m)

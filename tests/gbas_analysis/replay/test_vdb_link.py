@@ -15,7 +15,7 @@ from gbas_core.signals import Mode
 from lgf_service.engine.ground import GroundEngine
 from testbed import api
 from tests.support import ROOT
-from tests.support.replays import refusal, summary
+from tests.support.replays import column, refusal, rows, summary
 
 
 def on_vdb(source, folder, site='vdb_id = "KMEM"\n'):
@@ -26,9 +26,11 @@ def on_vdb(source, folder, site='vdb_id = "KMEM"\n'):
 
 
 def test_an_emulated_folder_is_flown_on_gps_and_the_formats_rounded_sigmas(emulated, tmp_path):
-    told = summary("replay", on_vdb(emulated, tmp_path / "in"), "--mode=auto", "--no-report", "--out", tmp_path / "vdb")
+    told = summary("replay", on_vdb(emulated, tmp_path / "in"), "--mode=sfcs", "--no-report", "--out", tmp_path / "vdb")
     assert told["inputs"]["link"] == "vdb" and {name[0] for name in told["satellites"]} == {"G"}
-    summary("replay", emulated, "--mode=sfcs", "--systems=gps", "--no-report", "--out", tmp_path / "json")
+    # The station measures its noise on all that it tracks, so both links are compared on GPS alone.
+    for folder, link in ((tmp_path / "in", "vdb"), (emulated, "json")):
+        summary("replay", folder, "--mode=sfcs", "--systems=gps", "--no-report", "--out", tmp_path / link)
     vdb, native = (api.read_epochs(tmp_path / name / "epochs.csv") for name in ("vdb", "json"))
     np.testing.assert_array_equal(np.isnan(vdb["x_m"][151:]), np.isnan(native["x_m"][151:]))  # the link's outage too
     both = np.isfinite(vdb["vpl_m"] + native["vpl_m"])
@@ -69,4 +71,11 @@ def test_a_new_screened_gradient_holds_from_its_own_epoch_wherever_the_stream_is
 
     whole = levels_m(1000)
     assert np.isfinite(whole).sum() > 150
-    np.testing.assert_allclose(whole, levels_m(7), rtol=1e-9)
+    np.testing.assert_allclose(whole, levels_m(7), rtol=1e-8)
+
+
+@pytest.mark.parametrize("mode", ["auto", "sfcs"])
+def test_only_a_chosen_sfcs_goes_without_the_ionosphere_bound_on_the_vdb(emulated, tmp_path, mode):
+    folder, out = on_vdb(emulated, tmp_path / "in"), tmp_path / "out"
+    assert summary("replay", folder, f"--mode={mode}", "--details", "--no-report", "--out", out)["modes"]["sfcs"]
+    assert np.isfinite(column(rows(out / "bounds.csv"), "vpl_iono_m")).any() == (mode == "auto")

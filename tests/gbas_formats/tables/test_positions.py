@@ -38,7 +38,7 @@ def written(tmp_path, text):
     ids=lambda _: "",
 )
 def test_only_fixed_rows_count_in_any_form(tmp_path, text):
-    x_m = read_truth(written(tmp_path, text)).at(from_week(2000, 0) + np.array([9, 10.004, 10.5, 11, 11.5, 12]))[:, 0]
+    x_m = read_truth(written(tmp_path, text)).at(from_week(2000, 0) + np.array([9, 9.996, 10.5, 11, 11.5, 12]))[:, 0]
     np.testing.assert_allclose(x_m - 6378137, [np.nan, 0, 1, 2, np.nan, np.nan], atol=1e-6)
 
 

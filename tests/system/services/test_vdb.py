@@ -32,7 +32,7 @@ def test_an_aircraft_barred_from_the_native_topics_flies_a_real_pair_and_its_rec
     assert run("keygen", tmp_path / "station").code == 0
     with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'acl'}") as broker:
         aircraft = pair.aircraft(
-            broker=broker.table, link="vdb", station_key="station.pub", recording={"directory": "recorded"}
+            broker=broker.table, link="vdb", mode="sfcs", station_key="station.pub", recording={"directory": "recorded"}
         )
         with service("air", aircraft, "--out", tmp_path / "live") as air:
             air.expect("with a vdb_id")
