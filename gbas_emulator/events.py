@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gbas_core.signal_table import CONSTELLATIONS
-from gbas_core.signals import SLOT_BY_NAME
+from gbas_core.signals import SLOT_BY_NAME, constellation_of
 from gbas_formats.settings.fields import AnyCase
 from gbas_formats.settings.toml import Settings
 
 MAX_DURATION_S = 7 * 86_400.0
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # the fractions of its multiples are spread evenly
 ALL, GROUND, HIGHEST = "all", "ground", "highest"
 
 
@@ -52,6 +53,13 @@ def _one_satellite(text: str) -> str:
 
 def _satellites(text: str) -> str:
     return ALL if text.strip().lower() == ALL else _one_satellite(text)
+
+
+def _system_name(text: str) -> str:
+    names = [row.name.lower() for row in CONSTELLATIONS]
+    if _plain(text) not in names:
+        raise ValueError(f"{text[:20]!r} is no constellation; write one of {', '.join(names)}")
+    return _plain(text)
 
 
 def _plain(text: str) -> str:
@@ -184,6 +192,21 @@ class BadEphemeris(Spell):
     across_m: float = Field(default=0.0, ge=-1e6, le=1e6)
 
 
+class ConstellationFault(Spell):
+    """New issues that misplace every satellite of one constellation along its orbit."""
+
+    kind: Literal["constellation_fault"] = "constellation_fault"
+    system: Annotated[str, AfterValidator(_system_name)] = "galileo"
+    along_m: float = Field(default=3000.0, ge=-1e6, le=1e6)
+    alike: bool = False  # each by `along_m`, rather than by its own amount of up to that in either direction
+
+    def for_satellite(self, satellite: int) -> BadEphemeris | None:
+        if constellation_of(satellite).name.lower() != self.system:
+            return None
+        share = 1.0 if self.alike else 2 * (satellite * _GOLDEN_RATIO % 1) - 1
+        return BadEphemeris(along_m=share * self.along_m)
+
+
 class Unhealthy(Spell):
     kind: Literal["unhealthy"] = "unhealthy"
     satellite: _OneSatellite = HIGHEST
@@ -289,7 +312,7 @@ class LinkOutage(Spell):
 Event = (
     Front | Slip | SecondFrequencyLoss | SignalLoss | WeakSignal | SatelliteClock | Divergence | BadEphemeris
     | Unhealthy | RangeBias | AddedNoise | AntennaMove | ReceiverOutage | ClockReset | LinkOutage
-    | Storm | Scintillation | Creep | CarrierMultipath | AntennaTurn | PhaseCentre
+    | Storm | Scintillation | Creep | CarrierMultipath | AntennaTurn | PhaseCentre | ConstellationFault
 )  # fmt: skip
 
 AnyEvent = Annotated[Event, by_kind(Event)]

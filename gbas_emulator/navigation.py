@@ -12,7 +12,7 @@ from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
 from gbas_core.signals import Band
-from gbas_emulator.events import BadEphemeris, Unhealthy
+from gbas_emulator.events import BadEphemeris, ConstellationFault, Unhealthy
 from gbas_emulator.faults import Placed
 from gbas_emulator.nav_fields import as_broadcast, time_step_s
 from gbas_emulator.world import World
@@ -33,9 +33,11 @@ class Navigation:
         ephemeris = self._world.routine_issue(satellite, frame_s)
         for placed in self._placed:
             event = placed.event
-            if placed.satellite != satellite or not event.start_s <= frame_s - self._world.start_s < event.end_s:
+            if not (ephemeris and event.start_s <= frame_s - self._world.start_s < event.end_s):
                 continue
-            if ephemeris and isinstance(event, BadEphemeris | Unhealthy):
+            if isinstance(event, ConstellationFault) and (fault := event.for_satellite(satellite)):
+                ephemeris = _spoilt(ephemeris, fault)
+            elif placed.satellite == satellite and isinstance(event, BadEphemeris | Unhealthy):
                 ephemeris = _spoilt(ephemeris, event)
         return ephemeris
 

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.observations import Observations
@@ -61,8 +63,10 @@ class Facility:
         """One epoch, later than the one before."""
         if self.result is not None:
             self._steps_s.append(min(round(time_s - self.result.broadcast.time_s[-1], 3), MAX_INTERVAL_S))
-        self.positions.check(time_s, blocks, self._engine.ephemerides)
         self.result = result = self._engine.process(blocks)
+        failed = result.broadcast.satellites[result.failed_constellation[-1]]
+        trusted = [block.keep(~np.isin(block.satellites, failed)) for block in blocks] if len(failed) else blocks
+        self.positions.check(time_s, trusted, self._engine.ephemerides)
         before, self.station = self.station, result.station_at(-1, self.settings.station)
         return [
             *self._station_data(time_s, changed=self.station != before),

@@ -17,7 +17,7 @@ from gbas_runtime.service import PACED_WAIT_S, Service
 from gbas_runtime.settings import NO_EPHEMERIS_REMEDY
 from hw.sources import Source, State
 from hw.sources.played import PlayClock
-from lgf_service import reporting
+from lgf_service import alarm_texts, reporting
 from lgf_service.facility import Facility
 from lgf_service.gathering import Gatherer
 from lgf_service.performance.process import MonitorProcess
@@ -174,7 +174,7 @@ class GroundService(Service):
         return performance
 
     def status(self) -> GroundStatus:
-        result = self._facility.result
+        result, station = self._facility.result, self._facility.station
         receivers = [self._health(receiver) for receiver in range(len(self._sources))]
         warnings = [(one.name, text) for one in self._sources for text in one.status.warnings]
         misplaced = (reporting.moved_antennas(result) if result else {}) | self._facility.positions.problems
@@ -186,13 +186,15 @@ class GroundService(Service):
             service=performance.service,
             antennas=performance.antennas,
             ionosphere_episode=performance.episode,
-            screening_factor=sigma_vig / (self._facility.settings.station.sigma_vig_m_per_m or math.nan),
+            screening_factor=sigma_vig / (station.sigma_vig_m_per_m or math.nan),
             screened_out=bool(sigma_vig == math.inf),
             time_s=None if result is None else float(result.broadcast.time_s[-1]),
             waiting_for=self._waiting_for(receivers),
             alarms=self._alarms(
                 [("plugin", failure_text(self._facility.plugins.failure))]
-                + [("position", text) for text in misplaced.values()]
+                + [("position", text) for text in (*misplaced.values(), alarm_texts.shifted_antennas(station))]
+                + [("survey", alarm_texts.unstated_accuracy(self._facility.settings.antennas, station))]
+                + [("constellation", text) for text in (alarm_texts.failed_constellations(result) if result else [])]
                 + list(performance.alarms.items())
                 + [("channel", text) for text in (reporting.channel_faults(result) if result else [])]
                 + [("radio", self._radio.problem if self._radio else "")]

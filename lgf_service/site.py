@@ -25,8 +25,8 @@ from protocol.mqtt.broker import BrokerSettings
 _STATION = Station(reference_ecef_m=(0.0, 0.0, 0.0))  # for its defaults
 # The labels of a station's alarms, and of the two troubles that notifications find themselves.
 _TROUBLES = (
-    "antenna_N", "broker", "channel", "history", "ionosphere", "no_corrections", "plugin", "position", "publishing",
-    "radio", "receiver", "receiver_N", "recording",
+    "antenna_N", "broker", "channel", "constellation", "history", "ionosphere", "no_corrections", "plugin",
+    "position", "publishing", "radio", "receiver", "receiver_N", "recording", "survey",
 )  # fmt: skip
 
 

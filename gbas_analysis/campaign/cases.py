@@ -41,10 +41,11 @@ def family_of(plan: CampaignPlan, number: int) -> str:
 def scenario_of(plan: CampaignPlan, number: int) -> Scenario:
     name = family_of(plan, number)
     family, rng = FAMILIES[name], np.random.default_rng([plan.seed, number])
-    # Neither is claimed: that SFCS bounds a front, or that a lone reference receiver's faults are found.
+    # Neither is claimed: that SFCS bounds a front, or that a lone reference receiver's range errors are found.
     modes: dict[str, float] = {"auto": 12, "dfree": 5, "ifree": 1, "sfcs": 2 * (family.threat != "front")}
     mode = weighted(rng, {"auto": 1, "ifree": 1} if family.carrier else modes)
-    receivers = weighted(rng, {4: 6, 3: 1.5, 2: 1.5, 1: 8.0 if family.pad else float(family.threat != "reference")})
+    lone = 8.0 if family.pad or family.often_lone else float(family.threat != "reference")
+    receivers = weighted(rng, {4: 6, 3: 1.5, 2: 1.5, 1: lone})
     scenario = draw_scenario(rng, plan.mode or mode, plan.receivers or receivers, family.aircraft(rng))
     draw = Draw(rng, at_a_pad(rng, scenario) if family.pad else scenario, plan.threat)
     description = f"Approach {number} of the campaign with seed {plan.seed}: {name}."

@@ -163,14 +163,30 @@ def _noise(draw: Draw, receiver: str) -> Events:
     return draw.event("noise", satellite=draw.satellite(or_all=0.6), receiver=receiver, **size)
 
 
-def _antenna_move(draw: Draw) -> Events:
+def _antenna_move(draw: Draw, receiver: str) -> Events:
     direction = draw.rng.standard_normal(3)
     offset_m = (draw.size(0.2, 50) / np.linalg.norm(direction) * direction).round(2).tolist()
     if draw.rng.random() < 0.5:
-        return draw.slow_event(
-            "antenna_move", receiver=draw.reference(), offset_enu_m=offset_m, move_s=draw.size(5, 200)
-        )
-    return draw.event("antenna_move", receiver=draw.reference(), offset_enu_m=offset_m)
+        return draw.slow_event("antenna_move", receiver=receiver, offset_enu_m=offset_m, move_s=draw.size(5, 200))
+    return draw.event("antenna_move", receiver=receiver, offset_enu_m=offset_m)
+
+
+def _move_in_outage(draw: Draw) -> Events:
+    """The antenna is elsewhere when its receiver has acquired the signals again."""
+    receiver = weighted(draw.rng, {"ground": 3, draw.reference(): 1})
+    (move,), start_s = _antenna_move(draw, receiver), draw.between(5, draw.time_s)
+    kind = weighted(draw.rng, {"receiver_outage": 1, "signal_loss": 1})
+    outage = draw.event(kind, start_s=start_s, receiver=receiver, duration_s=draw.size(1, 60))
+    if kind == "signal_loss":
+        outage[0]["satellite"] = "all"
+    return [move | {"start_s": start_s, "move_s": 0.0}, *outage]
+
+
+def _constellation_fault(draw: Draw) -> Events:
+    start_s = weighted(draw.rng, {0.0: 1, draw.between(1, _SETTLED_S): 1})
+    system = str(draw.rng.choice(draw.scenario.systems))
+    errors = {"along_m": draw.signed(30, 10e3), "alike": draw.rng.random() < 0.3}
+    return draw.event("constellation_fault", start_s=start_s, system=system, **errors)
 
 
 def _weak_signal(draw: Draw) -> Events:
@@ -286,6 +302,7 @@ class Family:
     threat: Literal["none", "front", "reference", "other"] = "other"
     carrier: bool = False  # aimed at IFree's carrier solution
     aircraft: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}  # changes to the straight approach
+    often_lone: bool = False  # about half of its stations have one reference receiver
     pad: bool = False  # a drone at a pad flies in place of that approach
     errors: Callable[[Draw], dict[str, Any]] = lambda draw: {}  # changes to the scenario's noise tables
 
@@ -312,7 +329,10 @@ FAMILIES = {
     ),
     "reference-bias": Family(3, lambda draw: _range_bias(draw, draw.reference()), "reference"),
     "reference-noise": Family(2, lambda draw: _noise(draw, draw.reference()), "reference"),
-    "antenna-move": Family(3, _antenna_move, "reference"),
+    "antenna-move": Family(3, lambda draw: _antenna_move(draw, draw.reference()), "reference"),
+    "station-move": Family(3, lambda draw: _antenna_move(draw, "ground"), often_lone=True),
+    "move-in-outage": Family(3, _move_in_outage, often_lone=True),
+    "constellation-fault": Family(2, _constellation_fault),
     "airborne-bias": Family(3, lambda draw: _range_bias(draw, "air")),
     "airborne-noise": Family(2, lambda draw: _noise(draw, "air")),
     "receiver-outage": Family(

@@ -19,6 +19,7 @@ from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import ELSEWHERE
 from gbas_formats.tables.truth import read_truth_base
 from gbas_formats.typed_values import format_ecef
+from lgf_service.alarm_texts import failed_constellations, shift_text
 from lgf_service.engine.code_residuals import ONE_BAND, TWO_BANDS
 from lgf_service.engine.result import GroundResult
 from lgf_service.position_check import likely_cause
@@ -43,6 +44,8 @@ class Checks:
         self._nav_toe_s = {item.toe_s for item in ephemerides}
         self._had_ephemeris = False
         self._moved: set[int] = set()
+        self._failed_constellations: dict[str, None] = {}  # the texts, in order
+        self._shift_m = 0.0
         self._misplacements_enu_m: dict[int, Floats] = {}
         self._unfixed = set(range(len(self._ground)))
         self._unchecked = [] if inputs.emulated else list(range(len(self._ground)))
@@ -58,6 +61,8 @@ class Checks:
         if result is None:
             return
         self._moved.update(np.flatnonzero((result.receiver_reason == Reason.ANTENNA_MOVED).any(axis=0)).tolist())
+        self._failed_constellations |= dict.fromkeys(failed_constellations(result, slice(None)))
+        self._shift_m = float(result.antenna_shift_m[-1])
         self._unfixed -= set(np.flatnonzero(np.isfinite(result.own_fix_offset_m).any(axis=0)).tolist())
         for receiver, offsets_m in enumerate(result.misplacement_enu_m.swapaxes(0, 1)):
             if np.isfinite(offsets_m[-1]).all():
@@ -76,6 +81,10 @@ class Checks:
         if not self._had_ephemeris:
             raise InputError(self._why_no_ephemeris())
         self._check_truth()
+        for text in self._failed_constellations:
+            self._warn(text)
+        if self._shift_m and not self._moved:
+            self._warn(shift_text(self._shift_m))
         for receiver, stream in enumerate(self._ground):
             if mistake := stream.facts.marker_mistaken(self._inputs.ground.antennas[receiver].position_ecef_m):
                 self._warn(f"{stream.origin}: {mistake}")

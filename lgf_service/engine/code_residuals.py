@@ -19,11 +19,16 @@ class FixKind:
     height_bias_m: float  # how far too high the fixes typically lie
     first_limit_m: float  # the limit on the first fix's offset, which is half of the error that must never be served
     last_limit_m: float  # the limit on the mean's offset after a long time
+    constellation_limit_sigmas: float  # Three residuals beyond this do not occur in a healthy constellation.
 
 
-TWO_BANDS = FixKind(sigma_m=2.0, height_bias_m=0.0, first_limit_m=10.0, last_limit_m=7.0)
+TWO_BANDS = FixKind(
+    sigma_m=2.0, height_bias_m=0.0, first_limit_m=10.0, last_limit_m=7.0, constellation_limit_sigmas=2.0
+)
 # The whole ionospheric delay stays in these ranges.
-ONE_BAND = FixKind(sigma_m=10.0, height_bias_m=8.0, first_limit_m=25.0, last_limit_m=22.0)
+ONE_BAND = FixKind(
+    sigma_m=10.0, height_bias_m=8.0, first_limit_m=25.0, last_limit_m=22.0, constellation_limit_sigmas=0.8
+)
 FIX_KINDS = (ONE_BAND, TWO_BANDS)
 
 

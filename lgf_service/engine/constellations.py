@@ -1,7 +1,7 @@
 """A fault of a whole constellation, such as a bad upload to all of its satellites.
 
 A wrong antenna position spoils the ranges of every constellation alike. So where one constellation's ranges fit the
-given position and most of another's do not, the fault is the second constellation's.
+given position and several of another's do not, the fault is the second constellation's.
 """
 
 from dataclasses import dataclass
@@ -15,18 +15,17 @@ from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
 from gbas_core.signals import System, systems_of
 from gbas_core.statistics import median
-from lgf_service.engine.code_residuals import CodeResiduals
+from lgf_service.engine.code_residuals import FIX_KINDS, CodeResiduals
 
-# The residuals' sigmas are upper bounds, and the median residual of a healthy constellation is well below one.
-_LIMIT_SIGMAS = 1.5
-_CONTRAST = 3.0  # between that median and the RMS residual of the constellation that confirms the position
+_LIMITS_SIGMAS = np.array([kind.constellation_limit_sigmas for kind in FIX_KINDS])[:, None, None, None, None]
+_CONTRAST = 4.0  # between the statistic and the RMS residual of the constellation that confirms the position
 _MIN_TESTED = 3  # With fewer satellites, one faulty range would decide the median.
 _MIN_CONFIRMING = 4  # Fewer ranges could fit a wrong position.
 
 
 @dataclass(frozen=True, slots=True)
 class ConstellationVerdict:
-    alarm: Alarm  # Its statistic is (T, 1, S), and the same for all satellites of a constellation.
+    alarm: Alarm  # Its statistic is (T, 1, S), in units of the limit, and the same throughout a constellation.
     excluded: Bools  # (T, 1, S)
 
 
@@ -38,22 +37,27 @@ class ConstellationMonitor:
         systems = systems_of(channels.satellites)
         member = systems == np.arange(len(System))[:, None]
         residual_m = np.where(member, ranges.residual_m[..., None, :], np.nan)  # (kinds, T, R, systems, S)
-        sigmas = np.abs(residual_m - median(residual_m)) / np.sqrt(ranges.variance_m2)[..., None, :]
-        count = np.isfinite(sigmas).sum(-1)
-        typical = np.where(count >= _MIN_TESTED, median(sigmas)[..., 0], np.nan)
-        statistic = _agreed(typical)
+        limits_m = _LIMITS_SIGMAS * np.sqrt(ranges.variance_m2)[..., None, :]
+        shares = np.abs(residual_m - median(residual_m)) / limits_m
+        count = np.isfinite(shares).sum(-1)
+        # The statistic is the third largest residual, since two faulty satellites can be excluded one by one.
+        # Of three or four satellites it is the second largest.
+        descending = np.sort(-filled(shares))
+        rank = np.minimum((count[..., None] - 1) // 2, 2).clip(0)
+        by_receiver = np.where(count >= _MIN_TESTED, -np.take_along_axis(descending, rank, -1)[..., 0], np.nan)
+        statistic = _agreed(by_receiver)
 
-        excluded = statistic > _LIMIT_SIGMAS
+        excluded = statistic > 1
         if anywhere(excluded) or "failed" in self._memory:
-            rms = np.sqrt(filled(sigmas**2).sum(-1) / np.where(count >= _MIN_CONFIRMING, count - 1, np.nan))
+            rms = np.sqrt(filled(shares**2).sum(-1) / np.where(count >= _MIN_CONFIRMING, count - 1, np.nan))
             best = np.fmin.reduce(rms, -1, keepdims=True)
-            confirmed = (best < _LIMIT_SIGMAS) & (typical > _CONTRAST * best)
-            detected = _agreed(typical * np.where(np.isnan(best), np.nan, confirmed)) > _LIMIT_SIGMAS
+            confirmed = (best < 1) & (by_receiver > _CONTRAST * best)
+            detected = _agreed(by_receiver * np.where(np.isnan(best), np.nan, confirmed)) > 1
             # It stays out while it has too few satellites to be tested, or no other is left to compare it with.
-            failed = self._memory.latch("failed", detected, detected | (statistic <= _LIMIT_SIGMAS), False)[1:]
-            holding = Alarm(Reason.CORRECTION_LIMIT, 1.0 * failed, 0.0, "")
+            failed = self._memory.latch("failed", detected, detected | (statistic <= 1), False)[1:]
+            holding = Alarm(Reason.CONSTELLATION_FAULT, 1.0 * failed, 0.0, "")
             excluded = holding.held(self._memory, channels.time_s, smoothing_s=channels.smoothing_s)
-        alarm = Alarm(Reason.CORRECTION_LIMIT, statistic[..., systems], _LIMIT_SIGMAS, "sigmas")
+        alarm = Alarm(Reason.CONSTELLATION_FAULT, statistic[..., systems], 1.0, "")
         return ConstellationVerdict(alarm, excluded[..., systems])
 
 

@@ -114,7 +114,7 @@ class GroundEngine:
             (np.isnan(channels.code_m), Reason.NOT_TRACKED),
             ((choice.reason != Reason.OK)[:, None], choice.reason[:, None]),
             (hidden, Reason.BELOW_MASK),
-            (failed, Reason.CORRECTION_LIMIT),
+            (failed, Reason.CONSTELLATION_FAULT),
             (receiver_reason != Reason.OK, receiver_reason),
         ]
         fast_m = raw_m.pop(Filter.SFCS_30, None)

@@ -189,14 +189,11 @@ def _by_carriers(change: _Residuals, direction_enu: Floats, model: ChangeModel) 
             paired_m = iono_free_m(l1_m, second_m, iono_ratio(band, change.satellites))
             free_m = np.where(np.isnan(free_m), paired_m, free_m)
     one_clock = np.zeros(len(l1_m), np.intp)
-    slipped_m2 = wavelength_m(Band.L1, change.satellites) ** 2
-    for change_m, variance_m2, outliers, short_s in (
-        (free_m, model.iono_free_m2(span_s), MAX_OUTLIERS, _SHORT_S),
-        (l1_m, model.one_band_m2(span_s), MAX_OUTLIERS, _SHORT_ON_ONE_BAND_S),
-        # A brief disturbance often slips most carriers by about a cycle, which still bounds a move better than code.
-        (l1_m, model.one_band_m2(span_s) + slipped_m2, int(np.isfinite(l1_m).sum()) // 3, 0.0),
+    for change_m, variance_m2, short_s in (
+        (free_m, model.iono_free_m2(span_s), _SHORT_S),
+        (l1_m, model.one_band_m2(span_s), _SHORT_ON_ONE_BAND_S),
     ):
-        move = displacement(direction_enu, change_m, variance_m2, one_clock, outliers, SUDDEN.min_redundancy)
+        move = displacement(direction_enu, change_m, variance_m2, one_clock, MAX_OUTLIERS, SUDDEN.min_redundancy)
         # Cycle slips can mimic a move where few satellites are redundant, but hardly the absence of one.
         if move.residual_rms < SUDDEN.max_residual_rms and (
             move.redundancy >= SUDDEN.min_redundancy or move.sigmas <= _NO_MOVE_SIGMAS

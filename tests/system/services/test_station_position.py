@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from gbas_core.geodesy import from_enu_m
+from gbas_core.geodesy import from_enu_m, to_enu_m
 from gbas_formats.tables.epochs_csv import read_epochs
 from lgf_service.site import load_site
 from tests.support.live import service, write_toml
+from tests.support.pairs import load
 from tests.support.replays import run, xyz
 
 
-def fly(pair, site, broker, out):
-    with service("air", pair.aircraft(broker=broker.table), "--out", out) as air:
+def fly(pair, site, broker, out, **settings):
+    with service("air", pair.aircraft(broker=broker.table, **settings), "--out", out) as air:
         air.expect("Waiting for corrections")
         with service("lgf", site) as lgf:
             assert (lgf.wait(), air.wait()) == (0, 0), lgf.output() + air.output()
@@ -38,3 +39,19 @@ def test_a_survey_by_code_raises_every_level_until_it_is_replaced(pair, broker, 
 
     assert run("survey", site, "--write", f"--at={xyz(pair.base_ecef_m)}", "--accuracy=0.05").code == 0
     assert not load_site(site).ground_settings().station.coarsely_surveyed
+
+
+def test_a_live_station_that_states_no_accuracy_counts_only_what_its_fixes_show(pair, broker, tmp_path):
+    pair, recording = pair("stromlo").cut(90), {"directory": str(tmp_path / "recorded")}
+    low = {"source": str(pair.base), "ecef_m": from_enu_m((0, 0, -6), pair.base_ecef_m).tolist()}
+    site = pair.site(broker=broker.table, receivers=[low], recording=recording)
+    epochs, said = fly(pair, site, broker, tmp_path / "out", recording=recording)
+    solved = np.isfinite(epochs.vpl_m)
+    error_m = to_enu_m(epochs.position_ecef_m, load("stromlo").rover_ecef_m[0])[solved, 2]
+    assert solved.sum() > 60 and (epochs.survey_share_m[solved] > 6).all()
+    assert (np.abs(error_m) < epochs.vpl_m[solved]).all()
+    assert "Add the line `survey_accuracy_m = METRES`" in said
+
+    for name, options in (("as-received", []), ("computed-again", ["--smoothing=100"])):
+        assert run("replay", tmp_path / "recorded", "--no-report", "--out", tmp_path / name, *options).code == 0
+        np.testing.assert_allclose(read_epochs(tmp_path / name / "epochs.csv").vpl_m, epochs.vpl_m, atol=0.01)
