@@ -64,11 +64,16 @@ async def test_from_two_factory_fresh_receivers_to_a_checked_site(tmp_path):
     streams = [recorded_epochs(b"".join(ubx_bytes(emulation, name))) for name in emulation.ground_names]
     epochs = [(one[0], [one[1], other[1]]) for one, other in zip(*streams, strict=True)]
 
+    async def play_once_asked():
+        """Nothing is lost to a slow start: the epochs begin once the command has reached both receivers."""
+        asked = [asyncio.Event() for _ in receivers]
+        for event, firmware in zip(asked, (receiver.firmware for receiver in receivers), strict=True):
+            firmware.answer = lambda request, event=event, answer=firmware.answer: event.set() or answer(request)
+        await asyncio.gather(*(event.wait() for event in asked))
+        await play(receivers, epochs, speed=60)
+
     async def measured(*arguments):
-        """Nothing is lost to a slow start: the epochs begin once the command has set both receivers up."""
-        for receiver in receivers:
-            receiver.reset()
-        player = asyncio.create_task(play(receivers, epochs, speed=60))
+        player = asyncio.create_task(play_once_asked())
         try:
             return await process(*arguments, "--json")
         finally:
@@ -85,7 +90,7 @@ async def test_from_two_factory_fresh_receivers_to_a_checked_site(tmp_path):
     assert np.linalg.norm(np.diff(written_m, axis=0) - np.diff(true_m, axis=0)) < 0.02
     assert (first["method"], second["method"]) == ("code", "carrier")
     assert len(read_all(tmp_path / "antenna-2.ubx").observations) >= 180
-    assert report["ready"]
+    assert report["ready"], troubles(report)
     assert [text.partition(":")[0] for text in troubles(report)] == ["clock"]
     assert any("agrees with the carriers" in finding["text"] for finding in report["findings"])
 
