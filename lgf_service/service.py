@@ -156,6 +156,8 @@ class GroundService(Service):
         messages, result = self._facility.process(time_s, blocks)
         for message in messages:
             self._publish(message)
+        if self._monitor:
+            self._monitor.add_epoch(blocks, result, messages)
         await self.link.flush()
         latency_s = time.monotonic() - arrived_s
         if self._radio:
@@ -164,8 +166,6 @@ class GroundService(Service):
             self._publish(vdb)
             await self.link.flush()
         self._finish_epoch(time_s, result.events, latency_s)
-        if self._monitor:
-            self._monitor.add_epoch(blocks, result, messages)
 
     def _performance(self) -> PerformanceStatus:
         performance = self._monitor.status if self._monitor else PerformanceStatus()

@@ -131,7 +131,10 @@ def _station(path: Path, name: str | None) -> tuple[Path | None, list[Segment]]:
 def _covers(database: sqlite3.Connection, first_s: float, last_s: float) -> bool:
     query = "SELECT 1 FROM service WHERE time_s BETWEEN ? AND ? LIMIT 1"
     spans_s = (first_s - _UNWRITTEN_S, first_s + _UNWRITTEN_S), (last_s - 2 * _UNWRITTEN_S, last_s)
-    return all(database.execute(query, span_s).fetchone() for span_s in spans_s)
+    # A start within a segment is the performance monitor's own, which lost some epochs while the station ran on.
+    restart = "SELECT 1 FROM service WHERE started AND time_s > ? AND time_s < ?"
+    interrupted = database.execute(restart, (first_s + 1, last_s)).fetchone()
+    return not interrupted and all(database.execute(query, span_s).fetchone() for span_s in spans_s)
 
 
 def _runs(segments: Sequence[Segment]) -> Iterator[list[Segment]]:

@@ -24,7 +24,7 @@ from gbas_runtime.recording.retention import Retention
 from gbas_runtime.recording.storage import ServiceFolder
 from lgf_service.performance import store
 from lgf_service.performance.monitor import PerformanceMonitor
-from tests.support import free_port
+from tests.support import ROOT, free_port
 from tests.support.emulations import emulate
 from tests.support.live import Mosquitto, service, wait_for
 from tests.support.replays import run, summary
@@ -200,6 +200,16 @@ def test_a_report_through_a_link_has_every_row_of_a_history_that_is_being_writte
         assert summary("report", tmp_path / "latest.sqlite") == summary("report", feeder.path)
         assert summary("report", feeder.path)["watched_s"] > 300
     feeder.monitor.close()
+
+
+def test_a_report_takes_from_the_recording_what_a_killed_monitor_did_not_write(tmp_path):
+    recording = shutil.copytree(ROOT / "tests/system/promises/d9303ef/pad", tmp_path / "pad")
+    whole = summary("report", recording)
+    with closing(sqlite3.connect(recording / "lgf-emulated/history.sqlite")) as database, database:
+        last = "time_s = (SELECT max(time_s) FROM service)"
+        database.execute(f"UPDATE service SET time_s = time_s + 20, up_s = up_s - 20, started = 1 WHERE {last}")
+    assert "station_stopped" in summary("report", recording / "lgf-emulated/history.sqlite")["unavailable_s_by_cause"]
+    assert summary("report", recording, "--workers=1")["uptime"] == whole["uptime"]
 
 
 @pytest.mark.parametrize("again_s", [5, 45, 145])
