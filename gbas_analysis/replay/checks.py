@@ -70,7 +70,12 @@ class Checks:
             else:
                 self._misplacements_enu_m.pop(receiver, None)
         self._had_ephemeris = self._had_ephemeris or bool((result.broadcast.issue >= 0).any())
-        if self._had_ephemeris:
+        if result.failed_constellation.any():
+            # Another constellation has confirmed these positions and time tags, and a fix from all would be wrong.
+            confirmed = set(np.flatnonzero((result.receiver_reason == Reason.OK).any(axis=0)).tolist())
+            self._unfixed -= confirmed
+            self._unchecked = [receiver for receiver in self._unchecked if receiver not in confirmed]
+        elif self._had_ephemeris:
             self._check_tags(ground)
         self._unchecked = [
             receiver for receiver in self._unchecked if not self._check_antenna(receiver, ground, result)

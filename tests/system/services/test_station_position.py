@@ -52,6 +52,8 @@ def test_a_live_station_that_states_no_accuracy_counts_only_what_its_fixes_show(
     assert (np.abs(error_m) < epochs.vpl_m[solved]).all()
     assert "Add the line `survey_accuracy_m = METRES`" in said
 
-    for name, options in (("as-received", []), ("computed-again", ["--smoothing=100"])):
-        assert run("replay", tmp_path / "recorded", "--no-report", "--out", tmp_path / name, *options).code == 0
-        np.testing.assert_allclose(read_epochs(tmp_path / name / "epochs.csv").vpl_m, epochs.vpl_m, atol=0.01)
+    # With --smoothing, the corrections and the bound are computed again from the station's measurements.
+    for column, options in (("vpl_m", []), ("survey_share_m", ["--smoothing=100"])):
+        assert run("replay", tmp_path / "recorded", "--no-report", "--out", tmp_path / column, *options).code == 0
+        again = read_epochs(tmp_path / column / "epochs.csv")
+        np.testing.assert_allclose(getattr(again, column)[solved], getattr(epochs, column)[solved], atol=0.002)
