@@ -9,6 +9,7 @@ from gbas_core.arrays import Bools
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.geodesy import Position
 from gbas_core.observations import Observations
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SECOND_BANDS, Band, System, systems_of
 from gbas_core.survey.absolute import CodePosition
 from gbas_core.survey.relative import locate_from
@@ -66,8 +67,8 @@ def check_signals(observations: Observations, subject: str) -> Iterator[Finding]
         return int(np.median(seen[recent].sum(axis=1)))
 
     systems = systems_of(observations.satellites)
-    text = f"{count(first[:, systems == System.GPS])} GPS and {count(first[:, systems == System.GALILEO])} Galileo "
-    text += f"satellites, {count(both)} on two frequencies."
+    counts = (f"{count(first[:, systems == system])} {CONSTELLATIONS[system].name}" for system in System)
+    text = f"{' and '.join(counts)} satellites, {count(both)} on two frequencies."
     if count(first) < _FEWEST_SATELLITES:
         yield Finding(Grade.PROBLEM, subject, f"{text} That is too few: give the antenna a clear view of the sky.")
     elif count(both) < _FEWEST_SATELLITES:
