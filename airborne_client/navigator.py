@@ -77,7 +77,7 @@ class Navigator:
     def catch_up(self) -> None:
         self._engine.catch_up()
 
-    def hear(self, message: Message) -> bool:
+    def receive(self, message: Message) -> bool:
         """Whether it is the followed station's.
 
         It is held back until the aircraft's time reaches the message's, so that a wrong date cannot block later ones.
@@ -115,8 +115,8 @@ class Navigator:
                 self._set_station(item.to_station(), item)
             elif isinstance(item, Broadcast):
                 self._engine.receive(item)
-            elif heard := self._vdb.hear(item.to_blocks(), item.time_s, item.run):
-                station, broadcast = heard
+            elif received := self._vdb.receive(item.to_blocks(), item.time_s, item.run):
+                station, broadcast = received
                 self._set_station(replace(station, survey_accuracy_m=item.survey_accuracy_m), item)
                 self._engine.receive(broadcast)
         self.choice.note_epoch(self.time_s)

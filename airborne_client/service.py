@@ -42,6 +42,7 @@ from protocol.waiting import first_to_end, wait_until
 
 _LOG_REPEAT_S = 60.0
 _DROP_SHOWN_S = 5.0
+_LAG_NAMED_S = 2.0
 _UNCORRECTED = (Reason.NO_STATION, Reason.NO_CORRECTIONS, Reason.STALE_CORRECTIONS)
 _FALLING_BEHIND = "The recording cannot keep up with the station, so corrections are lost. Lower the station's speed."
 _BEHIND_STATION = (
@@ -53,7 +54,7 @@ _log = logging.getLogger(__name__)
 
 
 class AirService(Service):
-    """`truth` gives the true positions at given times. `hears` is False at the times of an emulated link outage."""
+    """`truth` gives the true positions at given times. `link_is_up` is False during an emulated outage."""
 
     def __init__(
         self,
@@ -62,7 +63,7 @@ class AirService(Service):
         *,
         out: Path | None = None,
         truth: Callable[[Floats], Floats] | None = None,
-        hears: Callable[[float], bool] = lambda time_s: True,
+        link_is_up: Callable[[float], bool] = lambda time_s: True,
         paced: bool = False,
         demo: bool = False,
         plugins: tuple[Plugin, ...] = (),
@@ -72,7 +73,7 @@ class AirService(Service):
         super().__init__(broker, Outbox(aircraft.station, aircraft.name), paced, subscriptions)
         self.on_solutions: list[Callable[[Solutions], object]] = []
         self._live_outputs: LiveOutputs | None = None  # served the moment that lateness is judged
-        self._aircraft, self._out, self._hears = aircraft, out, hears
+        self._aircraft, self._out, self._link_is_up = aircraft, out, link_is_up
         self._writer = DEMO if demo else f"the aircraft {aircraft.name!r} of the station {aircraft.station!r}"
         self._truth = truth or aircraft.fixed_truth()
         self._known = aircraft.nav_ephemerides()
@@ -152,11 +153,11 @@ class AirService(Service):
         self, message: StationMessage | CorrectionsMessage | VdbMessage, sent_as: tuple[str, bytes] | None = None
     ) -> None:
         """What came by radio is recorded as the topic and payload that MQTT would have brought."""
-        if self._hears(message.time_s):
+        if self._link_is_up(message.time_s):
             if self._recorder:
                 topic = topics.Topic(self._aircraft.station, message.kind)
                 self._recorder.received(*sent_as or (str(topic), message.encode()))
-            if not self._navigator.hear(message):
+            if not self._navigator.receive(message):
                 return  # another station must not set the pace either
         if not isinstance(message, CorrectionsMessage):
             self._clock.interval_s, self._clock.playback_speed = message.interval_s, message.playback_speed
@@ -271,7 +272,7 @@ class AirService(Service):
             ("radio", self._radio.problem if self._radio else ""),
             ("output", self._epochs_file.problem if self._epochs_file else ""),
             *(("output", text) for text in (self._live_outputs.problems if self._live_outputs else ())),
-            ("receiver", _BEHIND_STATION if self._behind_station else ""),
+            ("station", _BEHIND_STATION if self._behind_station else ""),
             *(("receiver", text) for text in status.warnings),
         ]
         return AircraftStatus(
@@ -300,6 +301,8 @@ class AirService(Service):
         if self._source.file and station_s is not None and not abs(station_s - self._next_s) <= TIME_JUMP_S:
             station, own = (f"{to_calendar(time_s):%Y-%m-%d %H:%M:%S}" for time_s in (station_s, self._next_s))
             return f"The station is at {station} and the recording at {own}. The two need time in common."
+        if not self._source.file and (lag_s := self._clock.lag_s(self._next_s, self._measured_s)) > _LAG_NAMED_S:
+            return f"They arrive {lag_s:.1f} s late. Check the link, and the lines to the station's receivers."
         if self._radio:
             return self._radio.problem or f"Check that `gbas lgf` runs, and its radio reaches {self._radio.address}."
         vdb = ", with a vdb_id" if self._aircraft.link == "vdb" else ""

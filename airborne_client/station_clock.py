@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from gbas_core.broadcast import MAX_CORRECTION_AGE_S
 from gbas_core.gps_time import TAG_TOLERANCE_S
 from protocol.messages.base import TIME_JUMP_S
 
@@ -66,6 +67,12 @@ class StationClock:
         outruns = self._is_fast and (self.interval_s or 0) > _FAST_INTERVAL_S
         wait_s = _FAST_PLAY_WAIT_S if speed > 1 else 0.0 if outruns else self._wait_s
         return self._arrived_s + (time_s - self.time_s) / speed + wait_s * self._broadcast_to_come(time_s)
+
+    def lag_s(self, own_time_s: float, own_arrived_s: float) -> float:
+        """How much later the latest broadcast came than the aircraft's epoch of that time, or NaN in an outage."""
+        if self.time_s is None or not own_arrived_s - self._arrived_s < MAX_CORRECTION_AGE_S:
+            return math.nan
+        return (own_time_s - self.time_s) / self._speed - (own_arrived_s - self._arrived_s)
 
     def current_until_s(self, time_s: float, limit_s: float, clock_s: float) -> float:
         """When a live epoch is more than `limit_s` old for certain, even if its delay has never changed.

@@ -69,7 +69,7 @@ class Service(ABC):
 
     def _route(self, topic: str, payload: bytes) -> None:
         if topic == self._echo.topic:
-            self._echo.hear(payload, time.monotonic())
+            self._echo.receive(payload, time.monotonic())
         else:
             self._on_message(topic, payload)
 

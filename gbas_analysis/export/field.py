@@ -37,7 +37,7 @@ def _last_heard(folder: Path, aircraft: str | None) -> Station | None:
                 if isinstance(message, StationMessage):
                     station = message.to_station()
                 elif isinstance(message, VdbMessage):
-                    station, _ = vdb.hear(message.to_blocks(), message.time_s, message.run) or (station, None)
+                    station, _ = vdb.receive(message.to_blocks(), message.time_s, message.run) or (station, None)
         if station:
             return station
     return None

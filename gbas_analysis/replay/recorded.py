@@ -188,7 +188,7 @@ class _Pilot:
         self._messages += 1
         if not usual or self._messages > _BLOCK_ENTRIES:
             yield from self.catch_up()
-        self.navigator.hear(self._with_approach(message))
+        self.navigator.receive(self._with_approach(message))
 
     def _with_approach(self, message: Message) -> Message:
         if isinstance(self._options.approach, str | None) or not isinstance(message, StationMessage | VdbMessage):

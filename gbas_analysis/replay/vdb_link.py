@@ -31,5 +31,7 @@ class VdbLink:
     def carry(self, station: Station, broadcast: Broadcast) -> Iterator[tuple[Station, Broadcast]]:
         """An epoch at a time, each with the station as its frame describes it."""
         for epoch, time_s in enumerate(broadcast.time_s.tolist()):
-            if heard := self._receiver.hear(self._transmitter.frame(broadcast.take(slice(epoch, epoch + 1))), time_s):
-                yield replace(heard[0], survey_accuracy_m=survey_accuracy_m(station)), heard[1]
+            if received := self._receiver.receive(
+                self._transmitter.frame(broadcast.take(slice(epoch, epoch + 1))), time_s
+            ):
+                yield replace(received[0], survey_accuracy_m=survey_accuracy_m(station)), received[1]

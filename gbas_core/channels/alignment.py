@@ -35,7 +35,8 @@ def align(blocks: Sequence[Observations], bands: Collection[Band]) -> Aligned:
     first = blocks[0]
     if len(blocks) == 1 and len(first.satellites) and first.tracks.keys() >= {*bands} and not anywhere(first.spoofed):
         tracks = {band: Track(*(array[:, None] for array in first.tracks[band].arrays())) for band in bands}
-        tag_s, clock_reset, spoofed = (one[:, None, None] for one in (first.time_s, first.clock_reset, first.spoofed))
+        tag_s = first.time_s[:, None, None]
+        clock_reset, spoofed = first.clock_reset[:, None, None], first.spoofed[:, None, None]
         return Aligned(nominal_s[0], tag_s, first.satellites, tracks, clock_reset, spoofed)
 
     time_s = nominal_s[0]

@@ -17,7 +17,7 @@ from hw.sources.timing import EpochCounter
 
 
 def single_epochs(batch: Batch) -> Iterator[Batch]:
-    """Cut a batch up, holding each decoded ephemeris back until the epoch at which it was heard."""
+    """Cut a batch up, holding each decoded ephemeris back until the epoch at which it was received."""
     waiting = list(batch.ephemerides)
     for index, tag_s in enumerate(batch.observations.time_s.tolist()):
         due = [ephemeris for ephemeris in waiting if ephemeris.from_file or not ephemeris.heard_s > tag_s]

@@ -32,8 +32,8 @@ class Connection:
         self._tap: Tap | None = None
         self._decoder = StreamDecoder()
         self._held = bytearray()
-        self._heard_bytes = asyncio.Event()
-        self._heard_frame = asyncio.Event()
+        self._received_bytes = asyncio.Event()
+        self._received_frame = asyncio.Event()
         self._answers: asyncio.Queue[bytes] | None = None
         self._wanted: Callable[[bytes], bool] = lambda frame: False
         self._patience_s = _ANSWER_S
@@ -63,9 +63,9 @@ class Connection:
         while True:
             data = await self.link.read()
             self.last_bytes_s = time.monotonic()
-            self._heard_bytes.set()
+            self._received_bytes.set()
             for frame in await self._tap(data) if self._tap else self._hold(data):
-                self._heard_frame.set()
+                self._received_frame.set()
                 if self._answers is not None and self._wanted(frame):
                     self._answers.put_nowait(frame)
             await asyncio.sleep(0)  # a read from a full buffer never yields by itself
@@ -74,7 +74,7 @@ class Connection:
         self._held += data
         del self._held[:-_HELD_BYTES]
         if len(self._decoder.feed(data).observations):
-            self._heard_frame.set()
+            self._received_frame.set()
         return self._decoder.take_frames()
 
     async def find_baud(self, may_write: bool) -> None:
@@ -86,14 +86,14 @@ class Connection:
             if baud != first:
                 await self.link.set_baud(baud)
                 self._decoder, self._held = StreamDecoder(), bytearray()
-                self._heard_frame.clear()
+                self._received_frame.clear()
             if may_write:
                 self.link.write(messages.poll(messages.MON_VER))
             elif baud == first:
-                await _within(self._heard_bytes, 2 * _DWELL_S)
+                await _within(self._received_bytes, 2 * _DWELL_S)
                 if self.last_bytes_s is None:
                     break  # at a wrong rate there would be noise, not silence
-            if await _within(self._heard_frame, _DWELL_S):
+            if await _within(self._received_frame, _DWELL_S):
                 return
         self.link.baud = first
         if self.last_bytes_s is None:

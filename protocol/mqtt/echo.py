@@ -18,15 +18,15 @@ class Echo:
         self.topic = outbox.topics[Kind.STATUS]
         self._mark = f'"run":"{outbox.run}"'.encode()
         self._misses = 0
-        self._round_trips = self._round_trips_when_heard = 0
+        self._round_trips = self._round_trips_when_received = 0
         self._stranger_s = -math.inf
 
     def count_interval(self, connected: bool, round_trips: int) -> None:
         self._misses, self._round_trips = self._misses + 1 if connected else 0, round_trips
         if not self.overdue:
-            self._round_trips_when_heard = round_trips
+            self._round_trips_when_received = round_trips
 
-    def hear(self, payload: bytes, clock_s: float) -> None:
+    def receive(self, payload: bytes, clock_s: float) -> None:
         if self._mark in payload:
             self._misses = 0
         else:
@@ -41,7 +41,7 @@ class Echo:
         return self._misses > _MISSES
 
     def problem(self, clock_s: float) -> str:
-        if self.unheard and self._round_trips - self._round_trips_when_heard < _ROUND_TRIPS:
+        if self.unheard and self._round_trips - self._round_trips_when_received < _ROUND_TRIPS:
             return (
                 "The link to the broker is slow or has stalled: its answers are seconds overdue. "
                 "Check the network, and the load on the broker's computer."

@@ -17,7 +17,7 @@ _FLOAT_NOISE = 1e-9  # of a step: 0.14 / 0.02 is a little over 7, and must not b
 
 
 class VdbError(ValueError):
-    """Bytes that are not a sound block, or a value that its field cannot hold."""
+    """Bytes that are not a valid block, or a value that its field cannot hold."""
 
 
 def _crc_of_byte(byte: int) -> int:

@@ -13,23 +13,23 @@ from gbas_core.signals import LIGHT_M_S, System, system_of
 
 # Longer than an ephemeris serves. An issue number returns after some days, perhaps with another delay.
 _VALID_S = 10_800.0
-_HEARD_KEPT = 2000  # five days of a constellation's ephemerides, which is further than a replay reads ahead
+_RECEIVED_KEPT = 2000  # five days of a constellation's ephemerides, which is further than a replay reads ahead
 
 
 class GroupDelays:
     def __init__(self) -> None:
         self._by_toe_s: defaultdict[tuple[int, int], dict[float, float]] = defaultdict(dict)
-        self._heard: deque[tuple[tuple[int, int], float]] = deque()
+        self._received: deque[tuple[tuple[int, int], float]] = deque()
 
     def add(self, ephemerides: Iterable[Ephemeris]) -> None:
         for item in ephemerides:
             if system_of(item.satellite) == System.GPS:
                 name = item.satellite, item.iod
                 if not item.from_file and item.toe_s not in self._by_toe_s[name]:
-                    self._heard.append((name, item.toe_s))
+                    self._received.append((name, item.toe_s))
                 self._by_toe_s[name][item.toe_s] = LIGHT_M_S * item.group_delay_s
-        while len(self._heard) > _HEARD_KEPT:
-            name, toe_s = self._heard.popleft()
+        while len(self._received) > _RECEIVED_KEPT:
+            name, toe_s = self._received.popleft()
             del self._by_toe_s[name][toe_s]
             if not self._by_toe_s[name]:
                 del self._by_toe_s[name]

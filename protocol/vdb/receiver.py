@@ -52,7 +52,7 @@ class VdbReceiver:
     def add_ephemerides(self, ephemerides: Iterable[Ephemeris]) -> None:
         self._delays.add(ephemerides)
 
-    def hear(self, blocks: Sequence[bytes], near_s: float, run: str = "") -> tuple[Station, Broadcast] | None:
+    def receive(self, blocks: Sequence[bytes], near_s: float, run: str = "") -> tuple[Station, Broadcast] | None:
         """One frame, sent at about `near_s`. None if it brings no usable corrections.
 
         One bad block voids the frame, as it may have been the one that raised a sigma or withdrew the service.

@@ -99,7 +99,7 @@ class Chain:
             aircraft.model_copy(update={"receiver": self._tracking_all(aircraft.receiver)}),
             out=folder,
             truth=partial(emulation.truth_ecef_m, name),
-            hears=lambda time_s: not emulation.link_is_down(name, time_s),
+            link_is_up=lambda time_s: not emulation.link_is_down(name, time_s),
             paced=True,
             demo=True,
         )

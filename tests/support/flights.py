@@ -76,7 +76,7 @@ def record_flight(folder, seconds, delay=lambda second: 0, late=(), moved_at=Non
                     in_transit[index + delay(second)].append((message, sealed))
             for message, sealed in in_transit.pop(index, ()):
                 air.received(*sealed)
-                navigator.hear(message)
+                navigator.receive(message)
             epoch = air_epochs.take(slice(second, second + 1))
             air.measured([epoch], second in late)
             if solutions := navigator.solve(epoch, second in late):

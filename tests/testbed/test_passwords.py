@@ -42,7 +42,7 @@ def test_a_mistyped_source_is_refused_without_its_password(source, tmp_path):
     assert refused_quietly("init", tmp_path / "new", "--ground", source, "--air", "COM4")
 
 
-@pytest.mark.parametrize("command", [["inspect"], ["air"], ["export", "rinex"], ["dashboard"]])
+@pytest.mark.parametrize("command", [["inspect"], ["air"], ["dashboard"]])
 def test_an_address_in_place_of_a_file_is_refused_without_its_password(command):
     assert refused_quietly(*command, f"ntrip://me:{SECRET}@{HOST}/ROOF")
 

@@ -76,7 +76,7 @@ def receiver(ephemerides=EPHEMERIDES):
 
 
 def through(broadcast, station=STATION):
-    return receiver().hear(transmitter(station).frame(broadcast), broadcast.time_s[0])
+    return receiver().receive(transmitter(station).frame(broadcast), broadcast.time_s[0])
 
 
 def usable(broadcast):
@@ -110,7 +110,7 @@ def test_numbers_arrive_within_half_a_step_and_sigmas_never_shrink(count, parts)
 def test_the_z_count_wraps_and_is_unwrapped_from_either_side(offset_s, z_count_s, lag_s):
     blocks = transmitter().frame(epoch(time_s=WEEK_END_S + offset_s))
     assert of_type(blocks, 1)[0]["z_count_s"] == z_count_s
-    assert receiver().hear(blocks, WEEK_END_S + offset_s + lag_s)[1].time_s[0] == WEEK_END_S + offset_s
+    assert receiver().receive(blocks, WEEK_END_S + offset_s + lag_s)[1].time_s[0] == WEEK_END_S + offset_s
 
 
 def test_an_epoch_between_two_z_counts_is_moved_back_with_its_correction():
@@ -150,7 +150,7 @@ def test_the_group_delay_is_on_the_air_and_needs_the_same_ephemeris_to_come_off(
     last_week = [replace(one, toe_s=WEEK_END_S - 604_800) for one in EPHEMERIDES]
     blocks = transmitter(ephemerides=last_week + delayed).frame(epoch(prc_m=10))
     assert of_type(blocks, 1)[0]["sources"][0]["prc_m"] == 7
-    sfcs = receiver(last_week + delayed[:1]).hear(blocks, WEEK_END_S)[1].filters[Filter.SFCS]
+    sfcs = receiver(last_week + delayed[:1]).receive(blocks, WEEK_END_S)[1].filters[Filter.SFCS]
     assert sfcs.prc_m[0, 0] == pytest.approx(10, abs=0.005) and sfcs.reason[0, 1] == Reason.EPHEMERIS_MISMATCH
 
 
@@ -163,12 +163,12 @@ def test_the_screened_gradient_rounds_up_and_an_unscreened_station_is_known_as_s
 def test_a_station_that_cannot_vouch_for_sfcs_withdraws_every_correction(state):
     blocks, listener = transmitter().frame(with_30_s(epoch([0, 1, 40], **state))), receiver()
     assert [one["sources"] for one in of_type(blocks, 1) + of_type(blocks, 11)] == [[], []]
-    assert listener.hear(blocks, WEEK_END_S)[1].sfcs_sigma_vig_m_per_m[0] == math.inf
+    assert listener.receive(blocks, WEEK_END_S)[1].sfcs_sigma_vig_m_per_m[0] == math.inf
     assert "withdrawn" in listener.problem
 
 
 def test_an_unhealthy_station_is_not_used_whatever_it_sends():
-    assert usable(receiver().hear(changed(transmitter().frame(epoch()), 2, gcid=7), WEEK_END_S)[1]) == []
+    assert usable(receiver().receive(changed(transmitter().frame(epoch()), 2, gcid=7), WEEK_END_S)[1]) == []
 
 
 def test_type_11_holds_only_the_30_s_filters_numbers():
@@ -217,14 +217,14 @@ def test_a_station_that_does_not_fit_is_refused_at_once(change, cause):
 
 def test_one_damaged_block_voids_its_frame_and_leaves_nothing_behind():
     sender, listener = transmitter(), receiver()
-    before, _ = listener.hear(sender.frame(epoch()), WEEK_END_S)
+    before, _ = listener.receive(sender.frame(epoch()), WEEK_END_S)
     blocks = sender.frame(with_30_s(epoch(range(20), sigma_vig=2e-5)))
     assert len(blocks) == 6
     for index, block in enumerate(blocks):
         damaged = block[:9] + bytes([block[9] ^ 4]) + block[10:]
-        assert listener.hear([*blocks[:index], damaged, *blocks[index + 1 :]], WEEK_END_S) is None
-    assert listener.hear(blocks[1:3], WEEK_END_S + 1)[0] == before and "CRC" in listener.problem
-    assert listener.hear(blocks, WEEK_END_S + 6) and listener.problem == ""
+        assert listener.receive([*blocks[:index], damaged, *blocks[index + 1 :]], WEEK_END_S) is None
+    assert listener.receive(blocks[1:3], WEEK_END_S + 1)[0] == before and "CRC" in listener.problem
+    assert listener.receive(blocks, WEEK_END_S + 6) and listener.problem == ""
 
 
 def test_frames_that_contradict_themselves_are_dropped():
@@ -238,29 +238,29 @@ def test_frames_that_contradict_themselves_are_dropped():
         (blocks, WEEK_END_S + 19 * 60 - 1, "61 s from its date"),
     ]:
         listener = receiver()
-        assert listener.hear(frame, near_s) is None and cause in listener.problem
+        assert listener.receive(frame, near_s) is None and cause in listener.problem
 
 
 def test_test_blocks_other_signals_and_corrections_without_their_station_are_not_used():
     blocks, listener = transmitter().frame(epoch()), receiver()
-    assert listener.hear(blocks[1:], WEEK_END_S, "one") is None
-    assert listener.hear(changed(blocks, 1, test=True), WEEK_END_S, "one") is None
-    assert listener.hear(changed(blocks, 1, measurement_type=1), WEEK_END_S, "one") is None
-    assert listener.hear(blocks[1:2], WEEK_END_S, "one")[0].approaches
-    assert listener.hear(blocks[1:2], WEEK_END_S, "restarted") is None
+    assert listener.receive(blocks[1:], WEEK_END_S, "one") is None
+    assert listener.receive(changed(blocks, 1, test=True), WEEK_END_S, "one") is None
+    assert listener.receive(changed(blocks, 1, measurement_type=1), WEEK_END_S, "one") is None
+    assert listener.receive(blocks[1:2], WEEK_END_S, "one")[0].approaches
+    assert listener.receive(blocks[1:2], WEEK_END_S, "restarted") is None
 
 
 @pytest.mark.parametrize("change", [{"val_m": None}, {"lal_m": None}, {"glide_path_deg": 0}, {"operation": 1}])
 def test_an_approach_that_must_not_be_flown_is_no_longer_offered(change):
     blocks, listener = transmitter().frame(epoch()), receiver()
-    assert listener.hear(blocks, WEEK_END_S)[0].approaches
+    assert listener.receive(blocks, WEEK_END_S)[0].approaches
     closed = changed(blocks, 4, approaches=[of_type(blocks, 4)[0]["approaches"][0] | change])
-    assert listener.hear(closed, WEEK_END_S)[0].approaches == ()
+    assert listener.receive(closed, WEEK_END_S)[0].approaches == ()
 
 
 def test_the_standards_examples_make_a_station_with_runways_that_point_as_they_are_numbered():
     blocks = [bytes.fromhex(text) for text in (V1, V2, V3)]
-    station, heard = receiver().hear(changed(changed(blocks, 1, pair="single"), 4, station="BELL"), WEEK_END_S + 100)
+    station, heard = receiver().receive(changed(changed(blocks, 1, pair="single"), 4, station="BELL"), WEEK_END_S + 100)
     assert (station.refractivity, station.max_distance_m, station.k_md_e, usable(heard)) == (379, 50_000, 5, [])
     one, other = station.approaches
     assert one.axes[0] @ other.axes[0] == pytest.approx(-1, abs=1e-4)
@@ -272,7 +272,7 @@ def test_fuzz_the_receiver_never_raises_and_what_it_calls_usable_is_finite():
     sound = transmitter().frame(with_30_s(epoch(range(20))))
     for _ in range(1000):
         blocks = [mutated(rng, block) if rng.random() < 0.2 else block for block in sound if rng.random() < 0.95]
-        if result := listener.hear(blocks, WEEK_END_S):
+        if result := listener.receive(blocks, WEEK_END_S):
             station, broadcast = result
             sfcs = broadcast.filters[Filter.SFCS]
             assert np.isfinite((sfcs.prc_m + sfcs.rrc_m_s + sfcs.sigma_m)[sfcs.reason == Reason.OK]).all()

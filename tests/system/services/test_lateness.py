@@ -97,7 +97,7 @@ async def test_a_solution_that_is_late_when_it_leaves_gives_no_nmea_fix(tmp_path
     service, result = AirService(load_aircraft(aircraft), paced=True), ground_result(emulation)
     navigator, now_s, process = service._navigator, [0.0], AirborneEngine.process
     navigator.add_ephemerides([item for batch in emulation.batches("air") for item in batch.ephemerides])
-    navigator.hear(StationMessage.from_station(emulation.ground_settings().station, emulation.start_s))
+    navigator.receive(StationMessage.from_station(emulation.ground_settings().station, emulation.start_s))
     epochs = itertools.count()
 
     def solve(engine, observations, withheld):
@@ -114,7 +114,7 @@ async def test_a_solution_that_is_late_when_it_leaves_gives_no_nmea_fix(tmp_path
     async with AsyncExitStack() as stack:
         await service._open(stack)
         for index, epoch in enumerate(measured(emulation).epochs()):
-            navigator.hear(CorrectionsMessage.from_broadcast(result.broadcast, index))
+            navigator.receive(CorrectionsMessage.from_broadcast(result.broadcast, index))
             reading = SimpleNamespace(
                 arrived_s=now_s[0], current_until_s=now_s[0] + 1, late=False, status=ReceiverStatus()
             )

@@ -129,7 +129,7 @@ async def test_recordings_with_no_time_in_common_say_so(pair, broker, other_day)
 
 async def test_a_slow_recording_is_allowed_older_corrections(pair, broker):
     pair, solved = pair("f9p-santo-domingo"), []
-    air = AirService(load_aircraft(pair.aircraft(broker=broker.table)), hears=lambda time_s: time_s % 300 >= 30)
+    air = AirService(load_aircraft(pair.aircraft(broker=broker.table)), link_is_up=lambda time_s: time_s % 300 >= 30)
     air.on_solutions.append(solved.append)
     async with running(air):
         await air.link.wait_connected()

@@ -75,16 +75,20 @@ def fly(folder, on_air, link="json", late_by=0, epochs=None, prepare=lambda serv
     settings |= {"radio": f"udp://127.0.0.1:{free_port()}"} if link == "radio" else {"link": link}
     settings |= WIDE_LIMITS | {"broker": {"port": free_port()}, "recording": {"directory": "recorded"}}
     _, (path,) = write_settings(emulation, folder, None, {}, settings | {"broadcast_wait_s": 0})
-    epochs, flight = epochs or all_epochs, SimpleNamespace(solutions=[], alarms=[])
+    epochs, flight = epochs or all_epochs, SimpleNamespace(solutions=[], alarms=[], waits=[])
 
     def script():
         for second in range(SECONDS):
             for station in on_air(second):
                 station.send(service, second)
-            if (own := second - late_by) >= 0:
-                batch, now_s = Batch(epochs.take(slice(own, own + 1)), [] if own else ephemerides), time.monotonic()
+            if 0 <= (own := second - late_by) < SECONDS:
+                batch, now_s = (
+                    Batch(epochs.take(slice(own, own + 1)), [] if flight.alarms else ephemerides),
+                    time.monotonic(),
+                )
                 yield Reading(batch=batch, raw=b"", arrived_s=now_s, late_s=0, late=False, status=source.status)
                 flight.alarms.append(" ".join(alarm.text for alarm in service.status().alarms))
+                flight.waits.append(service._why_uncorrected())
 
     source = Scripted("script", SourceOptions(late_after_s=1.0 if late_by > 0 else 600.0), "")
     source.script = script
@@ -126,6 +130,13 @@ def test_a_receiver_that_is_late_from_its_first_epoch_gives_no_fix(link, late_by
     assert "ok" not in flight.reasons and set(flight.reasons[5:]) == {"late_measurements"}
     assert "Connect the receiver directly" in flight.alarms[-1]
     assert set(re.findall(r"RMC,[^,]*,(.)", (tmp_path / "fixes.nmea").read_text())) == {"V"}
+
+
+def test_a_station_that_is_late_from_its_first_epoch_is_dated_truly_and_named(tmp_path):
+    station = Station("json")
+    flight = fly(tmp_path, lambda second: [station], late_by=-3)
+    assert {one.correction_age_s for one in flight.solutions[10:]} == {3.0}
+    assert "the station's receivers" in flight.waits[-1]
 
 
 def test_a_spoofing_flag_is_recorded_with_its_epochs(tmp_path):

@@ -65,9 +65,9 @@ class Flight:
             time_s = float(nominal_time_s(blocks[0].time_s)[0])
             messages, result = self.facility.process(time_s, blocks)
             for message in messages:
-                self.native.hear(message)
+                self.native.receive(message)
             self.last = self.facility.vdb_message(time_s, result)
-            self.vdb.hear(self.last)
+            self.vdb.receive(self.last)
 
 
 PARKED = [{"trajectory": {"kind": "parked", "enu_m": [100, 50, 0]}}]
