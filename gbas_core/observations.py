@@ -1,7 +1,7 @@
 """A block of one receiver's measurements. Live use passes blocks of one epoch."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntFlag
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.ephemeris import Ephemeris
-from gbas_core.signals import Band, System, systems_of
+from gbas_core.signals import LIGHT_M_S, Band, System, systems_of
 
 
 class CarrierFlag(IntFlag):
@@ -83,6 +83,15 @@ class Observations:
         """The same epochs with only some of the satellites."""
         tracks = {band: Track(*(array[:, columns] for array in track.arrays())) for band, track in self.tracks.items()}
         return Observations(self.time_s, self.satellites[columns], tracks, self.clock_reset, self.spoofed)
+
+    def with_clock_set_back(self, offset_s: Floats) -> "Observations":
+        """What the receiver would have measured at the same instants with its clock (T,) `offset_s` further behind."""
+        offset_m = LIGHT_M_S * offset_s[:, None]
+        tracks = {
+            band: replace(track, code_m=track.code_m - offset_m, carrier_m=track.carrier_m - offset_m)
+            for band, track in self.tracks.items()
+        }
+        return replace(self, time_s=self.time_s - offset_s, tracks=tracks)
 
     def only(self, systems: Collection[System]) -> "Observations":
         return (

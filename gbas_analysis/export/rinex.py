@@ -19,7 +19,6 @@ from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Batch, CarrierFlag, Observations, concatenate
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.files import read_batches
-from gbas_formats.measurements.receiver_clock import without_clock_offset
 from gbas_formats.rinex.writing import Contents, Installation, lock_indicators, navigation_lines, observation_lines
 from gbas_runtime.recording.journal import EntryKind, read_journal
 from gbas_runtime.recording.layout import JOURNAL, SETTINGS
@@ -72,7 +71,7 @@ def _thinned(batches: Iterator[Batch], interval_s: int | None) -> Iterator[Obser
             flags[rows] |= np.diff(losses[[0, *rows]], axis=0).clip(0, 1).astype(np.uint8)
             tracks[band] = replace(track, flags=flags)
         kept, since = replace(block, tracks=tracks).take(rows), block.take(slice(rows[-1] if len(rows) else 0, None))
-        yield without_clock_offset(kept, kept.time_s - nominal_s[rows])
+        yield kept.with_clock_set_back(kept.time_s - nominal_s[rows])
 
 
 def write_ephemerides(origin: Origin, file: TextIO, progress: Progress, warn: Warn) -> None:

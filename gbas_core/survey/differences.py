@@ -16,6 +16,7 @@ from gbas_core.standalone import standard_tropo_m
 from gbas_core.survey.thinning import spread
 
 _MOST_EPOCHS = 240
+_PAIRED_WITHIN_S = 0.99  # the satellites' clocks wander by millimetres in that time
 _MASK_RAD = np.radians(12.0)
 _HALF_WEIGHT_LOSS_DB = 2.0
 
@@ -41,9 +42,17 @@ class BaselineDifferences:
 
 
 def common_epochs(first: Observations, second: Observations) -> tuple[Observations, Observations]:
-    _, *rows = np.intersect1d(nominal_time_s(first.time_s), nominal_time_s(second.time_s), return_indices=True)
-    chosen = spread(len(rows[0]), _MOST_EPOCHS)
-    return first.take(rows[0][chosen]), second.take(rows[1][chosen])
+    """Each epoch of the first with the nearest of the second, whose clock is set so that their tags agree.
+
+    Receivers whose clocks run free need not measure at the same instants, which does not matter to fixed antennas.
+    """
+    if not len(second):
+        return first.take(slice(0)), second
+    first_s, second_s = nominal_time_s(first.time_s), nominal_time_s(second.time_s)
+    nearest = np.searchsorted((second_s[1:] + second_s[:-1]) / 2, first_s)
+    rows = np.flatnonzero(np.abs(second_s[nearest] - first_s) < _PAIRED_WITHIN_S)
+    rows = rows[spread(len(rows), _MOST_EPOCHS)]
+    return first.take(rows), second.take(nearest[rows]).with_clock_set_back(second_s[nearest[rows]] - first_s[rows])
 
 
 def differences(

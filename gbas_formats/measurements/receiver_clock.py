@@ -26,7 +26,7 @@ _RANGES_M = {"G": 22.8e6, "E": 25.9e6}  # to a satellite 30 degrees up
 _TYPICAL_RANGE_M = np.array([_RANGES_M.get(constellation_of(slot).letter, math.nan) for slot in range(SLOTS)])
 
 
-class ReceiverClock:
+class Retagger:
     """The result does not depend on how a stream is cut into batches."""
 
     def __init__(self, facts: FileFacts) -> None:
@@ -49,7 +49,7 @@ class ReceiverClock:
             for one in batch.ephemerides
         ]
         clock_reset = observations.clock_reset | (np.diff(shifts_s) != 0)
-        shifted = without_clock_offset(replace(observations, clock_reset=clock_reset), shift_s)
+        shifted = replace(observations, clock_reset=clock_reset).with_clock_set_back(shift_s)
         return Batch(_with_possible_ranges(shifted.take(self._in_order(shifted.time_s))), ephemerides)
 
     def _shifts_s(self, observations: Observations) -> Floats:
@@ -79,16 +79,6 @@ class ReceiverClock:
         self._last_s = float(latest_s[-1])
         self._facts.left_out[OUT_OF_ORDER] += int((~kept).sum())
         return kept
-
-
-def without_clock_offset(observations: Observations, offset_s: Floats) -> Observations:
-    """What the receiver would have measured with its clock set back by (T,) `offset_s`."""
-    offset_m = LIGHT_M_S * offset_s[:, None]
-    tracks = {
-        band: replace(track, code_m=track.code_m - offset_m, carrier_m=track.carrier_m - offset_m)
-        for band, track in observations.tracks.items()
-    }
-    return replace(observations, time_s=observations.time_s - offset_s, tracks=tracks)
 
 
 def _offsets_s(observations: Observations) -> Floats:

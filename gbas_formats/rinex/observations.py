@@ -136,8 +136,7 @@ class ObservationReader:
         self._doubled |= (twice[1:] & twice[:-1]).any(axis=0)
         self._facts.doubled_satellites.update(np.flatnonzero(self._doubled).tolist())
         satellite[ours & (twice & self._doubled)[epoch, satellite]] = -1
-        repeated: Bools = (twice & ~self._doubled).any(axis=1)
-        return repeated
+        return np.asarray((twice & ~self._doubled).any(axis=1))
 
     def _whole(self, epochs: EpochRun, damaged: Bools) -> Bools:
         """Where lines were lost, those that remain may belong to a later epoch."""

@@ -11,10 +11,12 @@ from functools import cache
 import numpy as np
 import pytest
 
+from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.geodesy import from_enu_m
 from gbas_core.observations import CarrierFlag
+from gbas_core.orbits import at_transmission, geometric_range
 from gbas_core.signals import LIGHT_M_S, Band
-from gbas_formats.measurements.files import read_all
+from gbas_formats.measurements.files import read_all, read_ephemerides
 from gbas_formats.measurements.framing import Framer
 from gbas_formats.rinex.writing import Contents, Installation, observation_lines
 from gbas_formats.rtcm.week import number_of
@@ -105,6 +107,23 @@ def test_survey_pairs_the_epochs_of_a_clock_that_is_off_and_a_carrier_that_is_re
     ]
     np.testing.assert_allclose(*(one["antennas"][1]["ecef_m"] for one in surveys), rtol=0, atol=0.002)
     assert "0.30 s ahead" in said(surveys[0]) and "carrier runs against the code" in said(surveys[0])
+
+
+def test_survey_pairs_receivers_that_measure_at_different_instants(tmp_path):
+    """The rover keeps its whole-second tags, and measures 0.3 s before them."""
+    rover, store = measured("rover"), EphemerisStore()
+    store.add(read_ephemerides([nav := data("stromlo/nav.rnx.gz")]))
+    table = store.choose(rover.time_s, rover.satellites).table
+
+    def range_m(time_s):
+        state = at_transmission(table, time_s[:, None], rover.tracks[Band.L1].code_m)
+        return geometric_range(state.position_ecef_m, ROVER_M)[0] - state.clock_m
+
+    more_m = range_m(rover.time_s - 0.3) - range_m(rover.time_s) + 0.3 * LIGHT_M_S
+    early = changed(rover, code_m=lambda one: one.code_m + more_m, carrier_m=lambda one: one.carrier_m + more_m)
+    told = summary("survey", field("base.rnx.gz"), written(tmp_path / "rover", early), "--nav", nav)
+    first_m, second_m = (np.array(one["ecef_m"]) for one in told["antennas"])
+    np.testing.assert_allclose(second_m - first_m, ROVER_M - BASE_M, rtol=0, atol=0.05)
 
 
 def stream(ahead_s, carrier_sign=1):
