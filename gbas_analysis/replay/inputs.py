@@ -81,6 +81,7 @@ class Inputs:
             "ground": list(map(str, self.ground_files)),
             "ground_at_m": [antenna.position_ecef_m for antenna in self.ground.antennas],
             "ground_error_models": [antenna.error_model.name for antenna in self.ground.antennas],
+            "ground_plugins": sorted({one.name for one in self.ground.plugins if one.hook == Hook.GROUND_MONITOR}),
             "screening": self.screening is not None,
             "link": "vdb" if self.vdb else "json",
             "air": str(self.air_file),
