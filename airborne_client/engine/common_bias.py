@@ -37,21 +37,36 @@ def common_bias_hypotheses(
 
     by_azimuth = azimuth_rad[epoch, used].argsort().argsort()
     members = np.concatenate((_by_elevation(len(used)), _sectors(len(used))[:, by_azimuth]))
-    information = np.maximum(((members @ residual_weight) * members).sum(1), 1e-9)
-    bias_m = members @ (weight * first.post_fit_m[epoch, used]) / information
-    explained = bias_m**2 * information
-    left = first.chi_square[epoch] - explained
-    significant = explained > k_factor(_FALSE_RAISE / len(members)) ** 2
-    # A hypothesis has one more unknown. Exclusion has one for each range that it left out, and must pay for the rest.
-    further = max(first.redundancy[epoch] - final.redundancy[epoch] - 1, 0)
-    best = min(left.min(), final.chi_square[epoch] + further * _RIVAL_CHI_SQUARE)
-    counts = significant & (left < best + _RIVAL_CHI_SQUARE)
+    weighted_residual = weight * first.post_fit_m[epoch, used]
 
-    pull = members[counts] @ gain.T  # how far each metre of the bias moves the position
-    separation_m = first.shift_m[epoch] - pull * bias_m[counts, None] - final.shift_m[epoch]
-    growth = np.maximum(left[counts] / max(first.redundancy[epoch] - 1, 1), 1)
-    widened_m2 = covariance_m2 + pull[:, :, None] * pull[:, None] / information[counts, None, None]
-    return separation_m, widened_m2 * growth[:, None, None]
+    def fitted(patterns: Floats) -> tuple[Floats, Floats, Floats]:
+        """For (H, unknowns, S) patterns of bias: the chi-square that is left, the separation and the covariance."""
+        information = np.tensordot(patterns, residual_weight, 1) @ patterns.swapaxes(1, 2) + 1e-9 * np.eye(
+            patterns.shape[1]
+        )
+        bias_m2 = 1 / information if patterns.shape[1] == 1 else np.linalg.inv(information)
+        evidence = patterns @ weighted_residual
+        bias_m = np.einsum("hij,hj->hi", bias_m2, evidence)
+        pull = np.tensordot(patterns, gain.T, 1)  # how far each metre of a bias moves the position
+        left = first.chi_square[epoch] - np.einsum("hi,hi->h", bias_m, evidence)
+        growth = np.maximum(left / max(first.redundancy[epoch] - patterns.shape[1], 1), 1)
+        separation_m = first.shift_m[epoch] - np.einsum("hia,hi->ha", pull, bias_m) - final.shift_m[epoch]
+        return left, separation_m, (covariance_m2 + pull.swapaxes(1, 2) @ bias_m2 @ pull) * growth[:, None, None]
+
+    left, separation_m, widened_m2 = fitted(members[:, None])
+    significant = first.chi_square[epoch] - left > k_factor(_FALSE_RAISE / len(members)) ** 2
+    # A common bias is one more unknown. Exclusion has one for each range that it left out, and must pay for the rest.
+    excluded = first.redundancy[epoch] - final.redundancy[epoch]
+    best = min(left.min(), final.chi_square[epoch] + max(excluded - 1, 0) * _RIVAL_CHI_SQUARE)
+    counts = significant & (left < best + _RIVAL_CHI_SQUARE)
+    if excluded < 2:
+        return separation_m[counts], widened_m2[counts]
+    # Exclusion may have taken the wrong ranges, if as many others, each with its own bias, explain the residuals too.
+    left, other_m, other_m2 = fitted(_few(len(used), min(excluded, 3)))
+    rivals = left < final.chi_square[epoch] + _RIVAL_CHI_SQUARE
+    return np.concatenate((separation_m[counts], other_m[rivals])), np.concatenate(
+        (widened_m2[counts], other_m2[rivals])
+    )
 
 
 def epochs_in_doubt(first: Fit) -> list[int]:
@@ -63,9 +78,12 @@ def epochs_in_doubt(first: Fit) -> list[int]:
 @cache
 def _by_elevation(count: int) -> Floats:
     """(H, count), for satellites from the lowest up: any two, any three, and all that lie below each elevation."""
-    single = np.eye(count)
-    few = [single[list(combinations(range(count), size))].sum(1) for size in (2, 3)]
-    return np.concatenate((*few, np.tri(count)[3:-1]))
+    return np.concatenate((_few(count, 2).sum(1), _few(count, 3).sum(1), np.tri(count)[3:-1]))
+
+
+def _few(count: int, size: int) -> Floats:
+    """(H, size, count): every choice of this many satellites."""
+    return np.eye(count)[list(combinations(range(count), size))]
 
 
 @cache

@@ -187,7 +187,7 @@ class Differencer:
             weight[rows] *= squares[rows] < 0.9 * squares[rows].max(1, keepdims=True)
             retried, spare[rows] = _standardised_squares(line_of_sight[rows], step_m[rows], weight[rows], systems)
             squares[rows] = filled(retried)
-        # Among many slips some satellites agree by chance, so each slip that is found asks for one more spare satellite.
+        # Among many slips some satellites agree by chance, so each slip found asks for one more spare satellite.
         unchecked = (squares.max(1) > _SLIP_SIGMAS**2) | (spare < 1 + (stepped & (weight == 0)).sum(1))
         return ratio, stepped & ((weight == 0) | unchecked[:, None])
 
