@@ -66,8 +66,8 @@ def _mark_text(approach: Approach, error_enu_m: list[float] | None) -> str:
     if error_enu_m is None:
         return text + "No truth trajectory covers the moment of marking, so the errors here leave that error out."
     return text + (
-        "By the truth, it was marked {:+.2f} m east, {:+.2f} m north and {:+.2f} m up of where it is. "
-        "The errors in this report are those of the position relative to the mark, and so include that."
+        "By the truth, it was marked with an error of {:+.2f} m east, {:+.2f} m north and {:+.2f} m up. The errors in "
+        "this report are relative to the mark: the station's part of that error cancels, and the rest is included."
     ).format(*error_enu_m)
 
 
