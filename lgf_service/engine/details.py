@@ -1,4 +1,4 @@
-"""What the ground engine used, as named columns for researchers."""
+"""The ground engine's intermediate values, as named columns for researchers."""
 
 from collections.abc import Mapping
 

@@ -43,7 +43,7 @@ _SLOWEST_INTERVAL_S = 30.0
 
 
 class GroundEngine:
-    """Give it epochs in order, in blocks of any length: the results do not depend on the cut."""
+    """Takes epochs in order, in blocks of any length. The results do not depend on where the blocks are cut."""
 
     def __init__(self, settings: GroundSettings) -> None:
         self.settings = settings
@@ -64,16 +64,16 @@ class GroundEngine:
         self._position = PositionMonitor(settings)
         self._bounds = PositionBounds(settings)
         self._corrector = Corrector(settings, self._executive)
-        self._fast = Corrector(settings, Executive())
+        self._corrector_30_s = Corrector(settings, Executive())
         self._unsmoothed = UnsmoothedCorrector(self._executive, settings.consistency_check)
         self._bands = BandCorrector(settings, self._executive)
-        self._hearing = Memory()
+        self._reception = Memory()
 
     def add_ephemerides(self, ephemerides: Iterable[Ephemeris]) -> None:
         self.ephemerides.add(ephemerides)
 
     def process(self, blocks: Sequence[Observations]) -> GroundResult:
-        """One block for each antenna. A silent receiver's is empty, but not all may be."""
+        """There is one block for each antenna. A silent receiver's block is empty, but at least one has an epoch."""
         channels = self._channels.process(*(block.only(self.settings.systems) for block in blocks))
         choice = self.ephemerides.choose(channels.time_s, channels.satellites)
         sky = self._sky.process(channels, choice)
@@ -117,13 +117,15 @@ class GroundEngine:
             (failed, Reason.CONSTELLATION_FAULT),
             (receiver_reason != Reason.OK, receiver_reason),
         ]
-        fast_m = raw_m.pop(Filter.SFCS_30, None)
+        raw_30_s_m = raw_m.pop(Filter.SFCS_30, None)
         smoothed = self._corrector.process(channels, raw_m, noise, motion, causes, exclusions)
         filters, carriers = smoothed.filters, {}
-        if fast_m is not None and self.settings.dual_smoothing:  # apart, so that it changes no other correction
-            self._fast.executive.begin(channels)
-            fast = self._fast.process(channels, {Filter.SFCS_30: fast_m}, noise, motion, causes, exclusions)
-            filters = filters | fast.filters
+        if raw_30_s_m is not None and self.settings.dual_smoothing:  # It runs apart, to change no other correction.
+            self._corrector_30_s.executive.begin(channels)
+            smoothed_30_s = self._corrector_30_s.process(
+                channels, {Filter.SFCS_30: raw_30_s_m}, noise, motion, causes, exclusions
+            )
+            filters = filters | smoothed_30_s.filters
         if self.settings.carriers and channels.steps.iono_free_m:
             pairs = iono_free(channels, noise, self._models, sky.elevation_rad)
             carriers = self._unsmoothed.process(channels, pairs, sky.expected_m, smoothed)
@@ -181,12 +183,12 @@ class GroundEngine:
         exclusions: list[Exclusion],
         position: PositionVerdict,
     ) -> NDArray[np.uint8]:
-        """(T, R, 1). An excluded receiver is still compared with the others, so that it returns only when mended."""
+        """The (T, R, 1) reasons. An excluded receiver is still tested, so that it is readmitted only once healthy."""
         executive, time_s = self._executive, channels.time_s[:, None, None]
         silent = ~np.isfinite(channels.code_m).any(-1, keepdims=True)
-        # One lost epoch is no news, so the event comes later than the absence.
-        starting = np.isnan(self._hearing.previous("time", time_s))
-        silent_s = self._hearing.since("heard", ~silent | starting, time_s)
+        # A silent receiver is left out at once, but a single lost epoch is not worth an event.
+        starting = np.isnan(self._reception.previous("time", time_s))
+        silent_s = self._reception.since("received", ~silent | starting, time_s)
         executive.judge_receivers(Alarm(Reason.RECEIVER_SILENT, silent_s, MAX_CORRECTION_AGE_S, "s", wait_s=1e-3))
 
         unchecked = np.logical_or.reduce([executive.judge_receivers(*finding) for finding in position.unchecked])
@@ -199,14 +201,14 @@ class GroundEngine:
             (unchecked, Reason.POSITION_UNCHECKED),
         ]
         if self.settings.consistency_check and len(self._models) > 1:
-            # What is known to be faulty must not count against the other receivers.
+            # Channels that are known to be faulty must not count against the other receivers.
             faulty = moved | unchecked | np.logical_or.reduce([exclusion.satellites for exclusion in exclusions])
             aligned_m = on_one_clock(np.where(faulty, np.nan, l1_m), variance_m2, channels.satellites)
             findings = [
                 *self._antennas.compare(channels, sky, aligned_m, variance_m2, moved),
                 (executive.receiver_fault(exclusions), np.False_),
             ]
-            causes += [(executive.judge_receivers(alarm, standing), alarm.reason) for alarm, standing in findings]
+            causes += [(executive.judge_receivers(alarm, latched), alarm.reason) for alarm, latched in findings]
         return first_reason(silent.shape, causes)
 
 

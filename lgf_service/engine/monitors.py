@@ -18,7 +18,8 @@ from lgf_service.engine.motion import CarrierMotion
 MAX_CORRECTION_M = 125.0
 MAX_RATE_M_S = 0.8
 _MAX_ACCELERATION_M_S2 = 0.05
-# Above one unflagged L1 cycle, plus what a satellite's clock and the troposphere wander in a long interval.
+# The limit lies above an unflagged slip of one L1 cycle. It grows with the interval, over which a satellite's clock and
+# the troposphere drift.
 _STEP_M, _STEP_GROWTH_M_S = 0.25, 0.02
 
 
@@ -34,7 +35,7 @@ def channel_alarms(
     models: Sequence[ErrorModel],
     noise_scale: Floats,
 ) -> list[Alarm]:
-    """In the order in which their reasons are preferred. `correction_m` is SFCS's, less the receiver's clock."""
+    """The first alarm that applies gives the reason. `correction_m` is the SFCS correction without the clock."""
     interval_s = channels.steps.interval_s
     return [
         Alarm(Reason.CARRIER_STEP, motion.step_m, step_limit_m(interval_s), "m"),
@@ -50,7 +51,10 @@ def channel_alarms(
 def _divergence_alarms(
     channels: Channels, elevation_rad: Floats, models: Sequence[ErrorModel], noise_scale: Floats
 ) -> Iterator[Alarm]:
-    """Code-carrier divergence. Two bands tell the ionosphere's, which harms SFCS, from the signal's, harming all."""
+    """The code-carrier divergence monitors.
+
+    With two bands, ionospheric divergence, which harms only SFCS, is told from a signal fault, which harms every mode.
+    """
     limit_m_s = by_receiver([model.divergence_limit_m_s for model in models], elevation_rad)
     floor_m_s = divergence_floor_m_s(channels, models, elevation_rad, GROUND_DIVERGENCE_S)
     code_limit_m_s = noise_scale * np.maximum(limit_m_s, floor_m_s)
@@ -61,7 +65,7 @@ def _divergence_alarms(
         Reason.DIVERGENCE, statistic_m_s, sfcs_limit_m_s, "m/s", (Mode.SFCS,), wait_taus=SFCS_WAIT_TAUS, key=Filter.SFCS
     )
     if Filter.DFREE in channels.divergence_m_s:
-        # Like filters at both ends cancel a steady divergence of the signal, so a burst of multipath may pass.
+        # Matched filters at both ends cancel a steady divergence, so this limit can be wide enough to pass multipath.
         yield Alarm(
             Reason.DIVERGENCE, channels.divergence_m_s[Filter.DFREE], 2 * code_limit_m_s, "m/s", key=Filter.DFREE
         )

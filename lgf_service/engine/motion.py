@@ -1,4 +1,4 @@
-"""The carriers against the ephemeris: range-rate corrections, and the step and acceleration statistics."""
+"""Range-rate corrections and the step and acceleration statistics, from time-differenced carrier residuals."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,16 @@ from gbas_core.memory import Memory
 from gbas_core.signals import Filter, Mode
 from gbas_core.statistics import median
 
-# Keeps carrier noise out of the rates at 10 Hz, and still follows a clock that starts to run away.
+# This keeps carrier noise out of the rates at 10 Hz, and still follows a satellite clock that starts to run away.
 _RATE_SMOOTHING_S = 2.0
 
 
 @dataclass(frozen=True, slots=True)
 class CarrierMotion:
-    """Each (T, R, S), free of the receiver's clock, and NaN across a cycle slip or a change of ephemeris."""
+    """Arrays are (T, R, S), free of the receiver's clock, and NaN across a cycle slip or a change of ephemeris."""
 
     rrc_m_s: dict[Mode, Floats]
-    step_m: Floats  # from what the rate so far predicted
+    step_m: Floats  # the innovation: the residual's change less what the filtered rate predicted
     acceleration_m_s2: Floats
 
 
@@ -34,26 +34,26 @@ class MotionMeter:
         same_issue = issues == memory.previous("issue", issues, -1)
         expected_step_m = np.where(same_issue, expected_m - memory.previous("expected", expected_m), np.nan)
 
-        # With the ionosphere taken out where two bands allow it, a front does not cost IFree its satellites.
+        # The ionosphere is removed where there are two bands, so that a front does not exclude satellites from IFree.
         iono_step_m = filled(steps.monitored_iono_m)
-        miss_m = expected_step_m - steps.locked_carrier_m - iono_step_m
-        miss_m -= median(miss_m)
-        raw_m_s = miss_m / steps.interval_s
+        residual_step_m = expected_step_m - steps.locked_carrier_m - iono_step_m
+        residual_step_m -= median(residual_step_m)
+        raw_m_s = residual_step_m / steps.interval_s
         span_s = np.maximum(steps.interval_s, _RATE_SMOOTHING_S)
         gain = steps.interval_s / span_s
-        rate_m_s = self._follow("rate", raw_m_s, gain)
-        surprise_m_s = raw_m_s - memory.previous("last rate", rate_m_s)
-        acceleration_m_s2 = memory.low_pass("acceleration", surprise_m_s / span_s, gain)
+        rate_m_s = self._low_pass("rate", raw_m_s, gain)
+        innovation_m_s = raw_m_s - memory.previous("last rate", rate_m_s)
+        acceleration_m_s2 = memory.low_pass("acceleration", innovation_m_s / span_s, gain)
 
-        # A settled filter's range follows the code, so both L1 filters move with the ionosphere's delay.
-        # One band alone saw that delay with the carrier's sign, which its code-carrier divergence puts right.
-        iono_m_s = self._follow("iono", steps.monitored_iono_m / steps.interval_s, gain)
+        # In steady state a smoothed range follows the code, so the rates of SFCS and DFree include the ionosphere's.
+        # On one band the rate above holds the carrier's phase advance, and the divergence turns that into the delay.
+        iono_m_s = self._low_pass("iono", steps.monitored_iono_m / steps.interval_s, gain)
         iono_m_s = np.where(np.isnan(iono_m_s), filled(channels.divergence_m_s[Filter.SFCS]), iono_m_s)
         l1_m_s = rate_m_s - iono_m_s
         rrc_m_s = {Mode.SFCS: l1_m_s, Mode.DFREE: l1_m_s, Mode.IFREE: rate_m_s}
-        return CarrierMotion(rrc_m_s, surprise_m_s * steps.interval_s, acceleration_m_s2)
+        return CarrierMotion(rrc_m_s, innovation_m_s * steps.interval_s, acceleration_m_s2)
 
-    def _follow(self, name: str, values: Floats, gain: Floats) -> Floats:
+    def _low_pass(self, name: str, values: Floats, gain: Floats) -> Floats:
         """A low-pass filter that starts from its first value."""
         first = np.isnan(self._memory.previous(f"raw {name}", values))
         return self._memory.low_pass(name, values, np.where(first, 1.0, gain))

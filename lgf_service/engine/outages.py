@@ -109,7 +109,7 @@ class OutageBridge:
         `code` holds the smoothed L1 pseudoranges and their variances.
         """
         block, carriers = _Block(channels, modelled_m, *code), movement.carriers
-        followed, measured = carriers > 0, np.isfinite(modelled_m).any(-1)
+        followed, measured = carriers > 0, np.logical_or.reduce(np.isfinite(modelled_m), -1)
         gain = np.minimum(channels.steps.interval_s / _RECENT_S, 1)
         recent = self._memory.low_pass("carriers", carriers[..., None], gain)[..., 0]
         comparable = movement.jumped | ((carriers >= _MIN_CARRIERS) & (carriers >= _FULL_SHARE * recent))
@@ -122,7 +122,7 @@ class OutageBridge:
             end = int(breaks[breaks.searchsorted(epoch)])
             if end == epoch or any(antenna.interrupted for antenna in self._antennas):
                 end = epoch + 1
-                witness = any(
+                other_is_followed = any(
                     still and not (antenna.interrupted or anywhere(antenna.earlier))
                     for antenna, still in zip(self._antennas, unmoved[epoch], strict=True)
                 )
@@ -130,7 +130,13 @@ class OutageBridge:
                     antenna, cell = self._antennas[receiver], (epoch, receiver)
                     if antenna.before and (antenna.interrupted or not followed[cell]):
                         _bridge(
-                            antenna, block, cell, sky.direction_enu[epoch], model.at(*cell), followed[cell], witness
+                            antenna,
+                            block,
+                            cell,
+                            sky.direction_enu[epoch],
+                            model.at(*cell),
+                            followed[cell],
+                            other_is_followed,
                         )
                         restart[cell] = not followed[cell] and anywhere(antenna.estimate + antenna.earlier)
             for receiver, antenna in enumerate(self._antennas):
@@ -148,7 +154,7 @@ def _bridge(
     direction_enu: Floats,
     model: ChangeModel,
     followed: bool,
-    witness: bool,
+    other_is_followed: bool,
 ) -> None:
     """Take in one epoch of an antenna that is not followed now, or was not a short while ago."""
     assert antenna.before
@@ -161,7 +167,7 @@ def _bridge(
     by_carrier, short = _by_carriers(change, direction_enu, model)
     if by_carrier is not None and short:
         antenna.estimate = _as_shift(by_carrier) * (by_carrier.sigmas > _NO_MOVE_SIGMAS)
-    elif witness or _differ_by_whole_cycles(change):
+    elif other_is_followed or _differ_by_whole_cycles(change):
         antenna.estimate = np.zeros(4)
     else:
         code_m2 = change.code_m2 + model.one_band_m2(change.time_s)

@@ -81,7 +81,7 @@ class _FixAverager:
                 terms[rows] = np.column_stack((equations.reshape(-1, 12), weight.ravel(), step_s[rows]))
             keep = np.ones(terms.shape) * ~restart
             sums = self._sums.recur("sums", keep, terms)[rows]
-            count = self._receivers.recur("count", 1.0 * ~restart, 1.0 * fixed)[rows][:, 0]
+            count = self._receivers.recur("count", keep[..., :1], fixed.astype(float))[rows][:, 0]
             equations = sums[:, :12].reshape(-1, 3, 4)
             inverse = np.linalg.inv(equations[..., :3])
             offset_m = (inverse @ equations[..., 3:])[..., 0] - (0, 0, kind.height_bias_m)

@@ -15,7 +15,7 @@ from gbas_core.reasons import Event
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class GroundResult:
-    """The broadcast, and for operators what lies behind it, on the broadcast's epochs and satellites."""
+    """The broadcast, and the monitor data that operators are shown. Arrays have its epochs and satellites."""
 
     broadcast: Broadcast
     events: list[Event]
@@ -23,19 +23,19 @@ class GroundResult:
     elevation_rad: Floats  # (T, S)
     iono_rate_m_s: Floats  # (T, R, S)
     iono_rate_limit_m_s: Floats  # (T, R, S)
-    divergence_limit_m_s: Floats  # (T, R, S) SFCS's; NaN where the monitor has no statistic
+    divergence_limit_m_s: Floats  # (T, R, S) for SFCS; NaN where the monitor has no statistic
     cn0_dbhz: Floats  # (T, R, S) on L1
     second_cn0_dbhz: Floats  # (T, R, S) on the strongest other band
     receiver_reason: NDArray[np.uint8]  # (T, R) OK while in use
-    # (T, R) from the surveyed position to the receiver's own fix; NaN where its ranges do not give a sound one.
+    # (T, R) from the surveyed position to the receiver's own fix; NaN where its ranges do not give a valid fix.
     own_fix_offset_m: Floats
-    # (T, R, 3) from the surveyed position to where all its fixes so far put it; NaN unless that is too far.
+    # (T, R, 3) from the surveyed position to the mean of its fixes; NaN unless that is beyond its limit.
     misplacement_enu_m: Floats
     survey_accuracy_m: Floats  # (T,) as in Station, with NaN for None
     antenna_shift_m: Floats  # (T,) as in Station
     failed_constellation: Bools  # (T, S) the satellite is excluded with its whole constellation
     channel_reason: NDArray[np.uint8]  # (T, R, S) why a channel is left out of an average that the others still give
-    taken: dict[str, Bools]  # (T, S) by name, where a plug-in keeps a satellite from every receiver
+    taken: dict[str, Bools]  # (T, S) by a plug-in's name, the satellites that it excludes at every receiver
     details: dict[str, Floats]  # each broadcasts to (T, R, S), by column name; empty unless the settings ask
 
     def station_at(self, epoch: int, station: Station) -> Station:

@@ -1,4 +1,4 @@
-"""What the ground engine is told once."""
+"""The ground engine's settings, which are fixed for a run."""
 
 from dataclasses import dataclass, replace
 
@@ -28,7 +28,7 @@ class GroundSettings:
     dual_smoothing: bool = False  # also SFCS corrections smoothed over 30 s
     plugins: tuple[Plugin, ...] = ()  # the ground monitors among them run after ours
     details: bool = False  # fill in GroundResult.details
-    # Off only to show that a campaign can fail: no consistency, spread or position check between receivers.
+    # This is switched off only to show that a campaign can fail. Receivers are then neither compared nor followed.
     consistency_check: bool = True
 
     def __post_init__(self) -> None:
