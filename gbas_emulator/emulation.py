@@ -12,6 +12,7 @@ from gbas_core.arrays import Bools, Floats
 from gbas_core.broadcast import Broadcast
 from gbas_core.error_model import ErrorModel
 from gbas_core.errors import InputError
+from gbas_core.geodesy import Position, enu_axes
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Batch, Observations, concatenate
 from gbas_core.signals import Mode
@@ -66,9 +67,17 @@ class Emulation:
         self.placed.append(place(checked.events[-1], self.world))
 
     def ground_settings(self) -> GroundSettings:
-        positions_m = (self.world.antenna_ecef_m(name, np.zeros(1))[0].tolist() for name in self.ground_names)
-        antennas = tuple(Antenna((x_m, y_m, z_m), self.world.ground_model) for x_m, y_m, z_m in positions_m)
-        station = replace(self.world.station, survey_accuracy_m=0.0)  # these positions define the truth's frame
+        plan, station = self.scenario.station, self.world.station
+        error_m = np.array(plan.survey_error_enu_m) @ enu_axes(station.reference_ecef_m)
+
+        def stated(true_m: Floats | Position) -> Position:
+            x_m, y_m, z_m = (true_m + error_m).tolist()
+            return x_m, y_m, z_m
+
+        positions_m = (self.world.antenna_ecef_m(name, np.zeros(1))[0] for name in self.ground_names)
+        antennas = tuple(Antenna(stated(position_m), self.world.ground_model) for position_m in positions_m)
+        reference_m = stated(station.reference_ecef_m)
+        station = replace(station, reference_ecef_m=reference_m, survey_accuracy_m=plan.survey_accuracy_m)
         return GroundSettings(station=station, antennas=antennas, systems=self.scenario.chosen_systems)
 
     def airborne_settings(self, name: str = "air") -> AirborneSettings:

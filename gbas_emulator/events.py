@@ -113,6 +113,15 @@ class Front(Instant):
     grow_s: float = Field(default=20.0, gt=0, le=MAX_DURATION_S)  # of one that starts after the scenario does
 
 
+class Gradient(Instant):
+    """A vertical delay on every satellite that rises with the distance from the station along `heading_deg`."""
+
+    kind: Literal["gradient"] = "gradient"
+    slope_mm_km: float = Field(default=400.0, ge=-2000, le=2000)
+    heading_deg: float = Field(default=90.0, ge=-360, le=360)
+    grow_s: float = Field(default=200.0, gt=0, le=MAX_DURATION_S)  # of one that starts after the scenario does
+
+
 class Storm(Spell):
     """A slant delay of `amplitude_m` (1 - cos(t / `time_scale_s`)) on every satellite. It stays as it is at the end."""
 
@@ -287,6 +296,14 @@ class AntennaMove(Instant):
     move_s: Seconds = 0.0
 
 
+class Spoofing(Spell):
+    """Every code and carrier jumps to what it would be at another place. The Doppler stays as it is."""
+
+    kind: Literal["spoofing"] = "spoofing"
+    receiver: _Receivers = "air"
+    offset_enu_m: tuple[_Metres, _Metres, _Metres] = (30.0, -20.0, 20.0)
+
+
 class ReceiverOutage(Spell):
     """The receiver sends nothing, and has to acquire every signal again afterwards."""
 
@@ -313,6 +330,7 @@ Event = (
     Front | Slip | SecondFrequencyLoss | SignalLoss | WeakSignal | SatelliteClock | Divergence | BadEphemeris
     | Unhealthy | RangeBias | AddedNoise | AntennaMove | ReceiverOutage | ClockReset | LinkOutage
     | Storm | Scintillation | Creep | CarrierMultipath | AntennaTurn | PhaseCentre | ConstellationFault
+    | Gradient | Spoofing
 )  # fmt: skip
 
 AnyEvent = Annotated[Event, by_kind(Event)]

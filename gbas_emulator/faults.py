@@ -14,7 +14,7 @@ from gbas_emulator import events as kinds
 from gbas_emulator.attitude import TurnedAntenna, shift_phase_centre
 from gbas_emulator.draws import Draws
 from gbas_emulator.events import ALL, GROUND, HIGHEST, Event
-from gbas_emulator.fronts import PlacedFront
+from gbas_emulator.fronts import PlacedFront, gradient_delay
 from gbas_emulator.noise import UnevenGaussMarkov
 from gbas_emulator.storms import Fading, Waves
 from gbas_emulator.tracking import BANDS, LOCK_COUNTER_TOP_S, acquire, weaken
@@ -64,6 +64,7 @@ class Fault:
     def __init__(self, placed: Placed, station_ecef_m: Position, draws: Draws, shared_draws: Draws) -> None:
         """`shared_draws` is the same for the receivers that `sharers` puts together."""
         self._placed = placed
+        self._station_ecef_m = station_ecef_m
         self._draws = draws
         self._new_cycles = draws.integers(-40, 40, len(BANDS))
         self._inverted = draws.integers(0, 2, len(BANDS))
@@ -93,6 +94,8 @@ class Fault:
         match event:
             case kinds.Front() | kinds.Storm() if self._ionosphere:
                 _add_ionosphere(observations, *self._ionosphere.delay(stretch))
+            case kinds.Gradient():
+                _add_ionosphere(observations, *gradient_delay(event, stretch, self._station_ecef_m))
             case kinds.Scintillation():
                 self._fading.apply(stretch, active)
             case kinds.AntennaTurn():
@@ -150,6 +153,8 @@ def _misrange(stretch: Stretch, event: Event, chosen: Bools, active: Bools, sinc
             _creep(observations, event, chosen, since_s)
         case kinds.Slip():
             _slip(observations, event, chosen, since_s)
+        case kinds.Spoofing():
+            _spoof(stretch, event, active)
         case kinds.PhaseCentre():
             shift_phase_centre(stretch, event)
         case kinds.AntennaMove():
@@ -204,3 +209,12 @@ def _move_antenna(stretch: Stretch, move: kinds.AntennaMove, since_s: Floats) ->
         _lengthen(stretch.observations, np.minimum(since_s / move.move_s, 1) * whole_m, rate_m_s)
     else:
         _lengthen(stretch.observations, whole_m, 0.0)
+
+
+def _spoof(stretch: Stretch, spoofing: kinds.Spoofing, active: Bools) -> None:
+    there_m = stretch.antenna_ecef_m + np.array(spoofing.offset_enu_m) @ enu_axes(stretch.antenna_ecef_m)
+    false_m, true_m = (
+        geometric_range(stretch.satellite_ecef_m, antenna_m[:, None])[0]
+        for antenna_m in (there_m, stretch.antenna_ecef_m)
+    )
+    _lengthen(stretch.observations, active * np.nan_to_num(false_m - true_m), 0.0)

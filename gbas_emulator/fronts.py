@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.geodesy import Position
+from gbas_core.atmosphere import obliquity
+from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes
+from gbas_core.orbits import geometric_range
 from gbas_core.signals import SLOT_BY_NAME, SLOTS
 from gbas_core.threat import Wedge, along_heading, pierce_point_en_m
-from gbas_emulator.events import GROUND, Front
+from gbas_emulator.events import GROUND, Front, Gradient
 from gbas_emulator.world import Stretch, World
 
 _STEP_S = 0.01
@@ -82,3 +84,18 @@ class PlacedFront:
         if self.front.start_s:
             delay_m *= np.clip((elapsed_s - self.front.start_s) / self.front.grow_s, 0, 1)
         return np.where(np.isnan(delay_m), 0.0, delay_m)
+
+
+def gradient_delay(gradient: Gradient, stretch: Stretch, station_ecef_m: Position) -> tuple[Floats, Floats]:
+    """(T, S) each: the delay on L1 in metres, and its rate."""
+    axes, heading_rad = enu_axes(station_ecef_m), math.radians(gradient.heading_deg)
+    uphill = 1e-6 * gradient.slope_mm_km * (math.sin(heading_rad) * axes[0] + math.cos(heading_rad) * axes[1])
+    _, direction = geometric_range(stretch.satellite_ecef_m, stretch.antenna_ecef_m[:, None])
+    slant = np.nan_to_num(obliquity(azimuth_elevation_rad(direction @ axes.T)[1]))
+
+    def vertical_m(ahead_s: float) -> Floats:
+        away_m = stretch.antenna_ecef_m + ahead_s * stretch.antenna_velocity_m_s - station_ecef_m
+        grown = np.clip((stretch.elapsed_s + ahead_s - gradient.start_s) / gradient.grow_s, 0, 1)
+        return (away_m @ uphill * (grown if gradient.start_s else 1.0))[:, None]
+
+    return slant * vertical_m(0.0), slant * (vertical_m(_STEP_S) - vertical_m(0.0)) / _STEP_S

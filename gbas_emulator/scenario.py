@@ -25,6 +25,9 @@ _BUILT_IN = Path(__file__).with_name("scenarios")
 _TICKS_PER_S = 20  # epochs pair up on this grid
 
 
+_SurveyError = Annotated[float, Field(ge=-1000, le=1000)]
+
+
 class StationPlan(Settings):
     """The default is Memphis, one of Konno's three airports."""
 
@@ -34,6 +37,8 @@ class StationPlan(Settings):
     receivers: int = Field(default=MAX_RECEIVERS, ge=1, le=MAX_RECEIVERS)
     spacing_m: float = Field(default=100.0, ge=0, le=2000)
     error_model: Text = "gad-c"
+    survey_error_enu_m: tuple[_SurveyError, _SurveyError, _SurveyError] = (0.0, 0.0, 0.0)  # stated less true
+    survey_accuracy_m: float = Field(default=0.0, ge=0, le=1000)
 
 
 def _is_near(enu_m: Enu) -> Enu:

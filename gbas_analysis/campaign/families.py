@@ -57,6 +57,11 @@ class Draw:
     def signed(self, low: float, high: float) -> float:
         return self.sign() * self.size(low, high)
 
+    def offset_enu_m(self, low: float, high: float) -> list[float]:
+        """In any direction."""
+        direction = self.rng.standard_normal(3)
+        return (self.size(low, high) / np.linalg.norm(direction) * direction).round(2).tolist()
+
     def satellite(self, or_all: float = 0.0) -> str:
         return "all" if self.rng.random() < or_all else self.view.name(self.view.target(self.rng))
 
@@ -164,8 +169,7 @@ def _noise(draw: Draw, receiver: str) -> Events:
 
 
 def _antenna_move(draw: Draw, receiver: str) -> Events:
-    direction = draw.rng.standard_normal(3)
-    offset_m = (draw.size(0.2, 50) / np.linalg.norm(direction) * direction).round(2).tolist()
+    offset_m = draw.offset_enu_m(0.2, 50)
     if draw.rng.random() < 0.5:
         return draw.slow_event("antenna_move", receiver=receiver, offset_enu_m=offset_m, move_s=draw.size(5, 200))
     return draw.event("antenna_move", receiver=receiver, offset_enu_m=offset_m)
@@ -294,6 +298,48 @@ def _steep_gradient(draw: Draw) -> Events:
     return [front | steady | {"slope_mm_km": round(draw.signed(50, 2000))}]
 
 
+def _many_slips(draw: Draw) -> Events:
+    """Unflagged, on three satellites or on all, each by its own few cycles on each band."""
+    names = [draw.view.name(index) for index in draw.rng.permutation(len(draw.view.satellites))]
+    most, receiver = weighted(draw.rng, {2: 3, 10: 1}), draw.receiver()
+    slips: Events = []
+    for name in names[: weighted(draw.rng, {3: 1, len(names): 2})]:
+        l1, second = draw.rng.integers(-most, most + 1, 2).tolist()
+        slips += draw.event("slip", satellite=name, receiver=receiver, l1_cycles=l1, second_cycles=second)
+    return slips
+
+
+def _slow_rate(draw: Draw) -> dict[str, Any]:
+    return {"rate_hz": weighted(draw.rng, {2.0: 1, 0.2: 1, 0.1: 1})}
+
+
+def _ranges_alike(draw: Draw) -> Events:
+    """On the lowest satellites. A smaller bias cannot be told from a move, and is a known limit."""
+    low = draw.view.elevation_rad.argsort().argsort() < draw.rng.integers(2, 5)
+    bias_m = min(draw.size(10, 100) / max(draw.view.shown_sigmas(1.0 * low), 1e-9), 1000)
+    bias = {"receiver": "air", "bias_m": round(draw.sign() * bias_m, 1), "carrier": draw.rng.random() < 0.5}
+    names = map(draw.view.name, np.flatnonzero(low).tolist())
+    return [one for name in names for one in draw.event("range_bias", satellite=name, **bias)]
+
+
+def _spoofing(draw: Draw) -> Events:
+    lasting = {"duration_s": draw.size(1, 100)} if draw.rng.random() < 0.3 else {}
+    return draw.event("spoofing", offset_enu_m=draw.offset_enu_m(5, 5000), **lasting)
+
+
+def _wide_gradient(draw: Draw) -> Events:
+    """Along the line to the station, where it does most harm. Half are there from the start."""
+    heading_deg = round(math.degrees(math.atan2(*draw.view.station_en_m)), 1)
+    start_s = weighted(draw.rng, {0.0: 1, draw.between(1, _SETTLED_S): 1})
+    return draw.event("gradient", start_s=start_s, slope_mm_km=round(draw.signed(50, 400)), heading_deg=heading_deg)
+
+
+def _survey_error(draw: Draw) -> dict[str, Any]:
+    error_m = draw.offset_enu_m(0.1, 5)
+    survey = {"survey_error_enu_m": error_m, "survey_accuracy_m": math.ceil(10 * math.hypot(*error_m)) / 10}
+    return {"station": draw.scenario.station.model_dump() | survey}
+
+
 @dataclass(frozen=True, slots=True)
 class Family:
     weight: int  # its share of the approaches, relative to the other families
@@ -304,7 +350,7 @@ class Family:
     aircraft: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}  # changes to the straight approach
     often_lone: bool = False  # about half of its stations have one reference receiver
     pad: bool = False  # a drone at a pad flies in place of that approach
-    errors: Callable[[Draw], dict[str, Any]] = lambda draw: {}  # changes to the scenario's noise tables
+    errors: Callable[[Draw], dict[str, Any]] = lambda draw: {}  # changes to the scenario's own tables
 
 
 FAMILIES = {
@@ -353,6 +399,11 @@ FAMILIES = {
     "wide-storm": Family(4, _wide_storm, "front", carrier=True),
     "scintillation": Family(3, _scintillation, "front", carrier=True),
     "unmodelled-noise": Family(4, lambda draw: [], "none", errors=_unmodelled_noise),
+    "many-slips": Family(3, _many_slips, "none", carrier=True, errors=_slow_rate),
+    "ranges-alike": Family(3, _ranges_alike),
+    "spoofing": Family(2, _spoofing),
+    "wide-gradient": Family(3, _wide_gradient, "front", aircraft=lambda rng: {"mode": "auto"}),
+    "survey-error": Family(2, lambda draw: [], "none", often_lone=True, errors=_survey_error),
     "pad": Family(2, lambda draw: [], "none", carrier=True, pad=True),
     "pad-noise": Family(3, lambda draw: [], "none", carrier=True, pad=True, errors=_unmodelled_noise),
     "pad-phase-bias": Family(3, _phase_biases, "none", carrier=True, pad=True),

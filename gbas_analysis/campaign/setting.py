@@ -9,7 +9,7 @@ import numpy as np
 
 from gbas_core.arrays import Floats, Ints
 from gbas_core.geodesy import enu_axes, to_enu_m
-from gbas_core.geometry import project
+from gbas_core.geometry import fit, project
 from gbas_core.orbits import geometric_range
 from gbas_core.signals import clock_groups_of, satellite_name
 from gbas_emulator.emulation import Emulation
@@ -89,6 +89,8 @@ class View:
     elevation_rad: Floats
     vertical_gain: Floats  # about how much of each range's error goes into the height
     station_en_m: Floats  # from the aircraft
+    direction_enu: Floats
+    weight: Floats  # about that of each corrected range
 
     @classmethod
     def of(cls, scenario: Scenario, elapsed_s: float) -> "View":
@@ -99,8 +101,16 @@ class View:
         high = direction[:, 2] > math.sin(math.radians(_LOWEST_TARGET_DEG))
         satellites, direction = world.satellites[high], direction[high]
         elevation_rad = np.arcsin(direction[:, 2])
-        gain = project(direction, world.air_models[0].smoothed_m(elevation_rad) ** -2, clock_groups_of(satellites)).gain
-        return cls(satellites, elevation_rad, np.nan_to_num(gain[2]), -to_enu_m(aircraft_m, world.origin_ecef_m)[:2])
+        air_m, ground_m = world.air_models[0].smoothed_m(elevation_rad), world.ground_model.smoothed_m(elevation_rad)
+        gain = np.nan_to_num(project(direction, air_m**-2, clock_groups_of(satellites)).gain[2])
+        station_en_m = -to_enu_m(aircraft_m, world.origin_ecef_m)[:2]
+        return cls(satellites, elevation_rad, gain, station_en_m, direction, 1 / (air_m**2 + ground_m**2))
+
+    def shown_sigmas(self, error_m: Floats) -> float:
+        """The root of the chi-square that these range errors leave in the residuals."""
+        groups = clock_groups_of(self.satellites)
+        residual_m = fit(project(self.direction_enu, self.weight, groups), error_m, self.weight, groups)[1]
+        return float(np.sqrt(self.weight @ residual_m**2))
 
     def name(self, index: int) -> str:
         return satellite_name(int(self.satellites[index]))
