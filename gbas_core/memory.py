@@ -22,8 +22,8 @@ class _State:
 
     __slots__ = ("by_slot", "columns", "last")
 
-    def __init__(self, like: NDArray[Any], initial: float) -> None:
-        self.by_slot = np.full((1, like.shape[1], SLOTS), initial, like.dtype)  # holds the other satellites' values
+    def __init__(self, like: NDArray[Any], initial: float, slots: int) -> None:
+        self.by_slot = np.full((1, like.shape[1], slots), initial, like.dtype)  # holds the other satellites' values
         self.columns: list[int] = []
         self.last = self.by_slot[..., :0]
 
@@ -38,7 +38,9 @@ class _State:
 class Memory:
     """Named states. Call `begin` for each block, then use each name at most once."""
 
-    def __init__(self) -> None:
+    def __init__(self, slots: int = SLOTS) -> None:
+        """Columns are numbered below `slots`."""
+        self._slots = slots
         self._states: dict[Hashable, _State] = {}
         self._columns = [0]
         self._present: Bools | None = None
@@ -54,7 +56,7 @@ class Memory:
 
     def _state(self, name: Hashable, like: NDArray[Any], initial: float) -> _State:
         if (state := self._states.get(name)) is None:
-            state = self._states[name] = _State(like, initial)
+            state = self._states[name] = _State(like, initial, self._slots)
         if state.columns != self._columns:
             state.move_to(self._columns)
         return state

@@ -1,4 +1,4 @@
-"""Each receiver's own carrier corrections, and where their arcs end. Arrays are (T, R, S).
+"""Each receiver's own carrier corrections, and where their arcs end. Arrays are (T, R, C), as in `Signals`.
 
 The smoothing filters restart on any doubt, since a restart costs them little. An integer ambiguity takes minutes to
 regain, so these arcs also outlast a storm, a short outage and a change of ephemeris.
@@ -11,9 +11,8 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
-from gbas_core.observations import CarrierFlag
-from gbas_core.signals import Band, iono_free_m, iono_ratio, iono_scale, wavelength_m
-from gbas_core.statistics import median
+from gbas_core.observations import CarrierFlag, Track
+from lgf_service.engine.bands.signals import SIGNAL_SLOTS, Signals
 from lgf_service.engine.monitors import step_limit_m
 
 _LONGEST_OUTAGE_S = 35.0
@@ -26,8 +25,6 @@ _RATE_SMOOTHING_S = 2.0
 
 @dataclass(frozen=True, slots=True)
 class Arcs:
-    """One band."""
-
     # The expected range less the carrier, with the ambiguity in it. Most of the receiver's clock has been removed.
     cycles: Floats
     locked: Bools  # the receiver has held lock since it last measured this carrier
@@ -39,91 +36,79 @@ class Arcs:
     whole: Bools  # the receiver has resolved the half cycle
 
 
-@dataclass(frozen=True, slots=True)
-class _Steps:
-    correction_m: Floats
-    locked: Bools
-    interval_s: Floats
-    clock_step_m: Floats
-    step_m: Floats
-
-
 class ArcTracker:
     def __init__(self) -> None:
-        self._channels = Memory()
-        self._receivers = Memory()
+        self._signals = Memory(SIGNAL_SLOTS)
+        self._satellites, self._bands, self._receivers = Memory(), Memory(), Memory()
 
-    def process(self, channels: Channels, expected_m: Floats, issue: Ints, tropo_m: Floats) -> dict[Band, Arcs]:
-        """`tropo_m` is a model of the delay, (T, 1, S), without which a low satellite's steps would look like slips."""
-        memory, satellites = self._channels.begin(channels.satellites), channels.satellites
-        time_s = channels.time_s[:, None, None]
-        receiver_interval_s = self._receivers.since("epoch", channels.present[..., None], time_s, inclusive=False)
-        epoch_interval_s = time_s - self._receivers.previous("time", time_s)
-        tropo_rate_m_s = filled((tropo_m - memory.previous("tropo", tropo_m)) / epoch_interval_s)
-        steps = {band: self._steps(band, channels, expected_m, issue, receiver_interval_s) for band in channels.tracks}
-        jumped = _iono_free_jumps(steps, tropo_rate_m_s, satellites)
-        arcs = {}
-        for band, own in steps.items():
-            storm_m_s = _STORM_M_S * iono_ratio(band, satellites) * iono_scale(satellites)
-            wild = np.abs(own.step_m) > step_limit_m(own.interval_s) + storm_m_s * own.interval_s
-            # A doubtful step stays out of the rate, whichever band turns out to have slipped.
-            doubtful = wild | jumped[band]
-            rate_m_s = self._rate_m_s(band, np.where(doubtful, np.nan, own.step_m), own.interval_s, time_s)
-            surprise_m = own.step_m - memory.previous((band, "last rate"), rate_m_s) * own.interval_s
-            unbroken = own.locked & ~wild & ~(jumped[band] & ~(np.abs(surprise_m) < ON_COURSE_M))
-            whole = channels.tracks[band].flags & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0
-            step_m = np.where(unbroken, own.step_m, np.nan)
-            clock_m = self._receivers.recur((band, "clock"), np.ones(own.clock_step_m.shape), own.clock_step_m)
-            cycles = (own.correction_m - clock_m) / wavelength_m(band, satellites)
-            arcs[band] = Arcs(cycles, own.locked, unbroken, own.interval_s, step_m, surprise_m, rate_m_s, whole)
-        return arcs
-
-    def _steps(
-        self, band: Band, channels: Channels, expected_m: Floats, issue: Ints, receiver_interval_s: Floats
-    ) -> _Steps:
-        memory, track = self._channels, channels.tracks[band]
+    def process(
+        self, channels: Channels, signals: Signals, track: Track, expected_m: Floats, issue: Ints, tropo_m: Floats
+    ) -> Arcs:
+        """`issue` is (T, S), and so is `tropo_m`, without which a low satellite's steps would look like slips."""
+        memory, time_s = self._signals.begin(signals.slots), channels.time_s[:, None, None]
         correction_m = expected_m - track.carrier_m
         measured = np.isfinite(correction_m)
+        interval_s = memory.since("measured", measured, time_s, inclusive=False)
+        consecutive = interval_s <= self._receivers.since("epoch", channels.present[..., None], time_s, inclusive=False)
+        locked = measured & self._held_lock(track, measured, interval_s, consecutive, channels.steps.interval_s)
+        interval_s = np.where(locked, interval_s, np.nan)
 
-        def last(name: str, values: Floats) -> Floats:
-            return memory.latch((band, name), values, measured)[:-1]
+        issues = signals.repeated(issue)[:, None] + np.zeros(measured.shape)
+        comparable = locked & consecutive & (issues == memory.latch("issue", issues, measured)[:-1])
+        raw_step_m = np.where(comparable, correction_m - memory.latch("last", correction_m, measured)[:-1], np.nan)
+        clock_step_m = filled(signals.band_medians(raw_step_m))
+        clock_m = self._bands.begin(signals.band_numbers).recur("clock", np.ones(clock_step_m.shape), clock_step_m)
+        step_m = raw_step_m - clock_step_m.take(signals.band_index, -1)
 
-        interval_s = memory.since((band, "measured"), measured, channels.time_s[:, None, None], inclusive=False)
-        flags_before = memory.latch((band, "flags"), track.flags, measured, 0)[:-1]
-        locked = measured & ~track.lost_lock(flags_before, last("lock", track.lock_s), interval_s)
-        # Across missing measurements, the lock time must cover the gap. A file without lock times is believed only
-        # where whole epochs are missing, since it leaves a carrier out when the receiver has lost it.
-        consecutive = interval_s <= receiver_interval_s
+        limit_m = step_limit_m(interval_s)
+        wild = np.abs(step_m) > limit_m + _STORM_M_S * signals.iono_scale * interval_s
+        tropo_step_m = signals.repeated(self._tropo_rate_m_s(tropo_m[:, None], signals, time_s)) * interval_s
+        jumped = _iono_free_jumps(signals, raw_step_m + tropo_step_m, limit_m)
+        # A doubtful step stays out of the rate, whichever band turns out to have slipped.
+        rate_m_s = self._rate_m_s(np.where(wild | jumped, np.nan, step_m), interval_s, time_s)
+        surprise_m = step_m - memory.previous("last rate", rate_m_s) * interval_s
+        unbroken = locked & ~wild & (~jumped | (np.abs(surprise_m) < ON_COURSE_M))
+        return Arcs(
+            cycles=(correction_m - clock_m.take(signals.band_index, -1)) / signals.wavelength_m,
+            locked=locked,
+            unbroken=unbroken,
+            interval_s=interval_s,
+            step_m=np.where(unbroken, step_m, np.nan),
+            surprise_m=surprise_m,
+            rate_m_s=rate_m_s,
+            whole=track.flags & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0,
+        )
+
+    def _held_lock(
+        self, track: Track, measured: Bools, interval_s: Floats, consecutive: Bools, usual_interval_s: Floats
+    ) -> Bools:
+        """Across missing measurements, the lock time must cover the gap.
+
+        A file without lock times leaves a carrier out when the receiver has lost it, so it is believed only where whole
+        epochs are missing.
+        """
+        flags_before = self._signals.latch("flags", track.flags, measured, 0)[:-1]
+        lost = track.lost_lock(flags_before, self._signals.latch("lock", track.lock_s, measured)[:-1], interval_s)
         covered = (track.lock_s >= interval_s) | (consecutive & np.isnan(track.lock_s))
-        locked &= (consecutive & (channels.steps.interval_s > 0)) | (covered & (interval_s <= _LONGEST_OUTAGE_S))
+        return ~lost & ((consecutive & (usual_interval_s > 0)) | (covered & (interval_s <= _LONGEST_OUTAGE_S)))
 
-        issues = issue[:, None] + np.zeros(measured.shape)
-        comparable = locked & consecutive & (issues == last("issue", issues))
-        step_m = np.where(comparable, correction_m - last("correction", correction_m), np.nan)
-        clock_step_m = filled(median(step_m))
-        return _Steps(correction_m, locked, np.where(locked, interval_s, np.nan), clock_step_m, step_m - clock_step_m)
+    def _tropo_rate_m_s(self, tropo_m: Floats, signals: Signals, time_s: Floats) -> Floats:
+        step_m = tropo_m - self._satellites.begin(signals.satellites).previous("tropo", tropo_m)
+        return filled(step_m / (time_s - self._receivers.previous("time", time_s)))
 
-    def _rate_m_s(self, band: Band, step_m: Floats, interval_s: Floats, time_s: Floats) -> Floats:
+    def _rate_m_s(self, step_m: Floats, interval_s: Floats, time_s: Floats) -> Floats:
         """A low-pass filter that starts from its first value, and holds its last one for the length of an outage."""
-        memory, fed = self._channels, np.isfinite(step_m)
-        stale = memory.since((band, "stepped"), fed, time_s, inclusive=False) > _LONGEST_OUTAGE_S
+        memory, fed = self._signals, np.isfinite(step_m)
+        stale = memory.since("stepped", fed, time_s, inclusive=False) > _LONGEST_OUTAGE_S
         gain = np.where(fed, np.where(stale, 1.0, np.minimum(interval_s / _RATE_SMOOTHING_S, 1)), 0.0)
-        rate_m_s = memory.recur((band, "rate"), 1 - gain, gain * filled(step_m / interval_s))
+        rate_m_s = memory.recur("rate", 1 - gain, gain * filled(step_m / interval_s))
         return np.where(stale & ~fed, np.nan, rate_m_s)
 
 
-def _iono_free_jumps(steps: dict[Band, _Steps], tropo_rate_m_s: Floats, satellites: Ints) -> dict[Band, Bools]:
-    """Where a band is part of an ionosphere-free carrier that jumped, and of none that did not."""
-    first = steps[Band.L1]
-    jumped, cleared = {Band.L1: np.zeros(first.locked.shape, bool)}, np.False_
-    for band, second in steps.items():
-        if band == Band.L1:
-            continue
-        first_m, second_m = first.step_m + first.clock_step_m, second.step_m + second.clock_step_m
-        free_m = iono_free_m(first_m, second_m, iono_ratio(band, satellites)) + tropo_rate_m_s * first.interval_s
-        jumped[band] = np.abs(free_m - median(free_m)) > step_limit_m(first.interval_s)
-        jumped[Band.L1] |= jumped[band]
-        cleared = cleared | (np.isfinite(free_m) & ~jumped[band])
-    if anywhere(jumped[Band.L1]):
-        jumped[Band.L1] &= ~cleared
+def _iono_free_jumps(signals: Signals, step_m: Floats, limit_m: Floats) -> Bools:
+    """Where a signal is part of an ionosphere-free carrier that jumped, and of none that did not."""
+    size_m = np.abs(signals.less_band_median(signals.iono_free_m(step_m)))
+    jumped = size_m > limit_m
+    if anywhere(jumped):
+        jumped |= signals.first & signals.on_any_band(jumped) & ~signals.on_any_band(size_m <= limit_m)
     return jumped

@@ -1,6 +1,6 @@
-"""One carrier correction from all receivers, in which whole cycles stay whole. Arrays are (T, R, S).
+"""One carrier correction from all receivers, in which whole cycles stay whole. Arrays are (T, R, C).
 
-Each satellite has an anchor: one channel, with which those that are fixed to it are averaged. The arc goes on for as
+Each signal has an anchor: one channel, with which those that are fixed to it are averaged. The arc goes on for as
 long as each epoch's average shares an unbroken channel with the one before, so a receiver may join, slip or leave.
 """
 
@@ -10,180 +10,141 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
-from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
-from gbas_core.signals import CLOCK_GROUPS, Band, clock_groups_of, wavelength_m
-from gbas_core.statistics import median
 from lgf_service.engine.averaging import of_receiver
 from lgf_service.engine.bands.arcs import Arcs
-from lgf_service.engine.bands.baselines import BandBaselines, BaselineFixer
-from lgf_service.engine.bands.comparison import drift_statistics, unreported_slips
-from lgf_service.engine.bands.leader import LeaderChoice, Leadership
+from lgf_service.engine.bands.baselines import TICK_S, BaselineFixer, Baselines
+from lgf_service.engine.bands.comparison import drift_sigmas, unreported_slips
+from lgf_service.engine.bands.leader import LeaderChoice
 from lgf_service.engine.bands.mean import Mean, weighted_mean
 from lgf_service.engine.bands.pairs import ReceiverPairs
+from lgf_service.engine.bands.signals import PHASE_GROUPS, SIGNAL_SLOTS, Signals
 
-_TICK_S = 1e-3
 _RATE_SETTLED_S = 10.0  # a slip that only the other receivers saw has left a channel's rate by then
 
 
 @dataclass(frozen=True, slots=True)
-class Carrier:
-    """One band. Arrays are (T, S), and count where `mean` has a value."""
+class Carriers:
+    """Arrays are (T, C) unless stated, and count where `mean` has a value."""
 
     mean: Mean
     rate_m_s: Floats
     arc_s: Floats
     integer: Bools
-
-
-@dataclass(frozen=True, slots=True)
-class Carriers:
-    bands: dict[Band, Carrier]
-    usable: Bools  # (T, R, S) the channels that the comparisons leave
-    in_doubt: Bools  # (T, R) as in Leadership
-    misfit: Floats  # (T, R) of each receiver's baseline to the leader
+    usable: Bools  # (T, R, C) the channels that the comparisons leave
+    # (T, R) NaN unless the receiver's baseline to the leader is in doubt, and infinite if that cannot be tested now
+    doubt_sigmas: Floats
 
 
 class LoneCarriers:
     """For one antenna."""
 
     def __init__(self) -> None:
-        self._memory = Memory()
+        self._memory = Memory(SIGNAL_SLOTS)
 
     def process(
-        self, channels: Channels, arcs: dict[Band, Arcs], carrier_m2: dict[Band, Floats], usable: Bools
+        self, time_s: Floats, signals: Signals, present: Bools, arcs: Arcs, variance_m2: Floats, usable: Bools
     ) -> Carriers:
-        memory, bands = self._memory.begin(channels.satellites), {}
-        for band, own in arcs.items():
-            began = np.isfinite(own.cycles) & ~own.unbroken
-            cycles = own.cycles - memory.latch((band, "cycles"), np.rint(own.cycles), began)[1:]
-            carrier_m = np.where(usable, cycles * wavelength_m(band, channels.satellites), np.nan)
-            arc_s = memory.since((band, "arc"), began, channels.time_s[:, None, None])
-            mean = weighted_mean(carrier_m, carrier_m2[band])
-            bands[band] = Carrier(mean, filled(own.rate_m_s)[:, 0], arc_s[:, 0], own.whole[:, 0])
-        return Carriers(bands, usable, np.zeros((len(usable), 1), bool), np.full((len(usable), 1), np.nan))
+        memory, began = self._memory.begin(signals.slots), np.isfinite(arcs.cycles) & ~arcs.unbroken
+        cycles = arcs.cycles - memory.latch("cycles", np.rint(arcs.cycles), began)[1:]
+        mean = weighted_mean(np.where(usable, cycles * signals.wavelength_m, np.nan), variance_m2)
+        arc_s, no_doubt = memory.since("arc", began, time_s), np.full(present.shape, np.nan)
+        return Carriers(mean, filled(arcs.rate_m_s)[:, 0], arc_s[:, 0], arcs.whole[:, 0], usable, no_doubt)
 
 
 class AveragedCarriers:
-    """For two antennas or more. `drifting` judges a band's drift statistics, and returns the channels to leave out."""
+    """For two antennas or more. `drifting` judges the drift statistics, and returns the channels to leave out."""
 
-    def __init__(self, antennas_ecef_m: Floats, drifting: Callable[[Band, Floats], Bools]) -> None:
+    def __init__(self, antennas_ecef_m: Floats, drifting: Callable[[Signals, Floats], Bools]) -> None:
         self._pairs = ReceiverPairs(antennas_ecef_m)
+        self._lanes = np.arange(len(antennas_ecef_m))[:, None]
         self._drifting = drifting
         self._fixer = BaselineFixer(self._pairs)
         self._leaders = LeaderChoice(self._pairs)
-        self._memory, self._station = Memory(), Memory()
-        self._scales: dict[Band, _CommonScale] = {}
+        self._scale = _CommonScale(self._pairs)
+        self._memory, self._station = Memory(SIGNAL_SLOTS), Memory()
 
     def process(
-        self, channels: Channels, arcs: dict[Band, Arcs], carrier_m2: dict[Band, Floats], usable: Bools
+        self, time_s: Floats, signals: Signals, present: Bools, arcs: Arcs, variance_m2: Floats, usable: Bools
     ) -> Carriers:
-        pairs, satellites, time_s = self._pairs, channels.satellites, channels.time_s[:, None, None]
-        memory = self._memory.begin(satellites)
-        pair_m2 = {band: pairs.total(variance_m2) for band, variance_m2 in carrier_m2.items()}
-        slipped = unreported_slips(pairs, arcs, pair_m2, satellites)
-        began = {band: np.isfinite(own.cycles) & (slipped[band] | ~own.unbroken) for band, own in arcs.items()}
-        age_s = {band: memory.since((band, "began"), flags, time_s) for band, flags in began.items()}
-        whole = {band: np.where(own.whole, own.cycles, np.nan) for band, own in arcs.items()}
-        baselines = self._fixer.process(channels.time_s, satellites, channels.present, whole, age_s, pair_m2)
+        """`time_s` is (T, 1, 1), and `present` (T, R)."""
+        pairs, memory, pair_m2 = self._pairs, self._memory.begin(signals.slots), self._pairs.total(variance_m2)
+        measured = np.isfinite(arcs.cycles)
+        began = measured & (unreported_slips(pairs, signals, arcs, pair_m2) | ~arcs.unbroken)
+        age_s = memory.since("began", began, time_s)
+        whole_cycles = np.where(arcs.whole, arcs.cycles, np.nan)
+        baselines = self._fixer.process(time_s, signals, present, whole_cycles, age_s, pair_m2)
 
-        measured = np.isfinite(arcs[Band.L1].cycles)
-        steady = 2 * began[Band.L1].sum(-1) < measured.sum(-1)
-        leadership = self._leaders.process(baselines, (usable & measured).any(-1), steady)
-        compared = pairs.both(usable)
-        residual_m = {
-            band: np.where(compared, one.residual_cycles * wavelength_m(band, satellites), np.nan)
-            for band, one in baselines.bands.items()
-        }
-        for band, sigmas in drift_statistics(pairs, residual_m, pair_m2, satellites):
-            usable = usable & ~self._drifting(band, sigmas)
+        first = measured & signals.first
+        leadership = self._leaders.process(
+            baselines, (usable & first).any(-1), 2 * (began & first).sum(-1) < first.sum(-1)
+        )
+        residual_m = np.where(pairs.both(usable), baselines.residual_cycles * signals.wavelength_m, np.nan)
+        usable = usable & ~self._drifting(signals, drift_sigmas(pairs, signals, residual_m, pair_m2))
 
-        leader = leadership.leader
-        changed = leader[:, None, None] != self._station.previous("leader", leader[:, None, None], 0)
-        before_s = self._station.previous("time", time_s)
-        # The epoch before the leader last changed. Whole turns are not followed from further back.
-        horizon_s = self._station.latch("horizon", before_s, changed, -np.inf)[1:]
-        bands = {
-            band: self._average(
-                band, channels, own, age_s[band], carrier_m2[band], usable, baselines.bands[band], leadership, horizon_s
-            )
-            for band, own in arcs.items()
-        }
-        misfit = np.abs(pairs.against(baselines.misfit[..., None], leader[:, None]))[..., 0]
-        return Carriers(bands, usable & ~leadership.in_doubt[..., None], leadership.in_doubt, misfit)
-
-    def _average(
-        self,
-        band: Band,
-        channels: Channels,
-        own: Arcs,
-        age_s: Floats,
-        variance_m2: Floats,
-        usable: Bools,
-        baselines: BandBaselines,
-        leadership: Leadership,
-        horizon_s: Floats,
-    ) -> Carrier:
-        pairs, memory, satellites = self._pairs, self._memory, channels.satellites
-        time_s, lanes = channels.time_s[:, None, None], np.arange(pairs.receivers)[:, None]
-        leader = leadership.leader[:, None, None]
-        leads, to_leader = lanes == leader, pairs.number[leadership.leader]
-        rows = np.arange(len(time_s))[:, None]
-        measured = np.isfinite(own.cycles)
         # A receiver's carriers can stand in for the leader's while their common phase is known.
-        in_step = leads | (leadership.joined[..., None] & baselines.phased[rows, to_leader])
-        candidate = measured & in_step & (own.whole | leads)
-        lost = measured & ~(candidate & (leads | baselines.followed[rows, to_leader]))
-        age_s = np.minimum(age_s, memory.since((band, "lost"), lost, time_s))
-
+        leader, joined = leadership.leader[:, None, None], leadership.joined[..., None]
+        leads, to_leader = self._lanes == leader, (np.arange(len(leader))[:, None], pairs.number[leadership.leader])
+        candidate = measured & (leads | (joined & baselines.phased[to_leader] & arcs.whole))
+        lost = measured & ~(candidate & (leads | baselines.followed[to_leader]))
+        age_s = np.minimum(age_s, memory.since("lost", lost, time_s))
         # Where a monitor has taken every channel, they all carry the arc on, and nothing is broadcast.
         offered = (candidate & usable).any(1, keepdims=True)
-        candidate &= usable | ~offered
+        anchor, apart, integer = self._anchor(arcs, candidate & (usable | ~offered), leads, baselines, age_s, time_s)
+
+        # Each member's account of the anchor's carrier. They differ by whole cycles.
+        shift = self._scale.process(baselines.phase_cycles, leadership.leader)
+        accounts = arcs.cycles - shift.take(signals.groups, -1) - apart
+        cycles, arc_s = self._continued(of_receiver(accounts, anchor), accounts, age_s, time_s, leader)
+        mean = weighted_mean(np.where(offered, (cycles + apart) * signals.wavelength_m, np.nan), variance_m2)
+        # The common phases' errors cancel between satellites only as far as the same receivers are in their averages.
+        joined = joined & present[..., None]
+        missing = (joined & ~(mean.share > 0)).sum(1) / np.maximum(joined.sum(1), 1)
+        return Carriers(
+            mean=mean.widened(missing**2 * (baselines.phase_m2[to_leader] * (joined & ~leads)).max(1)),
+            rate_m_s=_mean_rate_m_s(signals, arcs.rate_m_s, leader, np.isfinite(apart), age_s),
+            arc_s=arc_s[:, 0],
+            integer=integer,
+            usable=usable & ~leadership.in_doubt[..., None],
+            doubt_sigmas=np.where(leadership.in_doubt, filled(baselines.misfit[to_leader], np.inf), np.nan),
+        )
+
+    def _anchor(
+        self, arcs: Arcs, candidate: Bools, leads: Bools, baselines: Baselines, age_s: Floats, time_s: Floats
+    ) -> tuple[Ints, Floats, Bools]:
+        """Each signal's anchor; each member's residual against it, or NaN; and whether its ambiguity is an integer."""
+        pairs, memory, measured = self._pairs, self._memory, np.isfinite(arcs.cycles)
         residual = np.where(pairs.both(candidate), baselines.residual_cycles, np.nan)
         partners = pairs.by_receiver(np.isfinite(residual)).sum(2)
+        # A channel that begins half a cycle from another is not believed, whatever its receiver says.
         opposed = pairs.by_receiver(baselines.opposed).any(2) & (age_s == 0)
-        cleared = measured & ((partners > 0) | ~own.locked)
-        whole = own.whole & ~memory.latch((band, "half"), opposed, opposed | cleared, False)[1:]
+        cleared = measured & ((partners > 0) | ~arcs.locked)
+        whole = arcs.whole & ~memory.latch("half", opposed, opposed | cleared, False)[1:]
         # The most partners count first. Among channels without any, a whole ambiguity does, and then seniority.
-        seniority_s = np.minimum(age_s, memory.since((band, "passed over"), measured & ~candidate, time_s))
-        rank = np.where(partners > 0, 2e9 * partners, 1e9 * whole + seniority_s) + 0.1 * _TICK_S * leads
-        anchor = np.where(candidate, rank, -1).argmax(1)
-        is_anchor = lanes == anchor[:, None]
-        apart = np.where(candidate, pairs.against(residual, anchor), np.nan)
-        member = np.isfinite(apart)
-
-        if band not in self._scales:
-            self._scales[band] = _CommonScale(pairs)
-        shift = self._scales[band].process(baselines.phase_cycles, leadership.leader)
-        # Each member's account of the anchor's carrier. They differ by whole cycles.
-        accounts = own.cycles - shift.take(clock_groups_of(satellites), -1) - apart
-        cycles = np.where(member.any(1, keepdims=True), of_receiver(accounts, anchor[:, None]), np.nan)
-        cycles, arc_s = self._continued(band, cycles, accounts, age_s, time_s, horizon_s)
-
-        length_m = wavelength_m(band, satellites)
-        mean = weighted_mean(np.where(offered, (cycles + apart) * length_m, np.nan), variance_m2)
-        # The common phases' errors cancel between satellites only as far as the same receivers are in their averages.
-        joined = leadership.joined[..., None] & channels.present[..., None]
-        missing = (joined & ~(mean.share > 0)).sum(1) / np.maximum(joined.sum(1), 1)
-        phase_m2 = (baselines.phase_m2[rows, to_leader] * (joined & ~leads)).max(1)
-        mean = mean.widened(missing**2 * phase_m2)
-        rate_m_s = _mean_rate_m_s(own.rate_m_s, leader, member, age_s)
-        return Carrier(mean, rate_m_s, arc_s[:, 0], (whole & is_anchor).any(1))
+        seniority_s = np.minimum(age_s, memory.since("passed over", measured & ~candidate, time_s))
+        rank = np.where(partners > 0, 2e9 * partners, 1e9 * whole + seniority_s) + 0.1 * TICK_S * leads
+        anchor = np.where(candidate, rank, -1).argmax(1, keepdims=True)
+        apart = np.where(candidate, pairs.against(residual, anchor[:, 0]), np.nan)
+        return anchor, apart, np.logical_or.reduce(whole & (self._lanes == anchor), 1)
 
     def _continued(
-        self, band: Band, cycles: Floats, accounts: Floats, age_s: Floats, time_s: Floats, horizon_s: Floats
+        self, cycles: Floats, accounts: Floats, age_s: Floats, time_s: Floats, leader: Ints
     ) -> tuple[Floats, Floats]:
-        """(T, 1, S): the anchor's carrier with the whole cycles that continue its arc, and that arc's age."""
+        """(T, 1, C): the anchor's carrier with the whole cycles that continue its arc, and that arc's age."""
         memory, known = self._memory, np.isfinite(cycles)
+        # Whole turns are not followed from further back than the epoch before the leader last changed.
+        changed = leader != self._station.previous("leader", leader, 0)
+        horizon_s = self._station.latch("horizon", self._station.previous("time", time_s), changed, -np.inf)[1:]
+        gap_s = memory.since("averaged", known, time_s, inclusive=False)
+        lasting = (age_s >= gap_s - TICK_S) & ~(time_s - gap_s < horizon_s - TICK_S)
+
         integers = np.rint(accounts - cycles)
-        gap_s = memory.since((band, "averaged"), known, time_s, inclusive=False)
-        changes = integers - memory.latch((band, "integers"), integers, known)[:-1]
-        changes = np.where((age_s >= gap_s - _TICK_S) & ~(time_s - gap_s < horizon_s - _TICK_S), changes, np.nan)
+        changes = np.where(lasting, integers - memory.latch("integers", integers, known)[:-1], np.nan)
         change = np.fmax.reduce(changes, 1, keepdims=True)
         goes_on = change == np.fmin.reduce(changes, 1, keepdims=True)
         began = known & ~goes_on
         added = np.where(goes_on, change, np.where(began, -np.rint(cycles), 0.0))
-        return cycles + memory.recur((band, "added"), 1.0 * ~began, added), memory.since((band, "arc"), began, time_s)
+        return cycles + memory.recur("added", 1.0 * ~began, added), memory.since("arc", began, time_s)
 
 
 class _CommonScale:
@@ -192,11 +153,11 @@ class _CommonScale:
     def __init__(self, pairs: ReceiverPairs) -> None:
         self._pairs = pairs
         self._leader = 0
-        self._base = np.zeros((pairs.receivers, CLOCK_GROUPS))
-        self._phase = np.zeros((len(pairs.first), CLOCK_GROUPS))
+        self._base = np.zeros((pairs.receivers, PHASE_GROUPS))
+        self._phase = np.zeros((len(pairs.first), PHASE_GROUPS))
 
     def process(self, phase_cycles: Floats, leader: Ints) -> Floats:
-        """(T, R, G) in cycles."""
+        """(T, R, PHASE_GROUPS) in cycles."""
         shift = np.empty((len(leader), *self._base.shape))
         starts = [0, *((leader[1:] != leader[:-1]).nonzero()[0] + 1).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(leader)], strict=True):
@@ -211,9 +172,11 @@ class _CommonScale:
         return phase_cycles.take(self._pairs.number[:, leader], -2) * self._pairs.sign[:, leader, None]
 
 
-def _mean_rate_m_s(rate_m_s: Floats, leader: Ints, member: Bools, age_s: Floats) -> Floats:
-    """(T, S), on the leader's clock."""
-    rate_m_s = rate_m_s - filled(median(rate_m_s - of_receiver(rate_m_s, leader)))
+def _mean_rate_m_s(signals: Signals, rate_m_s: Floats, leader: Ints, member: Bools, age_s: Floats) -> Floats:
+    """(T, C), on the leader's clock."""
+    rate_m_s = rate_m_s - filled(signals.band_medians(rate_m_s - of_receiver(rate_m_s, leader))).take(
+        signals.band_index, -1
+    )
     known = member & np.isfinite(rate_m_s)
     settled = known & (age_s > _RATE_SETTLED_S)
     if anywhere(known & ~settled):

@@ -38,7 +38,7 @@ class ReceiverPairs:
         return values.take(self._of_receiver, 1)
 
     def against(self, values: Floats, other: Ints) -> Floats:
-        """(T, R, S): each receiver less the one that the (T, S) array names, from the pairs' differences."""
+        """(T, R, C): each receiver less the one that the (T, C) array names, from the pairs' differences."""
         number, sign = (table.take(other, 1).swapaxes(0, 1) for table in (self.number, self.sign))
         epochs, pairs, columns = values.shape
         cells = (np.arange(epochs)[:, None, None] * pairs + number) * columns + np.arange(columns)
