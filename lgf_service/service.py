@@ -222,7 +222,7 @@ class GroundService(Service):
 
     def _waiting_for(self, receivers: list[ReceiverHealth]) -> str:
         result = self._facility.result
-        if not self.link.connected or self._echo.unheard:
+        if not self.link.connected or self._echo.unanswered:
             return f"the broker at {self._site.broker.where}"
         if all(health.state == State.ENDED for health in receivers):
             return ""

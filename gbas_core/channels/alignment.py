@@ -46,7 +46,8 @@ def align(blocks: Sequence[Observations], bands: Collection[Band]) -> Aligned:
     satellites = np.array(sorted({slot for block in blocks for slot in block.satellites.tolist()}) or [0], np.intp)
     shape = (len(time_s), len(blocks), len(satellites))
     flat = {band: [array.ravel() for array in Track.blank(shape[0] * shape[1], shape[2]).arrays()] for band in bands}
-    tag_s, (clock_reset, spoofed) = np.full((*shape[:2], 1), np.nan), np.zeros((2, *shape[:2], 1), bool)
+    tag_s = np.full((*shape[:2], 1), np.nan)
+    clock_reset, spoofed = np.zeros(tag_s.shape, bool), np.zeros(tag_s.shape, bool)
     for lane, block in enumerate(blocks):
         rows = np.arange(len(block)) if len(blocks) == 1 else time_s.searchsorted(nominal_s[lane])
         tag_s[rows, lane, 0], clock_reset[rows, lane, 0] = block.time_s, block.clock_reset

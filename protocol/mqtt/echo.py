@@ -37,16 +37,16 @@ class Echo:
         return self._misses > 1
 
     @property
-    def unheard(self) -> bool:
+    def unanswered(self) -> bool:
         return self._misses > _MISSES
 
     def problem(self, clock_s: float) -> str:
-        if self.unheard and self._round_trips - self._round_trips_when_received < _ROUND_TRIPS:
+        if self.unanswered and self._round_trips - self._round_trips_when_received < _ROUND_TRIPS:
             return (
                 "The link to the broker is slow or has stalled: its answers are seconds overdue. "
                 "Check the network, and the load on the broker's computer."
             )
-        if self.unheard:
+        if self.unanswered:
             return (
                 f"The broker does not pass on what is published to {self.topic}. "
                 "Check that its ACL lets this account write and read there."

@@ -44,7 +44,7 @@ def fly(name, station, broadcasts):
 def from_vdb(name):
     receiver = VdbReceiver()
     receiver.add_ephemerides(load(name).ephemerides)
-    stations, broadcasts = zip(*map(receiver.hear, frames(name), native(name)[1].time_s), strict=True)
+    stations, broadcasts = zip(*map(receiver.receive, frames(name), native(name)[1].time_s), strict=True)
     assert len(set(stations)) == 1
     return fly(name, stations[0], broadcasts)
 
