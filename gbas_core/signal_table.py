@@ -1,5 +1,6 @@
 """The constellations and their signals. `gbas_core.signals` derives slots, names and frequencies from this table."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -42,6 +43,8 @@ class Constellation:
     nominal_orbit: tuple[float, float]  # its radius in metres and inclination in degrees, for the emulator and studies
     message: NavMessage  # the one on the first band
     ephemeris_valid_s: tuple[float, float]  # before and after toe
+    # To a satellite 30 degrees up. NaN for a constellation whose orbits are not all of one height.
+    typical_range_m: float = math.nan
     ubx_gnss_id: int
     msm_family: int  # the number of its RTCM multiple signal messages, without the last digit
     nmea: tuple[str, str, str]  # the talker, the system ID and the first band's signal ID
@@ -53,7 +56,7 @@ CONSTELLATIONS = [
     Constellation(
         name="GPS", letter="G", prns=32, clock_group="GPS", gm_m3_s2=3.986005e14,
         nominal_orbit=(26_559_800.0, 55.0), message=NavMessage.LNAV, ephemeris_valid_s=(7800.0, 7800.0),
-        ubx_gnss_id=0, msm_family=107, nmea=("GP", "1", "1"),
+        typical_range_m=22.8e6, ubx_gnss_id=0, msm_family=107, nmea=("GP", "1", "1"),
         signals={
             Band.L1: Signal("L1", 1575.42e6, ("1C", "1W", "1P", "1Y"), ("C1", "P1"), {0: "1C"}, {2: "1C"}),
             Band.L2: Signal("L2C", 1227.60e6, ("2L", "2X", "2S", "2C"), ("C2",), {3: "2L", 4: "2S"},
@@ -66,7 +69,8 @@ CONSTELLATIONS = [
     Constellation(
         name="Galileo", letter="E", prns=36, clock_group="Galileo", gm_m3_s2=3.986004418e14,
         nominal_orbit=(29_599_800.0, 56.0), message=NavMessage.INAV, ephemeris_valid_s=(3600.0, 14_400.0),
-        ubx_gnss_id=2, msm_family=109, nmea=("GA", "3", "7"),
+        typical_range_m=25.9e6, ubx_gnss_id=2, msm_family=109,
+        nmea=("GA", "3", "7"),
         signals={
             Band.L1: Signal("E1", 1575.42e6, ("1C", "1X", "1B"), ("C1",), {0: "1C", 1: "1B"},
                             {2: "1C", 4: "1B", 5: "1X"}),

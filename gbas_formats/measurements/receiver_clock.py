@@ -22,8 +22,7 @@ from gbas_formats.decoding.readings import OUT_OF_ORDER
 _TRAVEL_SPREAD_S = 0.010
 _FEWEST_SATELLITES = 3
 _LONGEST_RANGE_M = 1e9
-_RANGES_M = {"G": 22.8e6, "E": 25.9e6}  # to a satellite 30 degrees up
-_TYPICAL_RANGE_M = np.array([_RANGES_M.get(constellation_of(slot).letter, math.nan) for slot in range(SLOTS)])
+_TYPICAL_RANGE_M = np.array([constellation_of(slot).typical_range_m for slot in range(SLOTS)])
 
 
 class Retagger:
