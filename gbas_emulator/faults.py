@@ -217,4 +217,4 @@ def _spoof(stretch: Stretch, spoofing: kinds.Spoofing, active: Bools) -> None:
         geometric_range(stretch.satellite_ecef_m, antenna_m[:, None])[0]
         for antenna_m in (there_m, stretch.antenna_ecef_m)
     )
-    _lengthen(stretch.observations, active * np.nan_to_num(false_m - true_m), 0.0)
+    _lengthen(stretch.observations, np.where(active, np.nan_to_num(false_m - true_m), 0.0), 0.0)

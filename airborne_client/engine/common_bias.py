@@ -16,6 +16,8 @@ from gbas_core.risk_budget import k_factor
 
 # A hypothesis counts when its bias is significant: noise that fills the sigmas makes any so at most this often.
 _FALSE_RAISE = 0.05
+# With this many, any four are tried too. With fewer, four are the complement of a smaller set; more outvote them.
+_FEW_SATELLITES = range(8, 14)
 _FEWEST_HYPOTHESES = 20  # with five satellites
 # It must also explain the residuals nearly as well as the best explanation: within this chi-square, as in exclusion.
 _RIVAL_CHI_SQUARE = 12.5
@@ -77,8 +79,10 @@ def epochs_in_doubt(first: Fit) -> list[int]:
 
 @cache
 def _by_elevation(count: int) -> Floats:
-    """(H, count), for satellites from the lowest up: any two, any three, and all that lie below each elevation."""
-    return np.concatenate((_few(count, 2).sum(1), _few(count, 3).sum(1), np.tri(count)[3:-1]))
+    """(H, count), for satellites from the lowest up: any few, and all that lie below each elevation."""
+    most = 4 if count in _FEW_SATELLITES else 3
+    few = [_few(count, size).sum(1) for size in range(2, most + 1)]
+    return np.concatenate((*few, np.tri(count)[most:-1]))
 
 
 def _few(count: int, size: int) -> Floats:

@@ -32,7 +32,7 @@ class CrossCheck:
         ifree: ModeSolution,
         others: Sequence[ModeSolution],
         situation: Situation,
-        wanted: Bools | np.bool_ = np.True_,
+        wanted: Bools | bool = True,
     ) -> ModeSolution:
         """The solution with levels that cover a gradient on any satellites, and withdrawn where it is contradicted.
 

@@ -316,7 +316,7 @@ def _slow_rate(draw: Draw) -> dict[str, Any]:
 def _ranges_alike(draw: Draw) -> Events:
     """On the lowest satellites. A smaller bias cannot be told from a move, and is a known limit."""
     low = draw.view.elevation_rad.argsort().argsort() < draw.rng.integers(2, 5)
-    bias_m = min(draw.size(10, 100) / max(draw.view.shown_sigmas(1.0 * low), 1e-9), 1000)
+    bias_m = min(draw.size(10, 100) / max(draw.view.shown_sigmas(low.astype(float)), 1e-9), 1000)
     bias = {"receiver": "air", "bias_m": round(draw.sign() * bias_m, 1), "carrier": draw.rng.random() < 0.5}
     names = map(draw.view.name, np.flatnonzero(low).tolist())
     return [one for name in names for one in draw.event("range_bias", satellite=name, **bias)]
