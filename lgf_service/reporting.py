@@ -71,7 +71,11 @@ def moved_antennas(result: GroundResult) -> dict[int, str]:
 
 def channel_faults(result: GroundResult) -> list[str]:
     """What the corrections do not show, since other receivers still give them."""
-    texts = []
+    texts = [
+        f"Receiver {receiver + 1}: {Reason.OFFSET_IN_DOUBT.text}. If that lasts without an ionospheric storm, "
+        "measure the offset with `gbas survey`."
+        for receiver in np.flatnonzero(result.offset_in_doubt[-1] & (result.receiver_reason[-1] == Reason.OK))
+    ]
     for receiver, reasons in enumerate(result.channel_reason[-1]):
         for number in np.unique(reasons[reasons > 0]).tolist():
             names = ", ".join(map(satellite_name, result.broadcast.satellites[reasons == number].tolist()))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gbas_core.alarms import Alarm, Causes, first_reason, in_order
 from gbas_core.arrays import Bools, Floats, anywhere, blanked
-from gbas_core.broadcast import MAX_CORRECTION_AGE_S, Broadcast
+from gbas_core.broadcast import MAX_CORRECTION_AGE_S, BandCorrections, Broadcast
 from gbas_core.channels.iono_free import iono_free
 from gbas_core.channels.limits import outside_view
 from gbas_core.channels.noise import NoiseMeter
@@ -20,7 +20,7 @@ from gbas_core.memory import Memory
 from gbas_core.observations import Observations
 from gbas_core.plugins import Hook, Plugins, by_filter, shown
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter
+from gbas_core.signals import Band, Filter
 from gbas_core.statistics import median
 from lgf_service.engine.antennas import AntennaMonitor
 from lgf_service.engine.averaging import on_one_clock
@@ -129,10 +129,13 @@ class GroundEngine:
         if self.settings.carriers and channels.steps.iono_free_m:
             pairs = iono_free(channels, noise, self._models, sky.elevation_rad)
             carriers = self._unsmoothed.process(channels, pairs, sky.expected_m, smoothed)
-        bands = {}
+        bands: dict[Band, BandCorrections] = {}
+        offset_in_doubt = np.zeros(in_use.shape, bool)
         if self.settings.carriers:
             sound = sound_channels(channels, causes, exclusions, smoothed.inconsistent)
-            bands = self._bands.process(channels, sky, choice.issue, noise, watched_elevation_rad, sound)
+            bands, offset_in_doubt = self._bands.process(
+                channels, sky, choice.issue, noise, watched_elevation_rad, sound
+            )
 
         limit_m_s = np.full(expected_m.shape, iono.threshold)
         broadcast = Broadcast(
@@ -163,6 +166,7 @@ class GroundEngine:
             survey_accuracy_m=survey_accuracy_m,
             antenna_shift_m=antenna_shift_m,
             failed_constellation=failed[:, 0],
+            offset_in_doubt=offset_in_doubt,
             channel_reason=smoothed.channel_reason,
             taken={one.alarm.plugin: one.satellites[:, 0] for one in exclusions if one.alarm.plugin},
             details=ground_details(channels, raw_m, noise, smoothed, executive.alarms) if self.settings.details else {},

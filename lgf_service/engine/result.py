@@ -34,6 +34,7 @@ class GroundResult:
     survey_accuracy_m: Floats  # (T,) as in Station, with NaN for None
     antenna_shift_m: Floats  # (T,) as in Station
     failed_constellation: Bools  # (T, S) the satellite is excluded with its whole constellation
+    offset_in_doubt: Bools  # (T, R) its carriers do not fit its offset from the other antennas
     channel_reason: NDArray[np.uint8]  # (T, R, S) why a channel is left out of an average that the others still give
     taken: dict[str, Bools]  # (T, S) by a plug-in's name, the satellites that it excludes at every receiver
     details: dict[str, Floats]  # each broadcasts to (T, R, S), by column name; empty unless the settings ask

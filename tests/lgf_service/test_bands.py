@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -10,7 +10,8 @@ import pytest
 from gbas_core.geodesy import enu_axes
 from gbas_core.observations import CarrierFlag
 from gbas_core.reasons import Action, Reason
-from gbas_core.signals import LIGHT_M_S, Band, iono_ratio, wavelength_m
+from gbas_core.signals import LIGHT_M_S, Band, clock_groups_of, iono_ratio, wavelength_m
+from lgf_service.reporting import channel_faults
 from tests.support import pairs
 from tests.support.bands import altered, arc_counts, between_satellites, double_differences, engine_for
 from tests.support.disturbed import in_a_storm
@@ -181,6 +182,36 @@ def test_a_lock_time_shorter_than_the_outage_ends_the_arc():
     site().assert_integers_kept(site().run([replace(block, tracks=tracks).take(kept)]), BANDS)
 
 
+@pytest.mark.parametrize("cycles", [0, 1])
+def test_a_missing_signal_keeps_its_arc_only_if_it_returns_on_course(cycles):
+    missing = np.where(site().one & (np.abs(np.arange(EPOCHS) - AT) < 4)[:, None], np.nan, 0)
+    block = altered(slipping([Band.L2], cycles, site().one)(site().blocks[0]), [Band.L2], carrier_m=missing)
+    site().assert_integers_kept(site().run([block]), [Band.L2] * cycles)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_among_many_slips_and_outages_no_arc_hides_a_step(seed):
+    rng, blocks, shape = np.random.default_rng(seed), [], (EPOCHS, len(site().satellites))
+    for block in site().blocks[: 2 + seed % 3]:
+        slipped = (rng.random(shape) < 0.004) | (rng.random((EPOCHS, 1)) < 0.005)
+        kept = np.repeat(rng.random(EPOCHS // 10) > 0.3, 10) & (rng.random(EPOCHS) > 0.05)
+        slipped &= kept[:, None]
+        cycles = np.cumsum(slipped * rng.integers(-50, 50, shape) + rng.normal(0, 9, (EPOCHS, 1)), 0)
+        cycles[np.repeat(rng.random((EPOCHS // 5, shape[1])) < 0.1, 5, 0) & ~slipped] = np.nan
+        carrier_m = {band: cycles * wavelength_m(band, block.satellites) for band in BANDS}
+        blocks.append(altered(block, BANDS, carrier_m=carrier_m.get, flags=slipped.astype(np.uint8)).take(kept))
+    broadcast = site().run(blocks).broadcast
+    for band in BANDS:
+        cycles = site().cycles(broadcast, band)
+        began_s = np.round(broadcast.time_s[:, None] - broadcast.bands[band].arc_s, 2)
+        assert np.nanmax(np.abs(cycles - np.rint(cycles))) < 0.25 and np.nanmax(broadcast.bands[band].arc_s) > 40
+        for one, other in combinations(range(shape[1]), 2):
+            rows = np.isfinite(cycles[:, one] - cycles[:, other])
+            same_arcs = ~np.diff(began_s[rows][:, [one, other]], axis=0).any(1)
+            same_group = len(set(clock_groups_of(broadcast.satellites[[one, other]]))) == 1
+            assert not (same_group & same_arcs & (np.abs(np.diff(cycles[rows, one] - cycles[rows, other])) > 0.5)).any()
+
+
 def test_an_arc_goes_on_while_a_monitor_holds_its_satellite():
     weak = np.where(site().one & (np.abs(np.arange(EPOCHS) - AT) < 10)[:, None], -30.0, 0.0)
     result = site().run([altered(block, BANDS, cn0_dbhz=weak) for block in site().blocks[:2]])
@@ -222,6 +253,7 @@ def test_an_antenna_with_a_wrong_offset_stays_out_and_is_named(receivers, index,
     positions_m[index] += np.array(error_enu_m) @ enu_axes(site().reference_m)
     result = site().run(site().blocks[:receivers], positions_m)
     assert events(result, Reason.OFFSET_IN_DOUBT) == [(Action.EXCLUDED, index)]
+    assert f"Receiver {index + 1}: its carriers are left out" in channel_faults(result)[0]
     site().assert_integers_kept(result)
     assert not any(np.nansum(np.abs(one.carrier_b_m[..., index])) for one in result.broadcast.bands.values())
 

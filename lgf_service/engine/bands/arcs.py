@@ -66,10 +66,16 @@ class ArcTracker:
         jumped = _iono_free_jumps(signals, raw_step_m + tropo_step_m, limit_m)
         # A doubtful step stays out of the rate, whichever band turns out to have slipped.
         rate_m_s = self._rate_m_s(np.where(wild | jumped, np.nan, step_m), interval_s, time_s)
-        surprise_m = step_m - memory.previous("last rate", rate_m_s) * interval_s
+        rate_m_s = np.where(measured, rate_m_s, np.nan)
+        predicted_m = memory.latch("last rate", rate_m_s, measured)[:-1] * interval_s
+        surprise_m = step_m - predicted_m
         unbroken = locked & ~wild & (~jumped | (np.abs(surprise_m) < ON_COURSE_M))
+        # A signal that alone was missing has no step to compare with other bands' or receivers', only its own course.
+        level_m = correction_m - clock_m.take(signals.band_index, -1)
+        miss_m = level_m - memory.latch("level", level_m, measured)[:-1] - predicted_m
+        unbroken &= consecutive | (np.abs(miss_m) < 0.5 * signals.wavelength_m)
         return Arcs(
-            cycles=(correction_m - clock_m.take(signals.band_index, -1)) / signals.wavelength_m,
+            cycles=level_m / signals.wavelength_m,
             locked=locked,
             unbroken=unbroken,
             interval_s=interval_s,

@@ -72,7 +72,7 @@ class BaselineFixer:
         turns = memory.recur("turns", 1.0 * (turning | ~present), np.where(turning, -np.rint(change), 0.0))
         residual = np.where(latched[1:], fit.residual + turns, np.nan)
 
-        step = signals.band_medians(np.where(unbroken, difference - memory.previous("difference", difference), np.nan))
+        step = signals.group_median(np.where(unbroken, difference - memory.previous("difference", difference), np.nan))
         # Where the residuals are no longer noise, as in a storm, they do not average out.
         phase_variance = np.where(sound, fit.phase_variance, fit.scatter).take(signals.groups, -1)
         fixed = (np.isfinite(residual) & signals.first).sum(-1, keepdims=True) >= _FEWEST_FIXED
@@ -80,7 +80,7 @@ class BaselineFixer:
             residual_cycles=residual,
             phase_cycles=self._unwrapped(fit.phase, step, signals),
             phased=np.isfinite(fit.phase).take(signals.groups, -1),
-            followed=np.isfinite(step).take(signals.band_index, -1),
+            followed=np.isfinite(step),
             phase_m2=phase_variance * signals.wavelength_m**2,
             opposed=sound & ~latched[1:] & (np.abs(fit.residual) > _JUMP_CYCLES),
             misfit=fit.misfit[..., 0],
@@ -88,9 +88,9 @@ class BaselineFixer:
         )
 
     def _unwrapped(self, phase: Floats, step: Floats, signals: Signals) -> Floats:
-        """`step` is each band's, (T, P, B), and tells how many turns have passed."""
+        """Each signal's `step` is its group's, and tells how many turns have passed."""
         group_step = np.zeros(phase.shape)
-        group_step[..., signals.groups] = step.take(signals.band_index, -1)
+        group_step[..., signals.groups] = step
         latched = self._groups.latch("phase", phase, np.isfinite(phase), 0.0)
         turns = filled(np.rint(group_step - (phase - latched[:-1])))
         return latched[1:] + self._groups.recur("turns", np.ones(turns.shape), turns)

@@ -76,9 +76,9 @@ class AveragedCarriers:
         baselines = self._fixer.process(time_s, signals, present, whole_cycles, age_s, pair_m2)
 
         first = measured & signals.first
-        leadership = self._leaders.process(
-            baselines, (usable & first).any(-1), 2 * (began & first).sum(-1) < first.sum(-1)
-        )
+        stayed = self._station.previous("present", present[..., None], False)
+        steady = stayed[..., 0] & (2 * (began & first).sum(-1) < first.sum(-1))
+        leadership = self._leaders.process(baselines, (usable & first).any(-1), steady)
         residual_m = np.where(pairs.both(usable), baselines.residual_cycles * signals.wavelength_m, np.nan)
         usable = usable & ~self._drifting(signals, drift_sigmas(pairs, signals, residual_m, pair_m2))
 
@@ -95,7 +95,8 @@ class AveragedCarriers:
         # Each member's account of the anchor's carrier. They differ by whole cycles.
         shift = self._scale.process(baselines.phase_cycles, leadership.leader)
         accounts = arcs.cycles - shift.take(signals.groups, -1) - apart
-        cycles, arc_s = self._continued(of_receiver(accounts, anchor), accounts, age_s, time_s, leader)
+        horizon_s = self._horizon_s(time_s, leader, (stayed & leads).any(1, keepdims=True))
+        cycles, arc_s = self._continued(of_receiver(accounts, anchor), accounts, age_s, time_s, horizon_s)
         mean = weighted_mean(np.where(offered, (cycles + apart) * signals.wavelength_m, np.nan), variance_m2)
         # The common phases' errors cancel between satellites only as far as the same receivers are in their averages.
         joined = joined & present[..., None]
@@ -127,14 +128,20 @@ class AveragedCarriers:
         apart = np.where(candidate, pairs.against(residual, anchor[:, 0]), np.nan)
         return anchor, apart, np.logical_or.reduce(whole & (self._lanes == anchor), 1)
 
+    def _horizon_s(self, time_s: Floats, leader: Ints, leader_stayed: Bools) -> Floats:
+        """The earliest epoch from which an arc may go on.
+
+        Whole turns are handed to a new leader only from the epoch before, and only if it has measured then too.
+        """
+        changed = leader != self._station.previous("leader", leader, 0)
+        before_s = self._station.previous("time", time_s)
+        return np.where(changed & leader_stayed, before_s, time_s - self._station.since("change", changed, time_s))
+
     def _continued(
-        self, cycles: Floats, accounts: Floats, age_s: Floats, time_s: Floats, leader: Ints
+        self, cycles: Floats, accounts: Floats, age_s: Floats, time_s: Floats, horizon_s: Floats
     ) -> tuple[Floats, Floats]:
         """(T, 1, C): the anchor's carrier with the whole cycles that continue its arc, and that arc's age."""
         memory, known = self._memory, np.isfinite(cycles)
-        # Whole turns are not followed from further back than the epoch before the leader last changed.
-        changed = leader != self._station.previous("leader", leader, 0)
-        horizon_s = self._station.latch("horizon", self._station.previous("time", time_s), changed, -np.inf)[1:]
         gap_s = memory.since("averaged", known, time_s, inclusive=False)
         lasting = (age_s >= gap_s - TICK_S) & ~(time_s - gap_s < horizon_s - TICK_S)
 

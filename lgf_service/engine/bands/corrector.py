@@ -58,8 +58,8 @@ class BandCorrector:
 
     def process(
         self, channels: Channels, sky: StationSky, issue: Ints, noise: Noise, elevation_rad: Floats, sound: Bools
-    ) -> dict[Band, BandCorrections]:
-        """`elevation_rad` is NaN for a satellite that no receiver may use."""
+    ) -> tuple[dict[Band, BandCorrections], Bools]:
+        """The corrections, and (T, R) whose offset is in doubt. `elevation_rad` is NaN where no receiver watches."""
         close, signals = self._of_close, signals_of(tuple(channels.tracks), tuple(channels.satellites.tolist()))
         track = Track(*map(signals.joined, zip(*(one.arrays() for one in channels.tracks.values()), strict=True)))
         expected_m = signals.repeated(sky.expected_m + self._troposphere.excess_m(sky.direction_enu))
@@ -75,7 +75,8 @@ class BandCorrector:
             self._report_doubts(carriers.doubt_sigmas[..., None])
         code = self._mean_code(np.where(carriers.usable, close(expected_m - track.code_m), np.nan), code_m2, signals)
         # Antennas on one site stand behind the same obstacles, so the average gets no credit.
-        return self._corrections(code, np.where(code.share > 0, obstructed_m2, 0.0).max(1), carriers, signals)
+        bands = self._corrections(code, np.where(code.share > 0, obstructed_m2, 0.0).max(1), carriers, signals)
+        return bands, self._on_all(~np.isnan(carriers.doubt_sigmas[..., None]), False)[..., 0]
 
     def _mean_code(self, code_m: Floats, variance_m2: Floats, signals: Signals) -> Mean:
         if code_m.shape[1] > 1:

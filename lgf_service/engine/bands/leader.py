@@ -26,7 +26,7 @@ class LeaderChoice:
         self._once_fixed = np.zeros((pairs.receivers, pairs.receivers), bool)
 
     def process(self, baselines: Baselines, in_use: Bools, steady: Bools) -> Leadership:
-        """Both are (T, R). A receiver is steady while most of its arcs go on."""
+        """Both are (T, R). A receiver is steady while it misses no epoch and most of its arcs go on."""
         facts = np.concatenate((in_use, steady, baselines.fixed, baselines.misfit >= MAX_MISFIT), 1)
         leader, (joined, in_doubt) = np.empty(len(facts), np.intp), np.empty((2, *in_use.shape), bool)
         number, others = self._pairs.number, self._pairs.sign != 0

@@ -15,7 +15,9 @@ class ReceiverPairs:
 
     def __init__(self, antennas_ecef_m: Floats) -> None:
         self.receivers = len(antennas_ecef_m)
-        self.first, self.second = np.array(list(combinations(range(self.receivers), 2))).T
+        ends = np.array(list(combinations(range(self.receivers), 2)))
+        self.first: Ints = ends[:, 0]
+        self.second: Ints = ends[:, 1]
         self.spacing_m = length(antennas_ecef_m[self.first] - antennas_ecef_m[self.second])[:, None]
         numbers = np.arange(len(self.first))
         # By two receivers: their pair's number, and the sign that gives the one less the other. It is 0 for itself.

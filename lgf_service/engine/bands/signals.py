@@ -57,8 +57,11 @@ class Signals:
     def less_band_median(self, values: Floats) -> Floats:
         return values - self.band_medians(values).take(self.band_index, -1)
 
+    def group_median(self, values: Floats) -> Floats:
+        return median_by_system(self.split(values), self.satellites).reshape(values.shape)
+
     def less_group_median(self, values: Floats) -> Floats:
-        return values - median_by_system(self.split(values), self.satellites).reshape(values.shape)
+        return values - self.group_median(values)
 
     def iono_free_m(self, values_m: Floats) -> Floats:
         """Each second band combined with the first; NaN in the first's own place."""
