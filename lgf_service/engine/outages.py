@@ -39,6 +39,7 @@ class _Block:
     modelled_m: Floats
     code_m: Floats
     code_m2: Floats
+    scatter: Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +109,7 @@ class OutageBridge:
 
         `code` holds the smoothed L1 pseudoranges and their variances.
         """
-        block, carriers = _Block(channels, modelled_m, *code), movement.carriers
+        block, carriers = _Block(channels, modelled_m, *code, movement.scatter), movement.carriers
         followed, measured = carriers > 0, np.logical_or.reduce(np.isfinite(modelled_m), -1)
         gain = np.minimum(channels.steps.interval_s / _RECENT_S, 1)
         recent = self._memory.low_pass("carriers", carriers[..., None], gain)[..., 0]
@@ -165,9 +166,14 @@ def _bridge(
         antenna.estimate = np.array([0, 0, 0, _UNKNOWN_M2])
 
     by_carrier, short = _by_carriers(change, direction_enu, model)
-    if by_carrier is not None and short:
-        antenna.estimate = _as_shift(by_carrier) * (by_carrier.sigmas > _NO_MOVE_SIGMAS)
-    elif other_is_followed or _differ_by_whole_cycles(change):
+    moved = by_carrier is not None and by_carrier.sigmas > _NO_MOVE_SIGMAS
+    if moved and (block.scatter[cell] > 1 or not (followed or other_is_followed)):  # Slips can fit a move by chance.
+        by_carrier = None
+    if (by_carrier is not None and short and not moved) or _differ_by_whole_cycles(change):
+        antenna.estimate = np.zeros(4)
+    elif by_carrier is not None and short:
+        antenna.estimate = _as_shift(by_carrier)
+    elif other_is_followed:
         antenna.estimate = np.zeros(4)
     else:
         code_m2 = change.code_m2 + model.one_band_m2(change.time_s)

@@ -137,3 +137,9 @@ def test_a_failed_constellation_is_named_and_leaves_the_other_in_service(pair, s
     events = rows(tmp_path / "out" / "events.csv")
     assert {row["detail"] for row in events if row["reason"] == "constellation_fault"} == {name}
     assert not any(row["reason"] == "antenna_moved" for row in events)
+
+
+def test_scintillation_is_not_taken_for_a_move():
+    fading = {"kind": "scintillation", "start_s": 30, "s4": 0.35}
+    result = ground_result(emulate(fading, receivers=1, duration_s=300))
+    assert (result.receiver_reason == Reason.OK).all() and result.antenna_shift_m[-1] == 0
