@@ -38,6 +38,7 @@ class CodeResiduals:
 
     residual_m: Floats
     variance_m2: Floats
+    direction_enu: Floats  # (T, S, 3)
 
     def without(self, excluded: Bools) -> "CodeResiduals":
         return replace(self, residual_m=np.where(excluded, np.nan, self.residual_m))
@@ -48,7 +49,9 @@ def code_residuals(raw_m: dict[Filter, Floats], noise: Noise, sky: StationSky, s
     free_m, free_m2 = _iono_free(raw_m, noise, clock_groups_of(satellites))
     variance_m2 = np.array([noise.variance_m2[Filter.SFCS] + ONE_BAND.sigma_m**2, free_m2 + TWO_BANDS.sigma_m**2])
     return CodeResiduals(
-        -np.array([raw_m[Filter.SFCS], free_m]) - sky.tropo_m[:, None], variance_m2 / np.sin(sky.elevation_rad)[:, None]
+        -np.array([raw_m[Filter.SFCS], free_m]) - sky.tropo_m[:, None],
+        variance_m2 / np.sin(sky.elevation_rad)[:, None],
+        sky.direction_enu,
     )
 
 

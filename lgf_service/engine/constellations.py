@@ -13,12 +13,15 @@ from gbas_core.arrays import Bools, Floats, anywhere, filled
 from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
-from gbas_core.signals import System, systems_of
+from gbas_core.signals import System, clock_groups_of, systems_of
 from gbas_core.statistics import median
 from lgf_service.engine.code_residuals import FIX_KINDS, CodeResiduals
+from lgf_service.engine.displacement import displacement
 
 _LIMITS_SIGMAS = np.array([kind.constellation_limit_sigmas for kind in FIX_KINDS])[:, None, None, None, None]
 _CONTRAST = 4.0  # between the statistic and the RMS residual of the constellation that confirms the position
+_FIT_CONTRAST = 2.0  # between the RMS residual of a fix from all constellations and that same RMS
+_HEALTHY_RMS = 0.5  # in units of the limit
 _MIN_TESTED = 3  # With fewer satellites, one faulty range would decide the median.
 _MIN_CONFIRMING = 4  # Fewer ranges could fit a wrong position.
 
@@ -52,6 +55,17 @@ class ConstellationMonitor:
             rms = np.sqrt(filled(shares**2).sum(-1) / np.where(count >= _MIN_CONFIRMING, count - 1, np.nan))
             best = np.fmin.reduce(rms, -1, keepdims=True)
             confirmed = (best < 1) & (by_receiver > _CONTRAST * best)
+            if anywhere(suspect := confirmed.any(-1)):
+                # A few satellites can fit a wrong position by chance, but then all of them together fit the right one.
+                fix = displacement(
+                    ranges.direction_enu[suspect.nonzero()[1]],
+                    ranges.residual_m[suspect],
+                    limits_m[..., 0, :][suspect] ** 2,
+                    clock_groups_of(channels.satellites),
+                )
+                confirmed[suspect] &= fix.residual_rms[:, None] > np.maximum(
+                    _FIT_CONTRAST * best[suspect], _HEALTHY_RMS
+                )
             detected = _agreed(by_receiver * np.where(np.isnan(best), np.nan, confirmed)) > 1
             # It stays out while it has too few satellites to be tested, or no other is left to compare it with.
             failed = self._memory.latch("failed", detected, detected | (statistic <= 1), False)[1:]
