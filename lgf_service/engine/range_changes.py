@@ -10,7 +10,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, anywhere, filled
 from gbas_core.atmosphere import obliquity, tropo_mapping
-from gbas_core.channels.iono_free import carrier_step_m2
+from gbas_core.channels.band_noise import carrier_step_m2
 from gbas_core.channels.noise import Noise, by_receiver
 from gbas_core.channels.processor import Channels
 from gbas_core.error_model import ErrorModel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.channels.iono_free import CARRIER_MULTIPATH_S, CARRIER_WHITE_SHARE
+from gbas_core.channels.band_noise import CARRIER_MULTIPATH_S, CARRIER_WHITE_SHARE
 
 # A parabola follows a quiet ionosphere for this long. What it misses counts as carrier error, which is cautious.
 TREND_S = 300.0

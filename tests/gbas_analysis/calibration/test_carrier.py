@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gbas_analysis.calibration.maths.carrier import detrended_m
-from gbas_core.channels.iono_free import CARRIER_MULTIPATH_S, CARRIER_WHITE_SHARE
+from gbas_core.channels.band_noise import CARRIER_MULTIPATH_S, CARRIER_WHITE_SHARE
 from tests.support.calibrations import calibrated
 
 
