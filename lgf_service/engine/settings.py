@@ -7,7 +7,7 @@ from gbas_core.error_model import DEFAULT_ERROR_MODEL, ErrorModel
 from gbas_core.geodesy import Position
 from gbas_core.plugins import Plugin
 from gbas_core.signals import System
-from lgf_service.engine.bands.antenna_group import antenna_reach_m
+from lgf_service.engine.close_antennas import antenna_reach_m
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,12 +15,13 @@ from gbas_core.observations import Track
 from gbas_core.reasons import Reason
 from gbas_core.signals import MODES, Band, Filter, Mode
 from lgf_service.engine.averaging import CONSISTENCY_SIGMAS, inconsistency, on_one_clock
-from lgf_service.engine.bands.antenna_group import LocalTroposphere, close_antennas
 from lgf_service.engine.bands.arcs import Arcs, ArcTracker
 from lgf_service.engine.bands.baselines import MAX_MISFIT
 from lgf_service.engine.bands.carriers import AveragedCarriers, Carriers, LoneCarriers
 from lgf_service.engine.bands.mean import Mean, weighted_mean
 from lgf_service.engine.bands.signals import Signals, signals_of
+from lgf_service.engine.bands.troposphere import LocalTroposphere
+from lgf_service.engine.close_antennas import close_antennas
 from lgf_service.engine.executive import Exclusion, Executive
 from lgf_service.engine.settings import GroundSettings
 from lgf_service.engine.sky import StationSky

@@ -1,34 +1,13 @@
-"""Which antennas have a part in the bands' corrections, and the troposphere between each and the reference point."""
-
-import math
-from collections.abc import Sequence
+"""The troposphere between each antenna and the reference point."""
 
 import numpy as np
 
 from gbas_core.arrays import Floats, clipped
 from gbas_core.atmosphere import standard_tropo_m, tropo_difference_m
 from gbas_core.broadcast import Station
-from gbas_core.geodesy import Position, enu_axes, length, to_geodetic
+from gbas_core.geodesy import enu_axes, length, to_geodetic
 
-# Over this distance the steepest gradient on record is about one wavelength. Farther apart, antennas would part in
-# every storm, and the aircraft would have to allow for the ionosphere between them in quiet times too.
-_CLOSE_M = 250.0
 _SATELLITE_RANGE_M = 2.4e7
-
-
-def close_antennas(antennas_ecef_m: Sequence[Position]) -> list[int]:
-    """The largest group that stands close to one of them. Of equal groups, the one with the first antenna."""
-    groups = [
-        [index for index, other in enumerate(antennas_ecef_m) if math.dist(one, other) <= _CLOSE_M]
-        for one in antennas_ecef_m
-    ]
-    return max(groups, key=len)
-
-
-def antenna_reach_m(antennas_ecef_m: Sequence[Position], reference_ecef_m: Position) -> float:
-    """Rounded up to a centimetre."""
-    reach_m = max(math.dist(antennas_ecef_m[index], reference_ecef_m) for index in close_antennas(antennas_ecef_m))
-    return math.ceil(round(100 * reach_m, 3)) / 100
 
 
 class LocalTroposphere:
