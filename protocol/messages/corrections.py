@@ -154,7 +154,8 @@ class BandColumns(Part):
             code_m[None].round(_DECIMALS),
             np.round((carrier_m, rate_m_s), _CARRIER_DECIMALS),
             np.minimum(arc_s[None], _LONGEST_ARC_S).round(_TIME_DECIMALS),
-            _rounded_up(np.array(sigmas_m)),
+            _rounded_up(np.array(sigmas_m[:2])),
+            _rounded_up(sigmas_m[2][None], _CARRIER_DECIMALS),
             code_b_m.T[:receivers].round(_DECIMALS),
             carrier_b_m.T[:receivers].round(_CARRIER_DECIMALS),
         ))  # fmt: skip
@@ -180,9 +181,9 @@ class BandColumns(Part):
         return BandCorrections(**named, integer=integer, code_b_m=code_b_m, carrier_b_m=carrier_b_m)
 
 
-def _rounded_up(values: Floats) -> Floats:
-    nearest = values.round(_DECIMALS)
-    return np.where(nearest < values, (nearest + 10.0**-_DECIMALS).round(_DECIMALS), nearest)
+def _rounded_up(values: Floats, decimals: int = _DECIMALS) -> Floats:
+    nearest = values.round(decimals)
+    return np.where(nearest < values, (nearest + 10.0**-decimals).round(decimals), nearest)
 
 
 class CorrectionsMessage(Message):
