@@ -55,7 +55,7 @@ class ConstellationMonitor:
             rms = np.sqrt(filled(shares**2).sum(-1) / np.where(count >= _MIN_CONFIRMING, count - 1, np.nan))
             best = np.fmin.reduce(rms, -1, keepdims=True)
             confirmed = (best < 1) & (by_receiver > _CONTRAST * best)
-            if anywhere(suspect := confirmed.any(-1)):
+            if anywhere(suspect := np.logical_or.reduce(confirmed, -1)):
                 # A few satellites can fit a wrong position by chance, but then all of them together fit the right one.
                 fix = displacement(
                     ranges.direction_enu[suspect.nonzero()[1]],
