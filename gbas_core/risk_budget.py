@@ -26,14 +26,19 @@ class RiskBudget:
 
     service: float
     candidates: int = 1
+    satellites_in_a_fault: int = 1  # the most that one hypothesis stands for, each with its own prior
 
     @property
     def solution(self) -> float:
         return self.service / self.candidates
 
-    def wrong_fix(self, sub_filters: int) -> Floats:
+    @property
+    def prior(self) -> float:
+        return SATELLITE_FAULT_PRIOR * self.satellites_in_a_fault
+
+    def wrong_fix(self, sub_filters: int, receivers: int) -> Floats:
         """The probability of a wrong integer that the all-in-view filter may have, and then each sub-filter."""
-        given_a_fault = WRONG_FIX_IN_A_FAULT_SHARE / (SATELLITE_FAULT_PRIOR * max(sub_filters, 1))
+        given_a_fault = WRONG_FIX_IN_A_FAULT_SHARE / (self.prior * max(sub_filters + receivers, 1))
         return self.solution * np.append(WRONG_FIX_SHARE, np.full(sub_filters, given_a_fault))
 
     def k_fault_free(self, planar: bool = False) -> float:
@@ -45,7 +50,7 @@ class RiskBudget:
         Given a fault, the error is at most the separation plus the error of the solution that is free of that fault.
         The fault that asks for the largest level has a share of its own, and the others divide theirs equally.
         """
-        given_a_fault = self.solution / SATELLITE_FAULT_PRIOR
+        given_a_fault = self.solution / self.prior
         k_worst = k_factor(WORST_FAULT_SHARE * given_a_fault, planar)
         k_others = k_factor(OTHER_FAULTS_SHARE * given_a_fault / len(sigma_m), planar)
         worst_m = (separation_m + k_worst * sigma_m).max(0)

@@ -61,6 +61,9 @@ class Estimator(StrEnum):
     CARRIER = "carrier"
 
 
+ESTIMATORS = tuple(Estimator)
+
+
 FAST_SMOOTHING_S = 30.0
 
 

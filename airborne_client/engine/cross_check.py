@@ -9,7 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from airborne_client.engine.levels import ModeSolution, Situation, k_by_axis, sizes
+from airborne_client.engine.levels import k_by_axis, sizes
+from airborne_client.engine.mode_solution import ModeSolution
+from airborne_client.engine.situation import Situation
 from gbas_core.arrays import Bools, Floats, anywhere, side_by_side
 from gbas_core.memory import Memory
 from gbas_core.reasons import Reason

@@ -1,98 +1,27 @@
-"""One mode's position and protection levels."""
+"""The smoothed estimator: one mode's position from its smoothed pseudoranges, and the protection levels."""
 
 import math
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from airborne_client.engine.common_bias import common_bias_hypotheses, epochs_in_doubt
-from airborne_client.engine.linearisation import LINEAR_M, LinearisationPoint
+from airborne_client.engine.linearisation import LINEAR_M
+from airborne_client.engine.mode_solution import ModeSolution
 from airborne_client.engine.ranges import RATE_SIGMA_M_S, Ranges
-from airborne_client.engine.settings import AirborneSettings
+from airborne_client.engine.situation import Situation
 from airborne_client.engine.solver import Fit, exclude_faults, solve
-from airborne_client.engine.uplink import CurrentCorrections
 from gbas_core import protection
 from gbas_core.alarms import Causes, first_reason
-from gbas_core.approach import Approach
-from gbas_core.arrays import Bools, Floats, Ints, filled
+from gbas_core.arrays import Floats, filled
 from gbas_core.atmosphere import obliquity, sigma_iono_m, tropo_difference_m
-from gbas_core.broadcast import MAX_RECEIVERS, Station
+from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.geodesy import length
 from gbas_core.reasons import Reason
 from gbas_core.risk_budget import k_factor
-from gbas_core.signals import Mode
+from gbas_core.signals import ESTIMATORS, Mode
 
-_UP_EAST_NORTH = np.eye(3)[[2, 0, 1]]
 _BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
-
-
-@dataclass(frozen=True, slots=True)
-class Situation:
-    """What the modes share."""
-
-    settings: AirborneSettings
-    station: Station
-    approach: Approach | None
-    point: LinearisationPoint
-    systems: Ints  # (S,)
-    uplink: CurrentCorrections
-    max_correction_age_s: float
-    speed_m_s: Floats  # (T,) horizontal
-    val_m: Floats  # (T,)
-    lal_m: Floats
-
-    @property
-    def runway(self) -> Approach | None:
-        """Without one, the LPL bounds the length of the horizontal error."""
-        return self.approach if self.approach and not self.approach.to_pad else None
-
-    def level_axes(self) -> Floats:
-        """(T, axes, 3) from east, north and up: to a runway's vertical and lateral, or else to up, east and north."""
-        if runway := self.runway:
-            turn = runway.axes @ self.point.axes.swapaxes(1, 2)
-            return np.stack((protection.vertical_gain(turn, runway.glide_path_rad), turn[:, 1]), 1)
-        return np.broadcast_to(_UP_EAST_NORTH, self.point.axes.shape)
-
-    @property
-    def survey_share_m(self) -> float:
-        return self.station.survey_share_m(self.approach)
-
-    @property
-    def lag_m(self) -> Floats:
-        """The distance that an SFCS filter's memory adds to the one from the station."""
-        return 2 * self.station.smoothing_s * self.speed_m_s
-
-
-@dataclass(frozen=True, slots=True)
-class ModeSolution:
-    """(T,) unless stated."""
-
-    position_ecef_m: Floats  # (T, 3)
-    sigma_enu_m: Floats  # (T, 3)
-    sigma_vertical_m: Floats  # as the glide path sees it
-    vpl_m: Floats
-    lpl_m: Floats
-    gradient_bias_m: Floats  # (T, 2) the most that the steepest gradient moves the position, vertically and laterally
-    reason: NDArray[np.uint8]  # of the geometry and the residuals; the alert limits come later
-    satellite_reason: NDArray[np.uint8]  # (T, S)
-    chi_square: Floats  # before any range was left out
-    chi_square_limit: Floats
-    from_carrier: Bools
-    vpl_by_estimator_m: Floats  # (T, 2) in the order of signals.Estimator
-    details: dict[str, Floats]  # (T,) or (T, S), by column name; empty unless the settings ask for them
-
-    def where(self, rows: Bools, other: "ModeSolution") -> "ModeSolution":
-        """With these rows from the other."""
-
-        def mixed(mine: Any, theirs: Any) -> Any:
-            if isinstance(mine, dict):
-                return {name: mixed(values, theirs[name]) for name, values in mine.items()}
-            return np.where(rows if mine.ndim == 1 else rows[:, None], theirs, mine)
-
-        return ModeSolution(**{name: mixed(getattr(self, name), getattr(other, name)) for name in self.__slots__})
 
 
 def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution:
@@ -136,8 +65,9 @@ def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution
         satellite_reason=np.where(usable & (fit.weight == 0), np.uint8(Reason.RESIDUAL), ranges.reason),
         chi_square=first.chi_square,
         chi_square_limit=first.limit,
-        from_carrier=np.zeros(len(reason), bool),
-        vpl_by_estimator_m=vpl_m[:, None] * (1, np.nan),
+        estimator=np.zeros(len(reason), np.intp),
+        integers=np.zeros(len(reason), np.intp),
+        vpl_by_estimator_m=np.where(np.arange(len(ESTIMATORS)) == 0, vpl_m[:, None], np.nan),
         details=details,
     )
 

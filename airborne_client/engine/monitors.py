@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airborne_client.engine.levels import ModeSolution
 from airborne_client.engine.linearisation import LinearisationPoint
+from airborne_client.engine.mode_solution import ModeSolution
 from airborne_client.engine.ranges import correct
 from airborne_client.engine.settings import AirborneSettings
 from airborne_client.engine.uplink import CurrentCorrections

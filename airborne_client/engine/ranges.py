@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from airborne_client.engine.uplink import CurrentCorrections
 from gbas_core.alarms import Causes, first_reason
-from gbas_core.arrays import Bools, Floats
+from gbas_core.arrays import Floats
 from gbas_core.broadcast import Corrections
 from gbas_core.channels.noise import Noise
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
@@ -38,26 +38,25 @@ def correct(smoothed_m: Floats | float, corrections: Corrections, age_s: Floats)
 
 def mode_ranges(
     mode: Mode, channels: Channels, noise: Noise, uplink: CurrentCorrections, unusable: Causes, flagged: Causes
-) -> tuple[Ranges, dict[Filter, Bools]]:
-    """Also where each of the mode's filters could serve, since only one does for a constellation."""
+) -> Ranges:
     names = [name for name in _FILTERS[mode] if name in channels.filters and name in uplink.broadcast.filters]
     if not names:
         blank = np.full(uplink.broadcast.issue.shape, np.nan)
         lacking = Reason.NO_CORRECTION if mode == Mode.SFCS else Reason.NO_SECOND_FREQUENCY
         no_issue = (uplink.broadcast.issue < 0, Reason.NO_CORRECTION)
         reason = first_reason(blank.shape, [*unusable, no_issue, (np.True_, lacking)])
-        return Ranges(reason, blank, blank, blank, blank, blank[..., None]), {}
+        return Ranges(reason, blank, blank, blank, blank, blank[..., None])
     best, *others = (_filter_ranges(name, channels, noise, uplink, unusable, flagged) for name in names)
     usable = {name: one.reason == Reason.OK for name, one in zip(names, (best, *others), strict=True)}
     if not others:
-        return best, usable
+        return best
     pair = fullest_pair(list(usable.values()), clock_groups_of(channels.satellites))
     for index, other in enumerate(others, 1):
         better = pair == index
         for field in Ranges.__slots__:
             array = getattr(best, field)
             np.copyto(array, getattr(other, field), where=better if array.ndim == 2 else better[..., None])
-    return best, usable
+    return best
 
 
 def _filter_ranges(

@@ -23,7 +23,7 @@ class SwitchPolicy(StrEnum):
 class AirborneSettings:
     mode: Mode | None = None  # None chooses by `policy`
     policy: SwitchPolicy = SwitchPolicy.SMALLER_VPL
-    estimator: Estimator = Estimator.CARRIER  # how IFree is solved
+    estimator: Estimator = Estimator.CARRIER  # how DFree and IFree are solved
     error_model: ErrorModel = DEFAULT_ERROR_MODEL
     service: ServiceLevel = SERVICE_LEVELS["cat3"]
     # None takes the station's first approach. Without one, or with a name that the station does not
@@ -40,7 +40,10 @@ class AirborneSettings:
 
     @property
     def uses_carrier(self) -> bool:
-        return self.estimator == Estimator.CARRIER and self.mode in (None, Mode.IFREE)
+        return self.estimator == Estimator.CARRIER and self.mode != Mode.SFCS
+
+    def may_use(self, mode: Mode) -> bool:
+        return self.mode in (None, mode)
 
     @property
     def budget(self) -> RiskBudget:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from gbas_core.approach import Deviations
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.reasons import Event, Reason
+from gbas_core.signals import ESTIMATORS, Estimator
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -19,7 +20,8 @@ class Solutions:
     velocity_enu_m_s: Floats  # (T, 3)
     sigma_enu_m: Floats  # (T, 3)
     mode: Ints  # an index into signals.MODES
-    from_carrier: Bools  # the carrier estimator gave this row, and not smoothed ranges
+    estimator: Ints  # an index into signals.ESTIMATORS
+    integers: Ints  # how many fixed ambiguities the position rests on
     reason: NDArray[np.uint8]  # OK exactly where the service is available
     cautions: NDArray[np.uint8]  # Caution
     vpl_m: Floats
@@ -29,7 +31,7 @@ class Solutions:
     lal_m: Floats
     vpl_by_mode_m: Floats  # (T, 3) in the order of signals.MODES; NaN for a mode that was not solved
     reason_by_mode: NDArray[np.uint8]  # (T, 3) likewise; MODE_UNAVAILABLE for a mode that was not solved
-    vpl_by_estimator_m: Floats  # (T, 2) IFree's in the order of signals.Estimator, whichever gave the row
+    vpl_by_estimator_m: Floats  # (T, estimators) IFree's, whichever gave the row
     correction_age_s: Floats
     distance_m: Floats  # to the station's reference point
     deviations: Deviations | None  # None without an approach
@@ -52,6 +54,10 @@ class Solutions:
     @property
     def available(self) -> Bools:
         return self.reason == Reason.OK
+
+    @property
+    def from_carrier(self) -> Bools:
+        return self.estimator == ESTIMATORS.index(Estimator.CARRIER)
 
     @property
     def used(self) -> Bools:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from airborne_client.engine.levels import ModeSolution
+from airborne_client.engine.mode_solution import ModeSolution
 from gbas_core.approach import Approach
 
 _SIGMAS_IN_95_PERCENT = 1.96

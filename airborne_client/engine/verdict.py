@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from airborne_client.engine.levels import ModeSolution, Situation
+from airborne_client.engine.mode_solution import ModeSolution
 from airborne_client.engine.monitors import MonitorFlags
 from airborne_client.engine.settings import AirborneSettings
+from airborne_client.engine.situation import Situation
 from airborne_client.engine.switching import DFREE, SFCS
 from gbas_core.alarms import Causes, first_reason
 from gbas_core.approach import Approach

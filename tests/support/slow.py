@@ -1,7 +1,8 @@
 """Folders and files under tests/ whose tests are all marked slow. A single test takes @pytest.mark.slow."""
 
 SLOW = """
-airborne_client/carrier
+airborne_client/carrier/test_emulated.py
+airborne_client/carrier/test_real_pairs.py
 gbas_analysis/availability/test_command.py
 gbas_analysis/availability/test_reproduce.py
 gbas_analysis/availability/test_running.py

@@ -1,20 +1,21 @@
 """A bank of Kalman filters for multiple-hypothesis solution separation.
 
-Filter 0, the all-in-view filter, uses every satellite. Each sub-filter has never used one satellite, so no fault of
-that satellite has reached it. The bank knows nothing of GNSS: its caller describes the states as named blocks.
+Filter 0, the all-in-view filter, uses every satellite. Each sub-filter has never used some satellites, so no fault of
+theirs has reached it. The bank knows only the layout of the states, which its caller describes as named blocks.
 
 The measurement model is `y = H s + G u + v`. The states `s` are the measurements' time-correlated errors, and `v` is
 white noise. The unknowns `u`, the position and the receiver's clocks, take new and arbitrary values at every epoch.
 They have no state and are eliminated exactly, so nothing is assumed about how the vehicle moves.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, diagonal, transposed
 from gbas_core.broadcast import MAX_RECEIVERS
+from gbas_core.signals import SLOTS
 
 # The first column of a measurement or a state is its value. The others are each reference receiver's part in it.
 COLUMNS = 1 + MAX_RECEIVERS
@@ -34,20 +35,45 @@ class Block:
 class Measurements:
     values_m: Floats  # (M, COLUMNS) y
     satellites: Ints  # (M,)
-    white_m2: Floats  # (M,) the variance of v
+    white_m2: Floats  # (M, M) the covariance of v
     design: Floats  # (M, states) H
     free_design: Floats  # (M, unknowns) G
 
+    def take(self, rows: Bools) -> "Measurements":
+        if rows.all():
+            return self
+        white_m2 = self.white_m2[np.ix_(rows, rows)]
+        return Measurements(
+            self.values_m[rows], self.satellites[rows], white_m2, self.design[rows], self.free_design[rows]
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Prior:
+    """Pseudo-measurements which say that some states are zero."""
+
+    states: Ints
+    variance: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """Of K linear combinations of the states."""
+
+    mean: Floats  # (filters, K, COLUMNS)
+    covariance: Floats  # (filters, K, K)
+    with_states: Floats  # (filters, K, states) their covariance with the states, before any tightening
+
 
 class FilterBank:
-    """The leading axis of each array counts the filters. Filter 1 + i has never used `satellites[i]`.
+    """The leading axis of each array counts the filters. Filter 1 + i has never used the satellites of `left_out[i]`.
 
     The filters are linear, so a column of `mean` that is fed with one reference receiver's B-values holds what that
     receiver has added to the estimate.
     """
 
     def __init__(self) -> None:
-        self.satellites: Ints = np.empty(0, np.intp)
+        self.left_out: Bools = np.zeros((0, SLOTS), bool)
         self.mean = np.zeros((1, 0, COLUMNS))
         self.covariance = np.zeros((1, 0, 0))
         self.misfit = np.zeros((1, 2))  # fading sums of the innovations' chi-square, and of its degrees of freedom
@@ -55,12 +81,11 @@ class FilterBank:
         self.states: dict[str, slice] = {}  # where each block lies in the state vector
         self._prior_variance = np.zeros(0)
 
-    def keep_filters(self, satellites: Ints) -> None:
-        """Hold a sub-filter for each of these. That of a new satellite starts as a copy of the all-in-view filter."""
-        if satellites.tolist() != self.satellites.tolist():
-            filters = np.append(0, 1 + _positions(self.satellites, satellites))
+    def regroup(self, sources: Ints, left_out: Bools) -> None:
+        """Each sub-filter goes on from one of the present filters, and from now on leaves out these satellites."""
+        if (filters := [0, *sources.tolist()]) != list(range(len(self.mean))):
             self.mean, self.covariance, self.misfit = self.mean[filters], self.covariance[filters], self.misfit[filters]
-            self.satellites = satellites
+        self.left_out = left_out
 
     def predict(self, blocks: Mapping[str, Block]) -> None:
         """The time update. States whose keys are new are added, and those whose keys are missing are marginalised.
@@ -100,34 +125,74 @@ class FilterBank:
             design[:, self.states[name]] = values
         return design
 
-    def reset(self, name: str, which: Bools, values: Floats | float = 0.0) -> None:
+    def index(self, name: str, keys: Ints) -> Ints:
+        """Where these states of a block lie in the state vector."""
+        return self.states[name].start + np.searchsorted(self.keys[name], keys)
+
+    def estimate(self, design: Floats, filters: slice = slice(None)) -> Estimate:
+        """Of `design` times the states."""
+        count = 1 + np.flatnonzero(design.any(0)).max(initial=0)  # the states beyond have no part in it
+        projected = design[:, :count] @ self.covariance[filters, :count]
+        return Estimate(design @ self.mean[filters], projected[..., :count] @ design[:, :count].T, projected)
+
+    def tightened(self, estimate: Estimate, prior: Prior) -> Estimate:
+        """With pseudo-measurements that act on this estimate alone. The filters do not learn of them."""
+        states, cross = prior.states, estimate.with_states[..., prior.states]
+        gain = cross @ np.linalg.inv(self.covariance[:, states[:, None], states] + np.diag(prior.variance))
+        mean, covariance = estimate.mean - gain @ self.mean[:, states], estimate.covariance - gain @ transposed(cross)
+        return replace(estimate, mean=mean, covariance=covariance)
+
+    def reset(self, name: str, keys: Ints, values: Floats | float = 0.0) -> None:
         """Forget all that is known of some of a block's states, and centre their priors on `values`."""
-        states = self.states[name].start + np.flatnonzero(which)
+        states = self.index(name, keys)
         self.covariance[:, states] = self.covariance[:, :, states] = 0
         self.covariance[:, states, states] = self._prior_variance[states]
         self.mean[:, states] = 0
         self.mean[:, states, 0] = values
 
-    def standardised_innovations(self, measurements: Measurements) -> Floats:
-        """(M,): Baarda's w of the all-in-view filter, which tests each measurement against the others and the past."""
+    def forget_all_but(self, name: str, least_variance: float) -> None:
+        """Return to the prior, except for the combinations of one block's states that are known to this variance."""
+        states = self.states[name]
+        values, vectors = np.linalg.eigh(self.covariance[:, states, states])
+        values = np.where(values < least_variance, np.abs(values), self._prior_variance[states].max())
+        kept = self.mean[:, states].copy()
+        self.mean[:], self.covariance[:], self.misfit[:] = 0, np.diag(self._prior_variance), 0
+        self.mean[:, states], self.covariance[:, states, states] = kept, vectors * values[:, None] @ transposed(vectors)
+
+    def standardised_innovations(self, measurements: Measurements) -> tuple[Floats, Floats]:
+        """(M,): Baarda's w of the all-in-view filter, which tests each measurement against the others and the past.
+
+        Also the redundancy numbers: how much of a measurement's own white noise its test can see, from 0 to 1.
+        """
         design = measurements.design
-        covariance_m2 = design @ self.covariance[:1] @ design.T + np.diag(measurements.white_m2)
+        covariance_m2 = design @ self.covariance[:1] @ design.T + measurements.white_m2
         (weight,), _ = eliminated_weight(covariance_m2, measurements.free_design, np.ones((1, len(design)), bool))
         innovation_m = measurements.values_m[:, 0] - design @ self.mean[0, :, 0]
         # A measurement that nothing else checks has no weight left, and no statistic.
-        checked = np.diag(weight) > _SINGULAR / measurements.white_m2
-        return checked * (weight @ innovation_m) / np.sqrt(np.where(checked, np.diag(weight), 1))
+        redundancy = np.diag(weight) * np.diag(measurements.white_m2)
+        checked = redundancy > _SINGULAR
+        return checked * (weight @ innovation_m) / np.sqrt(np.where(checked, np.diag(weight), 1)), redundancy
 
     def correct(self, measurements: Measurements, fading: float) -> None:
         """The measurement update. `fading` is the weight that earlier innovations keep in `misfit`."""
         design = measurements.design
         projected = design @ self.covariance  # H P
-        innovation_m2 = projected @ design.T + np.diag(measurements.white_m2)
+        innovation_m2 = projected @ design.T + measurements.white_m2
         weight, freedom = eliminated_weight(innovation_m2, measurements.free_design, self.uses(measurements.satellites))
         innovation_m = measurements.values_m - design @ self.mean
         self._apply(transposed(projected) @ weight, projected, innovation_m2, innovation_m)
         chi_square = np.einsum("hm,hm->h", innovation_m[..., 0], (weight @ innovation_m[..., :1])[..., 0])
         self.misfit = fading * self.misfit + np.stack((chi_square, freedom), 1)
+
+    def constrain(self, name: str, keys: Ints, rows: Floats, values: Floats, variance: float) -> None:
+        """Hold each filter's own (filters, K, keys) combinations of a block's states at `values`."""
+        states = self.index(name, keys)
+        rows, values = rows[:, wanted := rows.any((0, 2))], values[:, wanted]  # a row of zeros does nothing
+        projected = rows @ self.covariance[:, states]
+        innovation_m2 = projected[..., states] @ transposed(rows) + variance * np.eye(rows.shape[1])
+        innovation = -rows @ self.mean[:, states]
+        innovation[..., 0] += values
+        self._apply(transposed(np.linalg.solve(innovation_m2, projected)), projected, innovation_m2, innovation)
 
     def _apply(self, gain: Floats, projected: Floats, innovation_m2: Floats, innovation: Floats) -> None:
         """The covariance follows Joseph's form, multiplied out: P - K H P - (K H P)' + K S K'.
@@ -135,25 +200,29 @@ class FilterBank:
         That is right for any Kalman gain K, so the gain's rounding errors reach it only in their squares.
         """
         self.mean += gain @ innovation
-        half = gain @ (0.5 * innovation_m2 @ transposed(gain) - projected)
-        self.covariance += half
-        self.covariance += transposed(half)
+        for index, covariance in enumerate(self.covariance):  # one filter's matrices fit the processor's cache
+            half = gain[index] @ (0.5 * innovation_m2[index] @ gain[index].T - projected[index])
+            covariance += half
+            covariance += half.T
 
     def uses(self, satellites: Ints) -> Bools:
         """(filters, M): which filters may use a measurement of each of these satellites."""
-        return np.append(-1, self.satellites)[:, None] != satellites
+        return np.r_[np.ones((1, len(satellites)), bool), ~self.left_out[:, satellites]]
 
-    def exclude(self, faulty: int, suspects: Sequence[int] | Ints) -> None:
+    def exclude(self, faulty: int, suspects: Bools) -> None:
         """The sub-filter that never used the faulty satellite becomes the all-in-view filter.
 
         Every other sub-filter has used that satellite, and so starts again from the new all-in-view filter. It keeps
         its excess covariance, so that no exclusion makes a protection level smaller. The sub-filters of `suspects`,
         which could have been at fault instead, stay as they are.
         """
-        clean = 1 + self.satellites.tolist().index(faulty)
-        renewed = ~np.append(False, np.isin(self.satellites, suspects))
+        clean = 1 + self.left_out[:, faulty].argmax()
+        renewed = ~np.append(False, self.left_out[:, suspects].any(1))
         renewed[clean] = False
-        self.covariance[renewed] += self.covariance[clean] - self.covariance[0]
+        # A sub-filter may have fixed integers that the all-in-view filter has not. Only a true excess is kept.
+        values, vectors = np.linalg.eigh(self.covariance[renewed] - self.covariance[0])
+        excess = (vectors * np.maximum(values, 0)[:, None]) @ transposed(vectors)
+        self.covariance[renewed] = self.covariance[clean] + 0.5 * (excess + transposed(excess))
         self.mean[renewed], self.misfit[renewed] = self.mean[clean], self.misfit[clean]
 
 

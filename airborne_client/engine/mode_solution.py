@@ -1,0 +1,39 @@
+"""One mode's position and protection levels, as any estimator gives them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gbas_core.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class ModeSolution:
+    """(T,) unless stated."""
+
+    position_ecef_m: Floats  # (T, 3)
+    sigma_enu_m: Floats  # (T, 3)
+    sigma_vertical_m: Floats  # as the glide path sees it
+    vpl_m: Floats
+    lpl_m: Floats
+    gradient_bias_m: Floats  # (T, 2) the most that the steepest gradient moves the position, vertically and laterally
+    reason: NDArray[np.uint8]  # of the geometry and the residuals; the alert limits come later
+    satellite_reason: NDArray[np.uint8]  # (T, S)
+    chi_square: Floats  # before any range was left out
+    chi_square_limit: Floats
+    estimator: Ints  # an index into signals.ESTIMATORS
+    integers: Ints  # how many fixed ambiguities it rests on
+    vpl_by_estimator_m: Floats  # (T, estimators)
+    details: dict[str, Floats]  # (T,) or (T, S), by column name; empty unless the settings ask for them
+
+    def where(self, rows: Bools, other: "ModeSolution") -> "ModeSolution":
+        """With these rows from the other."""
+
+        def mixed(mine: Any, theirs: Any) -> Any:
+            if isinstance(mine, dict):
+                return {name: mixed(values, theirs[name]) for name, values in mine.items()}
+            return np.where(rows if mine.ndim == 1 else rows[:, None], theirs, mine)
+
+        return ModeSolution(**{name: mixed(getattr(self, name), getattr(other, name)) for name in self.__slots__})
