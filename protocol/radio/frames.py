@@ -85,8 +85,10 @@ def unpack(data: bytes, station: str, key: PublicKey | None) -> RadioFrame:
     if body[2 : 2 + _TAG_BYTES] != _tag(station):
         raise DroppedError(Drop.FOREIGN, f"its station is not named {station!r}")
     version, signed = divmod(body[1] % 16, 2)
-    if not 1 <= version <= FORMAT_VERSION:
-        raise DroppedError(Drop.NEWER_VERSION, f"its version is not 1 to {FORMAT_VERSION}: upgrade gbas-testbed here")
+    if version != FORMAT_VERSION:
+        raise DroppedError(
+            Drop.NEWER_VERSION, f"its version is not {FORMAT_VERSION}: upgrade gbas-testbed at both ends"
+        )
     if signed:
         body, signature = body[:-_SIGNATURE_BYTES], body[-_SIGNATURE_BYTES:]
     if key is not None:
@@ -99,7 +101,7 @@ def unpack(data: bytes, station: str, key: PublicKey | None) -> RadioFrame:
     source = BitReader(body[2 + _TAG_BYTES :])
     run, time_ms, sequence = source.fixed(32), source.fixed(_TIME_BITS), source.count(12)
     interval, station_bytes, piece_at, piece_bytes = (source.count(7) for _ in range(4))
-    accuracy, shift_cm = (source.count(), source.count()) if version > 1 else (0, 0)
+    accuracy, shift_cm = source.count(), source.count()
     rest = source.rest()
     return RadioFrame(
         run=run,

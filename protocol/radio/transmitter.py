@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from gbas_core.broadcast import Broadcast, Station
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter, Mode
+from gbas_core.signals import IFREE_FILTERS, Band, Filter, Mode
 from protocol.messages.base import MAX_INTERVAL_S
-from protocol.radio.epochs import COARSEST, encode_epoch
+from protocol.radio.epochs import encode_epoch
 from protocol.radio.frames import MAX_FRAME_BYTES, RadioFrame, pack, packed_bytes
+from protocol.radio.resolution import COARSEST
 from protocol.radio.station_data import deflated
 from protocol.signing import PrivateKey
 
@@ -18,7 +19,7 @@ _LINE_SHARE = 0.85  # the rest is for a radio's own framing, and for catching up
 # With 2 s between frames, the last one is this much older still when the next has arrived: within the aircraft's 3.5 s.
 _LONGEST_FRAME_S = 1.4
 # Resolution is given up to stay below the first figure. Only the coarsest, which costs some VPL, waits for the second.
-_THRIFTY_BYTES_PER_S, _USUAL_BYTES_PER_S = 480, 600
+_THRIFTY_BYTES_PER_S, _USUAL_BYTES_PER_S = 480, 700
 _PIECES, _PIECE_BYTES = 6, (24, 128)  # station data goes round in so many frames, if its pieces stay within these
 _OPENING_FRAMES = 3  # carry all the station data that fits, for aircraft that are waiting
 _RETRY_S, _RETRY_SHARE = 60.0, 0.9  # a fuller plan must fit with room to spare, or the aircraft's filter would flap
@@ -29,10 +30,10 @@ _LEAD_TO_CHANGE = 1.5
 class _Plan:
     interval_s: float
     pairs: int  # of bands, for IFree
-    carriers: bool
+    bands: int  # with code and carrier. Two are the first band and that pair's second.
 
 
-_PLANS = (_Plan(1, 3, True), _Plan(1, 1, True), _Plan(2, 1, True), _Plan(2, 1, False), _Plan(2, 0, False))
+_PLANS = (_Plan(1, 3, 4), _Plan(1, 1, 4), _Plan(1, 1, 2), _Plan(2, 1, 2), _Plan(2, 1, 0), _Plan(2, 0, 0))
 
 
 class RadioTransmitter:
@@ -90,7 +91,7 @@ class RadioTransmitter:
         return pack(replace(frame, interval_s=interval_s and min(period_s, MAX_INTERVAL_S)), self._name, self._key)
 
     def _choose_pair(self, broadcast: Broadcast) -> None:
-        """The one to keep if only one fits. A change ends every arc of the aircraft's filter, so it must gain much."""
+        """The one to keep if only one fits. A change ends the arcs of a whole band, so it must gain much."""
         counts = {
             name: int((one.reason == Reason.OK).sum())
             for name, one in broadcast.filters.items()
@@ -103,8 +104,8 @@ class RadioTransmitter:
     def _kept(self, broadcast: Broadcast, plan: _Plan) -> Broadcast:
         pairs: tuple[Filter, ...] = IFREE_BY_PREFERENCE if plan.pairs > 1 else (self._pair,) * plan.pairs
         filters = {name: one for name, one in broadcast.filters.items() if name.mode != Mode.IFREE or name in pairs}
-        carriers = {name: one for name, one in broadcast.carriers.items() if plan.carriers and name in filters}
-        return replace(broadcast, filters=filters, carriers=carriers)
+        kept = sorted(broadcast.bands, key=lambda band: (band != Band.L1, IFREE_FILTERS.get(band) != self._pair))
+        return replace(broadcast, filters=filters, bands={band: broadcast.bands[band] for band in kept[: plan.bands]})
 
     def _fitted(self, broadcast: Broadcast, period_s: float, room: float) -> RadioFrame:
         """As fine as the room allows, with station data in whatever is left. It may still be too large."""
@@ -142,6 +143,6 @@ def _shortfall(whole: Broadcast, kept: Broadcast, slowed_s: float | None, fits: 
     losses = [f"corrections go out only every {slowed_s:g} s"] if slowed_s else []
     if left_out := [name.value for name in whole.filters if name not in kept.filters]:
         losses.append(f"it leaves out {', '.join(left_out)}")
-    if whole.carriers and not kept.carriers:
-        losses.append("the carrier estimator gets nothing")
+    if lacking := [band.value for band in whole.bands if band not in kept.bands]:
+        losses.append("the carrier estimator gets nothing" + (f" on {', '.join(lacking)}" if kept.bands else ""))
     return "; ".join(losses)

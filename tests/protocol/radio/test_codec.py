@@ -9,13 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyrtcm import RTCMReader
 
-from gbas_core.channels.iono_free import CARRIER_WHITE_SHARE
+from gbas_core.channels.band_noise import CARRIER_WHITE_SHARE
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter
+from gbas_core.signals import Band, Filter
 from protocol.inbox import Drop
+from protocol.radio.bands import LONGEST_ARC_S
 from protocol.radio.columns import BitReader, BitWriter
-from protocol.radio.epochs import COARSEST, Resolution, decode_epoch, encode_epoch
+from protocol.radio.epochs import decode_epoch, encode_epoch
 from protocol.radio.frames import MESSAGE_NUMBER, enveloped
+from protocol.radio.resolution import COARSEST, Resolution
 from tests.support.broadcasts import STATION, T0, broadcast
 from tests.support.keys import KEY, OTHER_KEY
 from tests.support.radio import crowded, receive, transmit
@@ -51,7 +53,7 @@ def test_every_value_is_within_half_a_step_and_its_sigma_holds_the_rounding(coar
 
     def covers(sigma_m, was_m, rounding_m2):
         ratio = sigma_m / np.sqrt(was_m**2 + rounding_m2)
-        assert np.nanmin(ratio) >= 1 and np.nanmax(ratio) < 1.01 * 2**steps.sigma_octaves
+        assert np.nanmin(ratio) >= 1 and np.nanmax(ratio) < 1.01 * 2**steps.sigmas.octaves
 
     for name in ("satellites", "issue", "iono_alarm", "coarse_monitor", "receivers", "sfcs_sigma_vig_m_per_m"):
         np.testing.assert_array_equal(getattr(heard, name), getattr(sent, name))
@@ -62,21 +64,32 @@ def test_every_value_is_within_half_a_step_and_its_sigma_holds_the_rounding(coar
         within(now.rrc_m_s, was.rrc_m_s, steps.rrc_m_s)
         within(now.b_m, was.b_m, steps.b_sigmas * now.sigma_m[..., None])
         covers(now.sigma_m, was.sigma_m, (steps.prc_m**2 + (steps.b_sigmas * now.sigma_m) ** 2) / 12)
-    ok = sent.filters[Filter.IFREE_L2].reason == Reason.OK
-    was, now = (
-        type(one)(*(array[ok] for array in one.arrays()))
-        for one in (sent.carriers[Filter.IFREE_L2], heard.carriers[Filter.IFREE_L2])
-    )
-    within(now.code_m, was.code_m, steps.code_m)
-    within(now.carrier_m, was.carrier_m, steps.carrier_m)
-    within(now.carrier_b_m, was.carrier_b_m, steps.carrier_b_m)
-    was_b_m, now_b_m = (np.nan_to_num(one.filters[Filter.IFREE_L2].b_m[ok]) for one in (sent, heard))
-    within(now.code_b_m + now_b_m, was.code_b_m + was_b_m, steps.b_sigmas * now.code_sigma_m[:, None])
-    covers(now.code_sigma_m, was.code_sigma_m, (steps.code_m**2 + (steps.b_sigmas * now.code_sigma_m) ** 2) / 12)
-    rounding_m2 = (steps.carrier_m**2 + steps.carrier_b_m**2) / 12
-    covers(now.carrier_sigma_m, was.carrier_sigma_m, rounding_m2 / CARRIER_WHITE_SHARE)
-    assert (now.obstructed_sigma_m >= was.obstructed_sigma_m).all()
-    np.testing.assert_allclose(now.arc_s, np.minimum(was.arc_s, 120))
+    assert heard.bands.keys() == {Band.L1, Band.L2} and steps.carrier_m <= 1e-3
+    for band, was in sent.bands.items():
+        now = heard.bands[band]
+        within(now.code_m, was.code_m, steps.code_m)
+        within(now.carrier_m, was.carrier_m, steps.carrier_m)
+        within(now.rate_m_s, was.rate_m_s, steps.carrier_rate_m_s)
+        within(now.carrier_b_m, was.carrier_b_m, steps.carrier_m)
+        within(now.code_b_m, was.code_b_m, steps.b_sigmas * now.code_sigma_m[..., None])
+        covers(now.code_sigma_m, was.code_sigma_m, (steps.code_m**2 + (steps.b_sigmas * now.code_sigma_m) ** 2) / 12)
+        rounding_m2 = (2 * steps.carrier_m**2 + (3.5 * steps.carrier_rate_m_s) ** 2) / 12
+        covers(now.carrier_sigma_m, was.carrier_sigma_m, rounding_m2 / CARRIER_WHITE_SHARE)
+        np.testing.assert_allclose(now.arc_s, was.arc_s)
+        np.testing.assert_array_equal(now.integer, was.integer)
+
+
+@pytest.mark.parametrize("receivers", [1, 3])
+def test_a_band_keeps_its_gaps_its_floats_and_its_obstacles_and_no_arc_grows(receivers):
+    sent = broadcast(satellites=(2, 9, 12, 40), receivers=receivers)
+    sent.bands[Band.L1].arc_s[0, 0], sent.bands[Band.L1].carrier_m[0, 2] = 5000.0, 1e7
+    heard = carried(sent).bands
+    assert np.isfinite(heard[Band.L1].code_m[0]).tolist() == [True, False, False, True]
+    assert heard[Band.L1].arc_s[0, 0] == LONGEST_ARC_S
+    now, was = heard[Band.L5], sent.bands[Band.L5]
+    for mine, theirs in zip(now.arrays(), was.arrays(), strict=True):
+        np.testing.assert_allclose(mine, theirs, rtol=0.05, atol=0.13)
+    assert now.obstructed_sigma_m[0, 0] >= was.obstructed_sigma_m[0, 0] and now.obstructed_sigma_m[0, 2] == 0
 
 
 @pytest.mark.parametrize("value", [2e5, -1e30, np.inf])
@@ -96,18 +109,10 @@ def test_screening_is_rounded_up(sent, heard):
     assert carried(screened).sfcs_sigma_vig_m_per_m[0] == pytest.approx(heard)
 
 
-def test_a_frame_of_version_1_still_reads():
-    messages, dropped = receive([bytes.fromhex(
-        "d300da04734a62b13e520db2145f680b0008007262c06280aba6630231323432d5b334d1d13535323237b730d3b330d7313633313437"
-        "33d433341dd6c9c7d8cc197b0a82da060e12081318221041ec890b4983295c83094cc3604e77000a9020000000400000001b65805604"
-        "23d016c0c2a01800b432e000369c0105527c7000027b1847814b41c67cf002b2da71af0000688173800446802cb4bc18002fb8961908"
-        "ac861e2c9d2431bbfabc7cbf2ca070e32595135f0325646093b5598243da6bb161b90f7858d9fd57d0636507b636a123670aaf9a2174"
-        "a8674b47085cca4e"
-    )])  # fmt: skip
-    assert not dropped and messages[0].to_station().reference_ecef_m == STATION.reference_ecef_m
-    heard, sent = messages[1].to_broadcast().filters[Filter.IFREE_L2], broadcast().filters[Filter.IFREE_L2]
-    for now, was in zip(heard.arrays(), sent.arrays(), strict=True):
-        np.testing.assert_allclose(now, was, atol=0.02)
+def test_a_frame_of_an_earlier_version_is_dropped_and_not_misread():
+    (frame,) = some_frames(1, key=None)
+    earlier = enveloped(frame[3:4] + bytes([frame[4] - 2]) + frame[5:-3])
+    assert receive([earlier], key=None) == ([], {Drop.NEWER_VERSION: 1})
 
 
 def test_pyrtcm_finds_every_frame():

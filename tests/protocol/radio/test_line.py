@@ -8,7 +8,7 @@ import pytest
 from airborne_client.engine.airborne import AirborneEngine
 from gbas_core.geodesy import to_enu_m
 from gbas_core.reasons import Reason
-from gbas_core.signals import Filter, Mode
+from gbas_core.signals import Band, Filter, Mode
 from tests.support import pairs
 from tests.support.emulations import measured
 from tests.support.radio import Spoiler, crowded, receive, transmit
@@ -28,12 +28,12 @@ def fly(broadcasts):
     return engine.process(measured(emulation))
 
 
-def test_four_receivers_and_twenty_satellites_signed_take_less_than_5000_bits_each_second():
+def test_four_receivers_and_twenty_satellites_signed_take_less_than_6000_bits_each_second():
     _, station, sent, *_ = crowded()
     frames, shortfall = transmit(station, sent, 0.5)
     last = heard(frames)[-1]
-    assert last.receivers[0] == 4 and np.isfinite(last.carriers[Filter.IFREE_L2].carrier_m).sum() >= 20
-    assert len(frames) >= 240 and 8 * max(map(len, frames)) <= 5000 and not shortfall
+    assert last.receivers[0] == 4 and np.isfinite(last.bands[Band.L2].carrier_m).sum() >= 20
+    assert len(frames) >= 240 and 8 * max(map(len, frames)) <= 6000 and not shortfall
 
 
 def test_losing_a_tenth_of_the_frames_costs_little_and_restarts_nothing():
@@ -62,23 +62,24 @@ def test_a_real_pair_gives_the_same_positions_within_the_steps():
 
 
 @pytest.mark.parametrize(
-    ("baud", "filters", "carriers", "interval_s", "words"),
+    ("baud", "filters", "bands", "interval_s", "words"),
     [
-        (19200, 4, 2, 1, ""),
-        (6000, 3, 1, 1, "it leaves out ifree_l5"),
-        (4800, 3, 1, 2, "only every 2 s; it leaves out ifree_l5"),
+        (9600, 4, 3, 1, ""),
+        (7700, 3, 3, 1, "it leaves out ifree_l5"),
+        (7200, 3, 2, 1, "the carrier estimator gets nothing on l5"),
+        (4800, 3, 2, 2, "only every 2 s; it leaves out ifree_l5"),
         (2600, 3, 0, 2, "the carrier estimator gets nothing"),
         (1200, 2, 0, 4, "a live aircraft loses the service"),
     ],
 )
-def test_three_bands_are_cut_down_to_the_line_and_the_station_says_how(baud, filters, carriers, interval_s, words):
+def test_three_bands_are_cut_down_to_the_line_and_the_station_says_how(baud, filters, bands, interval_s, words):
     _, station, sent, *_ = crowded()
     sent, l2, l5 = sent.take(slice(-140, None)), Filter.IFREE_L2, Filter.IFREE_L5
     fewer = replace(sent.filters[l2], reason=np.where(sent.satellites < 9, Reason.NOT_TRACKED, sent.filters[l2].reason))
-    sent = replace(sent, filters={**sent.filters, l5: fewer}, carriers={**sent.carriers, l5: sent.carriers[l2]})
+    sent = replace(sent, filters={**sent.filters, l5: fewer}, bands={**sent.bands, Band.L5: sent.bands[Band.L2]})
     frames, shortfall = transmit(station, sent, 0.5, baud)
     assert words in shortfall and bool(words) == bool(shortfall)
     assert 10 * sum(map(len, frames)) <= baud * 70
     steady = heard(frames)[-12:]
-    assert {(len(one.filters), len(one.carriers)) for one in steady} == {(filters, carriers)}
+    assert {(len(one.filters), len(one.bands)) for one in steady} == {(filters, bands)}
     assert set(np.diff([one.time_s[0] for one in steady])) == {interval_s}
