@@ -74,23 +74,6 @@ class Corrections:
 
 
 @dataclass(frozen=True, slots=True)
-class CarrierCorrections:
-    """One pair's unsmoothed corrections, each (T, S). They count where its smoothed ones do, and share their rate."""
-
-    code_m: Floats
-    carrier_m: Floats  # from 0 at the start of the arc
-    arc_s: Floats  # how long the carrier's arc has been unbroken, at least
-    code_sigma_m: Floats  # of white noise and multipath. Each sigma holds without any one receiver too.
-    obstructed_sigma_m: Floats  # of a lasting delay by obstacles; 0 under an open sky
-    carrier_sigma_m: Floats
-    code_b_m: Floats  # (T, S, R) beyond the smoothed correction's B-value
-    carrier_b_m: Floats  # (T, S, R) all that a receiver has added in this arc, also after it has left
-
-    def arrays(self) -> list[NDArray[Any]]:
-        return [getattr(self, name) for name in self.__slots__]
-
-
-@dataclass(frozen=True, slots=True)
 class BandCorrections:
     """One band's unsmoothed corrections, each (T, S). The numbers are NaN where the signal may not be used.
 
@@ -133,7 +116,6 @@ class Broadcast:
     receivers: Ints  # (T,) reference receivers in use
     # (T,) the screened sigma_vig for SFCS users: NaN without screening, +inf where no value is enough.
     sfcs_sigma_vig_m_per_m: Floats
-    carriers: Mapping[Filter, CarrierCorrections] = field(default_factory=dict)  # by IFree's filters
     bands: Mapping[Band, BandCorrections] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -141,15 +123,11 @@ class Broadcast:
 
     def take(self, epochs: slice | Bools | Ints) -> "Broadcast":
         filters = {name: Corrections(*(array[epochs] for array in one.arrays())) for name, one in self.filters.items()}
-        carriers = {
-            name: CarrierCorrections(*(array[epochs] for array in one.arrays())) for name, one in self.carriers.items()
-        }
         bands = {band: BandCorrections(*(array[epochs] for array in one.arrays())) for band, one in self.bands.items()}
         by_epoch = ("time_s", "issue", "iono_alarm", "coarse_monitor", "receivers", "sfcs_sigma_vig_m_per_m")
         return replace(
             self,
             filters=filters,
-            carriers=carriers,
             bands=bands,
             **{one: getattr(self, one)[epochs] for one in by_epoch},
         )

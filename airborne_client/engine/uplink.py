@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.broadcast import BandCorrections, Broadcast, CarrierCorrections, Corrections
+from gbas_core.broadcast import BandCorrections, Broadcast, Corrections
 from gbas_core.reasons import Reason
 
 # While the aircraft's receiver is silent, older broadcasts than these are forgotten.
@@ -58,10 +58,6 @@ def _blank(time_s: Floats, satellites: Ints, sources: list[Broadcast]) -> Curren
         prc_m, rrc_m_s, sigma_m = np.full((3, *shape), np.nan)
         reason = np.full(shape, Reason.NO_CORRECTION, np.uint8)
         filters[name] = Corrections(prc_m, rrc_m_s, sigma_m, np.full((*shape, receivers), np.nan), reason)
-    carriers = {
-        name: CarrierCorrections(*np.full((6, *shape), np.nan), *np.full((2, *shape, receivers), np.nan))
-        for name in dict.fromkeys(name for source in sources for name in source.carriers)
-    }
     receivers = max((one.code_b_m.shape[-1] for source in sources for one in source.bands.values()), default=1)
     bands = dict.fromkeys(band for source in sources for band in source.bands)
     broadcast = Broadcast(
@@ -73,7 +69,6 @@ def _blank(time_s: Floats, satellites: Ints, sources: list[Broadcast]) -> Curren
         coarse_monitor=np.zeros(shape, bool),
         receivers=np.zeros(shape[0], np.intp),
         sfcs_sigma_vig_m_per_m=np.full(shape[0], np.nan),
-        carriers=carriers,
         bands={band: BandCorrections.blank(*shape, receivers) for band in bands},
     )
     return CurrentCorrections(broadcast, np.full(shape[0], np.nan))
@@ -88,8 +83,6 @@ def _copy(source: Broadcast, from_rows: Ints, target: Broadcast, to_rows: Ints) 
     pairs = [(getattr(source, name), getattr(target, name)) for name in ("issue", "iono_alarm", "coarse_monitor")]
     for name, corrections in source.filters.items():
         pairs += zip(corrections.arrays(), target.filters[name].arrays(), strict=True)
-    for name, carriers in source.carriers.items():
-        pairs += zip(carriers.arrays(), target.carriers[name].arrays(), strict=True)
     for band, signals in source.bands.items():
         pairs += zip(signals.arrays(), target.bands[band].arrays(), strict=True)
     for old, new in pairs:

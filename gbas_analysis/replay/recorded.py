@@ -183,7 +183,7 @@ class _Pilot:
             if self._station != before:
                 usual, self._singly_until_s = False, max(time_s, self._singly_until_s)
         else:
-            self.carriers_heard = self.carriers_heard or bool(message.carriers)
+            self.carriers_heard = self.carriers_heard or bool(message.bands)
         self._message_s, self._run = time_s, message.run
         self._messages += 1
         if not usual or self._messages > _BLOCK_ENTRIES:

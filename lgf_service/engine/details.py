@@ -30,7 +30,6 @@ def ground_details(
     idle = [
         Alarm(Reason.DIVERGENCE, blank, np.nan, "m/s", key=Filter.DFREE),
         *(Alarm(Reason.INCONSISTENT, blank, np.nan, "sigmas", key=name) for name in names),
-        *(Alarm(Reason.CARRIER_DRIFT, blank, np.nan, "m", key=name) for name in IFREE_FILTERS.values()),
         *(Alarm(Reason.CARRIER_DRIFT, blank, np.nan, "sigmas", key=band) for band in Band),
     ]
     return columns | dict(sorted(monitor_columns(idle + alarms).items()))

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from gbas_core.alarms import Alarm, Causes, first_reason, in_order
 from gbas_core.arrays import Bools, Floats, anywhere, blanked
 from gbas_core.broadcast import MAX_CORRECTION_AGE_S, BandCorrections, Broadcast
-from gbas_core.channels.iono_free import iono_free
 from gbas_core.channels.limits import outside_view
 from gbas_core.channels.noise import NoiseMeter
 from gbas_core.channels.processor import ChannelProcessor, Channels
@@ -37,7 +36,6 @@ from lgf_service.engine.position_bounds import PositionBounds
 from lgf_service.engine.result import GroundResult
 from lgf_service.engine.settings import GroundSettings
 from lgf_service.engine.sky import SkyModel, StationSky
-from lgf_service.engine.unsmoothed import UnsmoothedCorrector
 
 _SLOWEST_INTERVAL_S = 30.0
 
@@ -65,7 +63,6 @@ class GroundEngine:
         self._bounds = PositionBounds(settings)
         self._corrector = Corrector(settings, self._executive)
         self._corrector_30_s = Corrector(settings, Executive())
-        self._unsmoothed = UnsmoothedCorrector(self._executive, settings.consistency_check)
         self._bands = BandCorrector(settings, self._executive)
         self._reception = Memory()
 
@@ -119,16 +116,13 @@ class GroundEngine:
         ]
         raw_30_s_m = raw_m.pop(Filter.SFCS_30, None)
         smoothed = self._corrector.process(channels, raw_m, noise, motion, causes, exclusions)
-        filters, carriers = smoothed.filters, {}
+        filters = smoothed.filters
         if raw_30_s_m is not None and self.settings.dual_smoothing:  # It runs apart, to change no other correction.
             self._corrector_30_s.executive.begin(channels)
             smoothed_30_s = self._corrector_30_s.process(
                 channels, {Filter.SFCS_30: raw_30_s_m}, noise, motion, causes, exclusions
             )
             filters = filters | smoothed_30_s.filters
-        if self.settings.carriers and channels.steps.iono_free_m:
-            pairs = iono_free(channels, noise, self._models, sky.elevation_rad)
-            carriers = self._unsmoothed.process(channels, pairs, sky.expected_m, smoothed)
         bands: dict[Band, BandCorrections] = {}
         offset_in_doubt = np.zeros(in_use.shape, bool)
         if self.settings.carriers:
@@ -147,7 +141,6 @@ class GroundEngine:
             coarse_monitor=limit_m_s.min(1) > WORST_FRONT_RATE_M_S,
             receivers=in_use.sum(1),
             sfcs_sigma_vig_m_per_m=np.full(len(channels.time_s), np.nan),
-            carriers=carriers,
             bands=bands,
         )
         return GroundResult(

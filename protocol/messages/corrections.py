@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gbas_core.arrays import Bools, Floats, Ints, everywhere
-from gbas_core.broadcast import MAX_RECEIVERS, BandCorrections, Broadcast, CarrierCorrections, Corrections
+from gbas_core.broadcast import MAX_RECEIVERS, BandCorrections, Broadcast, Corrections
 from gbas_core.reasons import REASON_BY_LABEL, REASONS, Reason
 from gbas_core.signals import SLOT_BY_NAME, Band, Filter, satellite_name
 from protocol.messages.base import MAX_SATELLITES, GpsTime, Label, Message, Paced, Part
@@ -77,45 +77,6 @@ class FilterColumns(Part):
         numbers = np.array([self.prc_m, self.rrc_m_s, self.sigma_m, *self.b_m], float).take(columns, 1)
         numbers = np.where(reason == Reason.OK, numbers, np.nan)
         return Corrections(numbers[:1], numbers[1:2], numbers[2:3], numbers[3:].T[None], reason[None])
-
-
-class CarrierColumns(Part):
-    """One pair's unsmoothed corrections. A satellite without them has null."""
-
-    code_m: list[Value]
-    carrier_m: list[Value]
-    arc_s: list[Size]
-    code_sigma_m: list[Sigma]
-    obstructed_sigma_m: list[Size]
-    carrier_sigma_m: list[Sigma]
-    # A column for each receiver; none where there is only one.
-    code_b_m: Annotated[list[list[Value]], Field(max_length=MAX_RECEIVERS)]
-    carrier_b_m: Annotated[list[list[Value]], Field(max_length=MAX_RECEIVERS)]
-
-    @property
-    def columns(self) -> list[list[Value]]:
-        sigmas_m = self.code_sigma_m, self.obstructed_sigma_m, self.carrier_sigma_m
-        return [self.code_m, self.carrier_m, self.arc_s, *sigmas_m, *self.code_b_m, *self.carrier_b_m]
-
-    @classmethod
-    def from_corrections(cls, corrections: CarrierCorrections, epoch: int) -> Self:
-        receivers = corrections.code_b_m.shape[-1]
-        numbers = np.vstack([array[epoch].T for array in corrections.arrays()[: 8 if receivers > 1 else 6]])
-        numbers[2] = np.minimum(numbers[2], _LONGEST_ARC_S)
-        numbers[3:6] = _rounded_up(numbers[3:6])
-        # The filter can magnify a carrier's error a thousandfold, so the carrier gets more digits.
-        rounded = numbers.round(_DECIMALS)
-        rounded[1] = numbers[1].round(_CARRIER_DECIMALS)
-        columns = _listed(rounded, (np.abs(numbers) < _LARGEST).all(0))
-        named = dict(zip(cls.model_fields, columns[:6], strict=False))
-        return cls(**named, code_b_m=columns[6 : 6 + receivers], carrier_b_m=columns[6 + receivers :])
-
-    def to_corrections(self, columns: Ints) -> CarrierCorrections:
-        numbers = np.array(self.columns, float)[:, None, columns]
-        numbers[..., np.isnan(numbers).any((0, 1))] = np.nan
-        b_m = numbers[6:] if self.code_b_m else np.zeros((2, *numbers.shape[1:]))
-        both_b_m = b_m.reshape(2, len(b_m) // 2, *b_m.shape[1:]).transpose(0, 2, 3, 1)
-        return CarrierCorrections(*numbers[:6], *both_b_m)
 
 
 class BandColumns(Part):
@@ -198,7 +159,6 @@ class CorrectionsMessage(Message):
     sfcs_sigma_vig_m_per_m: Annotated[float, Field(ge=0, le=1)] | None  # null without screening
     sfcs_screened_out: bool
     filters: Annotated[dict[Label, FilterColumns], Field(max_length=32)]
-    carriers: Annotated[dict[Label, CarrierColumns], Field(max_length=32)] = Field(default_factory=dict)
     bands: Annotated[dict[Label, BandColumns], Field(max_length=32)] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -214,12 +174,6 @@ class CorrectionsMessage(Message):
             raise ValueError("the filters differ in their number of receivers")
         if any(len(one.integer) != len(names) for one in self.bands.values()):
             raise ValueError("a band's columns are not as long as the list of satellites")
-        for name, one in self.carriers.items():
-            receivers = len(self.filters[name].b_m) if name in self.filters else 0
-            if not receivers or {len(one.code_b_m), len(one.carrier_b_m)} != {receivers if receivers > 1 else 0}:
-                raise ValueError("a carrier lacks its filter, or that filter's receivers")
-            if set(map(len, one.columns)) != {len(names)}:
-                raise ValueError("a carrier's column is not as long as the list of satellites")
         return self
 
     @classmethod
@@ -236,9 +190,6 @@ class CorrectionsMessage(Message):
             sfcs_sigma_vig_m_per_m=sigma_vig if sigma_vig <= 1 else None,
             sfcs_screened_out=sigma_vig > 1,
             filters={name.value: FilterColumns.from_corrections(one, epoch) for name, one in broadcast.filters.items()},
-            carriers={
-                name.value: CarrierColumns.from_corrections(one, epoch) for name, one in broadcast.carriers.items()
-            },
             bands={band.value: BandColumns.from_corrections(one, epoch) for band, one in broadcast.bands.items()},
         )
 
@@ -257,7 +208,6 @@ class CorrectionsMessage(Message):
             coarse_monitor=np.array([[name in self.coarse_monitor for name in names]], bool),
             receivers=np.array([self.receivers]),
             sfcs_sigma_vig_m_per_m=np.array([sigma_vig], float),
-            carriers={known[name]: one.to_corrections(columns) for name, one in self.carriers.items() if name in known},
             bands={bands[name]: one.to_corrections(columns) for name, one in self.bands.items() if name in bands},
         )
 

@@ -58,9 +58,7 @@ class CrossCheck:
 def without(broadcast: Broadcast, receiver: int, in_use: Bools) -> Broadcast:
     """What the station would send without one receiver. Its B-value is, by definition, just the difference."""
     filters = {name: _others(one, receiver) for name, one in broadcast.filters.items()}
-    return replace(
-        broadcast, filters=filters, carriers={}, bands={}, receivers=np.maximum(broadcast.receivers - in_use, 0)
-    )
+    return replace(broadcast, filters=filters, bands={}, receivers=np.maximum(broadcast.receivers - in_use, 0))
 
 
 def _others(corrections: Corrections, receiver: int) -> Corrections:

@@ -101,12 +101,8 @@ def _exact(broadcast: Broadcast) -> Broadcast:
     filters = {
         name: replace(one, prc_m=0 * one.prc_m, rrc_m_s=0 * one.rrc_m_s) for name, one in broadcast.filters.items()
     }
-    carriers = {
-        name: replace(one, code_m=0 * one.code_m, carrier_m=0 * one.carrier_m)
-        for name, one in broadcast.carriers.items()
-    }
     bands = {
         band: replace(one, code_m=0 * one.code_m, carrier_m=0 * one.carrier_m, rate_m_s=0 * one.rate_m_s)
         for band, one in broadcast.bands.items()
     }
-    return replace(broadcast, filters=filters, carriers=carriers, bands=bands)
+    return replace(broadcast, filters=filters, bands=bands)

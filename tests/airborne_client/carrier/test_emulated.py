@@ -45,54 +45,13 @@ def quiet():
     return flight, *flight.fly()
 
 
-@pytest.mark.parametrize("receivers", [2, 4])
-@pytest.mark.parametrize(
-    "event",
-    [
-        {"kind": "receiver_outage", "start_s": 100, "duration_s": 40},
-        {"kind": "slip", "start_s": 100, "l1_cycles": 9, "second_cycles": 7},
-        {"kind": "slip", "start_s": 100, "l1_cycles": 1, "second_cycles": 1},
-        {"kind": "clock_reset", "start_s": 100},
-    ],
-    ids=lambda event: "-".join(map(str, event.values())),
-)
-def test_a_receiver_that_leaves_joins_or_slips_makes_no_step(receivers, event):
-    sound, faulty = (Flight(events, receivers, duration_s=180) for events in ([], [event | {"receiver": "ground-1"}]))
-    assert faulty.ground.broadcast.carriers
-    for name, carriers in faulty.ground.broadcast.carriers.items():
-        expected = sound.ground.broadcast.carriers[name]
-        np.testing.assert_array_equal(
-            carriers.arc_s[:, expected.arc_s[-1] > 100], expected.arc_s[:, expected.arc_s[-1] > 100]
-        )
-        steps_m = np.diff(carriers.carrier_m - expected.carrier_m, axis=0)[:, expected.arc_s[-1] > 100]
-        assert np.abs(steps_m - np.median(steps_m, 1, keepdims=True)).max() < 0.04
-
-
-@pytest.mark.parametrize("rate_m_s", [0.001, 0.01])
-def test_a_creeping_reference_carrier_is_in_the_b_values_until_it_is_excluded(quiet, rate_m_s):
-    creep = {"kind": "creep", "receiver": "ground-2", "on": "carrier", "rate_m_s": rate_m_s, "start_s": 20}
-    flight = Flight([creep])
-    (drift,) = {(e.receiver, e.satellite) for e in flight.ground.events if e.reason == Reason.CARRIER_DRIFT}
-    assert drift == (1, flight.emulation.placed[0].satellite)
-    column = flight.ground.broadcast.satellites == drift[1]
-    for name, carriers in flight.ground.broadcast.carriers.items():
-        sound = quiet[0].ground.broadcast.carriers[name]
-        moved_m, without_m = (
-            carriers.carrier_m - sound.carrier_m,
-            carriers.carrier_b_m[..., 1] - sound.carrier_b_m[..., 1],
-        )
-        assert 0.015 < abs(np.diff(moved_m[-1, column] - np.median(moved_m[-1]), prepend=0)[0]) < 0.1
-        assert np.abs((moved_m - without_m)[:, column] - np.median(moved_m - without_m, 1)[:, None]).max() < 0.005
-    assert flight.fly()[0].available[-100:].all()
-
-
 def test_a_reference_receivers_b_values_raise_the_level(quiet):
     flight, solutions, _ = quiet
     broadcast = flight.ground.broadcast
-    ramp_m = np.zeros(next(iter(broadcast.carriers.values())).carrier_b_m.shape)
+    ramp_m = np.zeros(next(iter(broadcast.bands.values())).carrier_b_m.shape)
     ramp_m[120:, :, 0] = np.linspace(0, 3, 120)[:, None] * np.sin(flight.ground.elevation_rad[120:])
-    carriers = {name: replace(one, carrier_b_m=one.carrier_b_m + ramp_m) for name, one in broadcast.carriers.items()}
-    raised, _ = flight.fly(replace(broadcast, carriers=carriers))
+    bands = {name: replace(one, carrier_b_m=one.carrier_b_m + ramp_m) for name, one in broadcast.bands.items()}
+    raised, _ = flight.fly(replace(broadcast, bands=bands))
     np.testing.assert_array_equal(
         raised.position_ecef_m[raised.from_carrier], solutions.position_ecef_m[raised.from_carrier]
     )
@@ -120,7 +79,7 @@ def test_a_restart_of_the_station_unseen_by_the_aircraft_ends_every_arc(quiet):
 
 
 def test_a_station_without_carriers_leaves_the_smoothed_solution(quiet):
-    solutions, _ = quiet[0].fly(replace(quiet[0].ground.broadcast, carriers={}))
+    solutions, _ = quiet[0].fly(replace(quiet[0].ground.broadcast, bands={}))
     assert np.isfinite(solutions.vpl_m[60:]).all()
     assert not solutions.from_carrier.any()
 

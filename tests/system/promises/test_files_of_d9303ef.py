@@ -50,8 +50,9 @@ def test_a_recording_replays_every_epoch_within_its_levels(name, options, tmp_pa
         np.testing.assert_allclose(now[axis][available], then[axis][available], rtol=0, atol=2)
     # The vehicle stands on the pad, and the runway is 500 m away.
     assert np.abs(column(rows(tmp_path / "epochs.csv"), "lateral_deviation_m")[available]).max() < 2
-    # The stored carrier corrections give a solution, though in one minute its level is not yet the smallest.
-    assert np.isfinite(column(rows(tmp_path / "bounds.csv"), "vpl_ifree_carrier_m")).sum() >= 10
+    # The stored ionosphere-free carrier corrections are no longer used. The station's raw data give the bands' anew.
+    carrier_vpl_m = column(rows(tmp_path / "bounds.csv"), "vpl_ifree_carrier_m")
+    assert np.isfinite(carrier_vpl_m).sum() >= 10 if options else np.isnan(carrier_vpl_m).all()
 
 
 @pytest.mark.parametrize("name", ["pad", "radio"])
