@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from airborne_client.engine.common_bias import common_bias_hypotheses, epochs_in_doubt
+from airborne_client.engine.common_bias import common_bias_hypotheses
 from airborne_client.engine.linearisation import LINEAR_M
 from airborne_client.engine.mode_solution import ModeSolution
 from airborne_client.engine.ranges import RATE_SIGMA_M_S, Ranges
@@ -172,16 +172,12 @@ def _bounds_m(
 def _common_bias_m(first: Fit, final: Fit, situation: Situation) -> Floats:
     """(2, T): the bound with several ranges wrong alike; zero where the residuals show no such thing."""
     point, level_m = situation.point, np.zeros((2, len(first.chi_square)))
-    if epochs := epochs_in_doubt(first):
-        axes, k_md = situation.level_axes(), k_by_axis(situation)[1]
-    for epoch in epochs:
-        separation_m, covariance_m2 = common_bias_hypotheses(
-            first, final, point.azimuth_rad, point.elevation_rad, situation.systems, epoch
-        )
-        covariance_m2 = axes[epoch] @ covariance_m2 @ axes[epoch].T
-        widest_m2 = np.linalg.eigvalsh(covariance_m2[:, 1:, 1:])[:, -1]
-        sigma_m = np.sqrt((covariance_m2[:, 0, 0], widest_m2))
-        level_m[:, epoch] = (sizes(axes[epoch] @ separation_m.T) + k_md[:, epoch, None] * sigma_m).max(1, initial=0)
+    for found in common_bias_hypotheses(first, final, point.azimuth_rad, point.elevation_rad, situation.systems):
+        axes, k_md = situation.level_axes()[found.epoch], k_by_axis(situation)[1][:, found.epoch]
+        covariance_m2 = axes @ found.covariance_m2 @ axes.swapaxes(1, 2)
+        sigma_m = np.sqrt((covariance_m2[:, 0, 0], np.linalg.eigvalsh(covariance_m2[:, 1:, 1:])[:, -1]))
+        bound_m = sizes(np.einsum("hij,hj->ih", axes, found.separation_m)) + k_md * sigma_m
+        np.maximum.at(level_m.T, found.epoch, bound_m.T)
     return level_m
 
 
