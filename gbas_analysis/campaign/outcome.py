@@ -34,6 +34,9 @@ class ApproachOutcome(TypedDict):
     detected_s: float | None  # from the fault's onset to the first exclusion that concerns it
     plugin_decisions: list[str]  # the plug-ins that excluded a satellite or switched the mode
     plugin_failures: list[str]
+    fixed_epochs: int  # those that rest on integers
+    wrong_fix_epochs: int
+    fixed_residual_sigmas: float  # the largest residual of a fixed ambiguity over its sigma
 
 
 def longest_spell_s(flags: Bools, elapsed_s: Floats, interval_s: float) -> float:
@@ -52,7 +55,13 @@ def run_numbered(plan: CampaignPlan, number: int) -> ApproachOutcome:
 
 def run_scenario(plan: CampaignPlan, scenario: Scenario) -> ApproachOutcome:
     emulation = Emulation(scenario)
-    flown = fly(emulation, consistency_check=plan.consistency_check, iono_bound=plan.iono_bound, plugins=plan.plugins)
+    flown = fly(
+        emulation,
+        consistency_check=plan.consistency_check,
+        iono_bound=plan.iono_bound,
+        plugins=plan.plugins,
+        details=True,
+    )
     vertical = np.where(flown.available, flown.vertical_error_m / flown.vpl_m, 0.0)
     lateral = np.where(flown.available, flown.lateral_error_m / flown.lpl_m, 0.0)
     worst = int(vertical.argmax())
@@ -80,6 +89,9 @@ def run_scenario(plan: CampaignPlan, scenario: Scenario) -> ApproachOutcome:
         detected_s=_detection_time_s(emulation, exclusions),
         plugin_decisions=sorted({one.plugin for one in flown.events if one.plugin and one.action != Action.FAILED}),
         plugin_failures=[failure_text(event) for event in flown.events if event.action == Action.FAILED],
+        fixed_epochs=int(np.sum(flown.available & (flown.integers > 0))),
+        wrong_fix_epochs=int(flown.wrongly_fixed.sum()),
+        fixed_residual_sigmas=round(float(np.nan_to_num(flown.ambiguity_residual_sigmas).max()), 2),
     )
 
 

@@ -54,7 +54,12 @@ def _tone(summary: dict[str, Any]) -> Tone:
     if failures(summary):
         return "bad"
     briefly = summary["misleading_epochs"] + _searched(summary, "misleading_epochs")
-    return "warning" if briefly or summary["plugins"]["failed"] or not summary["available_epochs"] else "good"
+    wrong_fixes = summary["wrong_fixes"]["count"] + _searched(summary, "wrong_fixes")
+    return (
+        "warning"
+        if briefly or wrong_fixes or summary["plugins"]["failed"] or not summary["available_epochs"]
+        else "good"
+    )
 
 
 def _largest_errors(figures: dict[str, Any]) -> str:
@@ -76,6 +81,11 @@ def findings(summary: dict[str, Any]) -> list[str]:
         f"Their largest errors while available: {_largest_errors(summary)}.",
         f"Approaches with a switch of mode: {_share(summary['switched'])}.",
     ]
+    if summary["fixed"]["count"]:
+        lines.append(
+            f"Wrong fixes among the approaches that fixed integers: {_share(summary['wrong_fixes'])}. The largest "
+            f"residual of a fixed ambiguity was {summary['max_fixed_residual_sigmas']:.1f} times its sigma."
+        )
     if hours := summary["fault_free_hours"]:
         others = summary["approaches"] - summary["false_alarms"]["of"]
         lines.append(
@@ -86,7 +96,8 @@ def findings(summary: dict[str, Any]) -> list[str]:
     if found := summary["search"]:
         lines.append(
             f"The search flew {found['approaches']:,} more. Failures: {found['failures']:,}. Misleading epochs: "
-            f"{found['misleading_epochs']:,}. Largest errors: {_largest_errors(found)}."
+            f"{found['misleading_epochs']:,}. Wrong fixes: {found['wrong_fixes']:,}. "
+            f"Largest errors: {_largest_errors(found)}."
         )
     return lines
 
@@ -127,13 +138,14 @@ def _add_integrity(report: Page, campaign: Campaign) -> None:
     )
     report.table(
         ("Family", "Failures", "Longest misleading spell, s", "Largest error / VPL", "Its 99th percentile",
-         "Switches of mode", "Last minute available"),
+         "Fixed", "Wrong fixes", "Switches of mode", "Last minute available"),
         [
             (name, _share(one["failures"]), f"{one['time_to_alert_s']:g}", f"{one['max_vertical_ratio']:.2f}",
-             _quantile(one["vertical_ratio_p99"], 2), one["switches"],
-             percent_text(one["available_on_final"]["count"] / one["approaches"]))
+             _quantile(one["vertical_ratio_p99"], 2), one["fixed"]["count"], one["wrong_fixes"]["count"],
+             one["switches"], percent_text(one["available_on_final"]["count"] / one["approaches"]))
             for name, one in campaign.summary["families"].items()
         ],
+        "A fix counts as wrong if the error then exceeds the fixed solution's fault-free level, whatever the cause. "
         "The last column is the share of approaches whose service was unbroken in the minute before landing.",
     )  # fmt: skip
 

@@ -16,7 +16,7 @@ from gbas_analysis.running import Runner
 from gbas_emulator.scenario import Scenario
 
 VERSION = 1
-MAX_KEPT = 100  # of the failures, and of the false alarms
+MAX_KEPT = 100  # of the failures, of the wrong fixes and of the false alarms
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +47,9 @@ def run_campaign(plan: CampaignPlan, approaches: int, runner: Runner, journal: P
     kept = {f"worst-{name}": ranked(members)[0] for name, members in numbers.items()}
     kept |= {f"failure-{n}": n for n in ranked(n for n, outcome in enumerate(drawn) if failed(outcome))[:MAX_KEPT]}
     kept |= {f"false-alarm-{n}": n for n in [n for n, one in enumerate(drawn) if one["false_alarms"]][:MAX_KEPT]}
+    kept |= {
+        f"wrong-fix-{n}": n for n in ranked(n for n, one in enumerate(drawn) if one["wrong_fix_epochs"])[:MAX_KEPT]
+    }
     scenarios = {f"{name}.toml": scenario_of(plan, number) for name, number in kept.items()}
     if trials:
         by_family["search"] = [trial.outcome for trial in trials]
@@ -70,4 +73,4 @@ def _searched(outcomes: list[ApproachOutcome]) -> dict[str, Any]:
     """No confidence limits: the trials are not independent."""
     figures = summarise(outcomes)
     kept = ("approaches", "misleading_epochs", "time_to_alert_s", "max_vertical_ratio", "max_lateral_ratio")
-    return {key: figures[key] for key in kept} | {"failures": figures["failures"]["count"]}
+    return {key: figures[key] for key in kept} | {key: figures[key]["count"] for key in ("failures", "wrong_fixes")}

@@ -32,6 +32,11 @@ class Flown:
     val_m: Floats
     vertical_error_m: Floats  # of the height or of the deviation from the glide path, whichever is larger
     lateral_error_m: Floats  # across the runway; without one, the whole horizontal error
+    integers: Ints
+    # These need `details=True`. The levels are the fault-free ones, with the slew and the survey's share.
+    fault_free_vpl_m: Floats
+    fault_free_lpl_m: Floats
+    ambiguity_residual_sigmas: Floats
 
     @property
     def available(self) -> Bools:
@@ -42,6 +47,12 @@ class Flown:
         return misleads(self.available, self.vertical_error_m, self.vpl_m) | misleads(
             self.available, self.lateral_error_m, self.lpl_m
         )
+
+    @property
+    def wrongly_fixed(self) -> Bools:
+        """The position rests on integers, and its error is more than any noise in the fixed solution explains."""
+        beyond = (self.vertical_error_m > self.fault_free_vpl_m) | (self.lateral_error_m > self.fault_free_lpl_m)
+        return self.available & (self.integers > 0) & beyond
 
 
 def fly(
@@ -67,9 +78,20 @@ def fly(
             events += block.events
             errors_m = _errors_m(block, emulation.truth_ecef_m(name, block.time_s), air.approach)
             elapsed_s = np.round(nominal_time_s(block.time_s) - emulation.start_s, 2)
-            columns.append((elapsed_s, block.mode, block.reason, block.vpl_m, block.lpl_m, block.val_m, *errors_m))
+            levels_m = block.vpl_m, block.lpl_m, block.val_m
+            columns.append((elapsed_s, block.mode, block.reason, *levels_m, *errors_m, *_fix_columns(block)))
     events.sort(key=lambda event: event.time_s)
     return Flown(events, *map(np.concatenate, zip(*(columns[1:] or columns), strict=True)))
+
+
+def _fix_columns(solutions: Solutions) -> tuple[NDArray[Any], ...]:
+    def detail(name: str, default: float = np.nan) -> Floats:
+        return solutions.details.get(name, np.full(len(solutions), default))
+
+    levels_m = (
+        detail(f"{level}_h0_m") + detail(f"{level}_slew_m", 0.0) + solutions.survey_share_m for level in ("vpl", "lpl")
+    )
+    return solutions.integers, *levels_m, detail("ambiguity_residual_sigmas")
 
 
 def _errors_m(solutions: Solutions, true_m: Floats, approach: Approach | None) -> tuple[Floats, Floats]:
