@@ -52,7 +52,7 @@ class AircraftMetrics(ServiceMetrics):
 
     def _solution(self, solution: SolutionMessage) -> Iterator[Metric]:
         modes = [(mode.value, mode == solution.mode) for mode in MODES]
-        yield self._gauges("air_mode", "1 for the smoothing mode in use.", modes, "mode")
+        yield self._gauges("air_mode", "1 for the mode in use.", modes, "mode")
         by_mode_m = [(mode.value, solution.vpl_by_mode_m.get(mode.value)) for mode in MODES]
         yield self._gauges("air_mode_vpl_meters", "The VPL that each mode would have.", by_mode_m, "mode")
         estimators = [(one.value, one == solution.estimator) for one in Estimator]
@@ -71,5 +71,6 @@ class AircraftMetrics(ServiceMetrics):
             ("correction_age_seconds", "The age of the corrections in use.", solution.correction_age_s),
             ("distance_meters", "The distance to the station.", solution.distance_m),
             ("satellites", "Satellites in the solution.", used),
+            ("integers", "Fixed carrier ambiguities that the solution rests on.", solution.integers),
         ):
             yield self._gauge(f"air_{name}", text, value)

@@ -10,7 +10,7 @@ from gbas_core.arrays import Floats
 from gbas_core.misleading import lateral_error_m
 from gbas_core.plugins import reason_labels
 from gbas_core.reasons import REASONS
-from gbas_core.signals import MODES, Estimator, satellite_name
+from gbas_core.signals import ESTIMATORS, MODES, satellite_name
 from protocol.messages import AirSatellite, Guidance, SolutionMessage, caution_labels
 
 
@@ -26,7 +26,8 @@ def solution_message(solutions: Solutions, error_enu_m: Floats | None, approach:
         available=bool(solutions.available[-1]),
         reason=REASONS[solutions.reason[-1]].label,
         mode=MODES[solutions.mode[-1]].value,
-        estimator=(Estimator.CARRIER if solutions.from_carrier[-1] else Estimator.SMOOTHED).value,
+        estimator=ESTIMATORS[solutions.estimator[-1]].value,
+        integers=int(solutions.integers[-1]),
         cautions=caution_labels(int(solutions.cautions[-1])),
         position_ecef_m=_vector(solutions.position_ecef_m),
         velocity_enu_m_s=_vector(solutions.velocity_enu_m_s),
@@ -38,7 +39,7 @@ def solution_message(solutions: Solutions, error_enu_m: Floats | None, approach:
         val_m=solutions.val_m[-1],
         lal_m=solutions.lal_m[-1],
         vpl_by_mode_m={mode.value: vpl_m for mode, vpl_m in zip(MODES, solutions.vpl_by_mode_m[-1], strict=True)},
-        vpl_by_estimator_m=dict(zip(map(str, Estimator), solutions.vpl_by_estimator_m[-1], strict=True)),
+        vpl_by_estimator_m=dict(zip(map(str, ESTIMATORS), solutions.vpl_by_estimator_m[-1], strict=True)),
         correction_age_s=solutions.correction_age_s[-1],
         distance_m=solutions.distance_m[-1],
         deviations=guidance,

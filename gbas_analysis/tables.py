@@ -31,6 +31,7 @@ def epoch_columns(path: Path) -> Columns:
         "estimator": np.array(epochs.estimator_labels, str),
         "reason": np.array(epochs.reason_labels, str),
         **{name: getattr(epochs, name) for name in ("satellites", "vpl_m", "lpl_m", "val_m", "lal_m", "available")},
+        "integers": epochs.integers,
         **dict(zip(("east_error_m", "north_error_m", "up_error_m"), epochs.error_enu_m.T, strict=True)),
         **dict(zip(epochs_csv.DEVIATIONS, epochs.deviations.T, strict=True)),
     }

@@ -55,7 +55,7 @@ MODES = tuple(Mode)
 
 
 class Estimator(StrEnum):
-    """What gives a position: ranges smoothed one by one, or the filter over all ionosphere-free carriers."""
+    """What gives a position: ranges smoothed one by one, or the filter over every band's code and carrier."""
 
     SMOOTHED = "smoothed"
     CARRIER = "carrier"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -19,12 +20,23 @@ from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import Estimator, Mode, System, clock_groups_of, satellite_name, system_of, systems_of
 
 _KNOT_M_S = 1852 / 3600
-_DIFFERENTIAL = "2"
+# A protection level is about six sigmas. These keep a sigma under the 0.1 m and 0.5 m that "RTK" suggests.
+RTK_FIXED_LEVEL_M, RTK_FLOAT_LEVEL_M = 0.5, 3.0
 _GSA_SATELLITES, _GSV_SATELLITES = 12, 4
 _SLOWEST_WITH_A_COURSE_M_S = 0.2
 
 _unknown_vector = partial(np.full, 3, np.nan)
 _no_values = partial(np.empty, 0)
+
+
+class Quality(Enum):
+    DIFFERENTIAL = auto()
+    RTK_FLOAT = auto()
+    RTK_FIXED = auto()
+
+
+# GGA's quality indicator and RMC's mode indicator.
+_INDICATORS = {Quality.DIFFERENTIAL: ("2", "D"), Quality.RTK_FLOAT: ("5", "F"), Quality.RTK_FIXED: ("4", "R")}
 
 
 class SatelliteInView(NamedTuple):
@@ -49,15 +61,30 @@ class Fix:
     iono_rate_m_s: Floats = field(default_factory=_no_values)  # of those used
     vpl_m: float = math.nan
     lpl_m: float = math.nan
+    survey_share_m: float = 0.0  # of both levels
     val_m: float = math.nan
     lal_m: float = math.nan
     mode: Mode | None = None
     estimator: Estimator | None = None
+    integers: int = 0  # fixed ambiguities
     reason: Reason | None = None  # None once the service has stopped
 
     @property
     def has_position(self) -> bool:
         return self.available and bool(np.isfinite(self.position_ecef_m).all())
+
+    @property
+    def quality(self) -> Quality:
+        """Autopilots prefer the receiver of the highest quality, so a few integers alone do not earn "RTK fixed".
+
+        The bound relative to the station and the bound of the station's own position must each be small enough.
+        """
+        bounds_m = self.vpl_m - self.survey_share_m, self.lpl_m - self.survey_share_m, self.survey_share_m
+        if self.integers and all(bound_m <= RTK_FIXED_LEVEL_M for bound_m in bounds_m):
+            return Quality.RTK_FIXED
+        if self.estimator == Estimator.CARRIER and all(bound_m <= RTK_FLOAT_LEVEL_M for bound_m in bounds_m):
+            return Quality.RTK_FLOAT
+        return Quality.DIFFERENTIAL
 
 
 def sentences(fix: Fix, geoid_m: float = 0.0) -> bytes:
@@ -77,11 +104,16 @@ def sentences(fix: Fix, geoid_m: float = 0.0) -> bytes:
     return standard + _integrity(fix, time)
 
 
+def rounded_up_m(level_m: float) -> float:
+    """To centimetres, so that it is still a bound."""
+    return float(np.ceil(round(100 * level_m, 6))) / 100
+
+
 def _integrity(fix: Fix, time: str) -> bytes:
     """Framed here, since pynmeagps gives no checksum to a sentence that it does not know."""
-    levels = (_number(np.ceil(round(100 * level_m, 6)) / 100) for level_m in (fix.vpl_m, fix.lpl_m))  # still bounds
+    levels = (_number(rounded_up_m(level_m)) for level_m in (fix.vpl_m, fix.lpl_m))
     labels = fix.mode or "", fix.estimator or "", "" if fix.reason is None else fix.reason.label
-    content = ",".join(("PGBAS", time, "A" if fix.has_position else "V", *levels, *labels))
+    content = ",".join(("PGBAS", time, "A" if fix.has_position else "V", *levels, *labels, str(fix.integers)))
     return f"${content}*{calc_checksum(content)}\r\n".encode()
 
 
@@ -112,12 +144,13 @@ def _with_position(fix: Fix, time: str, date: str, geoid_m: float) -> list[list[
     moving = speed_m_s > _SLOWEST_WITH_A_COURSE_M_S
     course = _number(round(math.degrees(math.atan2(east_m_s, north_m_s)), 1) % 360, 1) if moving else ""
     pdop, hdop, vdop = (_number(dop, 1) for dop in dilutions(fix))
-    east_m, north_m, up_m = map(_number, fix.sigma_enu_m)
+    east_m, north_m, up_m = (_number(sigma_m, 3) for sigma_m in fix.sigma_enu_m)
+    gga_quality, rmc_mode = _INDICATORS[fix.quality]
     count, age = f"{len(fix.satellites):02d}", _number(fix.correction_age_s, 1)
     rows = [
         # The last field, V, says that no navigational status is claimed.
-        ["GNRMC", time, "A", *place, _number(speed_m_s / _KNOT_M_S), course, date, "", "", "D", "V"],
-        ["GNGGA", time, *place, _DIFFERENTIAL, count, hdop, *heights, age, ""],
+        ["GNRMC", time, "A", *place, _number(speed_m_s / _KNOT_M_S), course, date, "", "", rmc_mode, "V"],
+        ["GNGGA", time, *place, gga_quality, count, hdop, *heights, age, ""],
     ]
     for system in System:
         talker, system_id, _ = CONSTELLATIONS[system].nmea

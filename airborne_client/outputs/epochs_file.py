@@ -36,7 +36,8 @@ def epochs_of(solutions: Solutions, error_enu_m: Floats | None = None) -> Epochs
         time_s=solutions.time_s,
         position_ecef_m=solutions.position_ecef_m,
         mode=solutions.mode,
-        from_carrier=solutions.from_carrier,
+        estimator=solutions.estimator,
+        integers=solutions.integers,
         satellites=solutions.used.sum(axis=1),
         vpl_m=solutions.vpl_m,
         lpl_m=solutions.lpl_m,
@@ -61,7 +62,7 @@ class EpochsFile:
             raise InputError(f"{folder} holds the {EPOCHS} of a replay or a recording. Give --out another folder.")
         if (start := self._first_line()) and not start.startswith(FIRST_HEADER.rstrip()):
             raise InputError(f"{self.path} exists, and has other columns. Move it away, or give --out another folder.")
-        if writer == DEMO and start and not _writer_of(folder) and np.isnan(read_epochs(self.path).error_enu_m).all():
+        if writer == DEMO and self._has_rows() and not _writer_of(folder) and not self._has_errors():
             raise InputError(f"{self.path} has no errors against a truth, so it is no demo's. Give another --out.")
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
@@ -95,6 +96,12 @@ class EpochsFile:
             names = (self.path.with_stem(f"{self.path.stem}-{number}") for number in itertools.count(1))
             kept = self.path.rename(next(name for name in names if not name.exists()))
             _log.warning("The rows that %s held are now in %s.", self.path, kept.name)
+
+    def _has_rows(self) -> bool:
+        return bool(start := self._first_line()) and self.path.stat().st_size > len(start)
+
+    def _has_errors(self) -> bool:
+        return bool(np.isfinite(read_epochs(self.path).error_enu_m).any())
 
     def _first_line(self) -> str:
         with suppress(FileNotFoundError, NotADirectoryError), self.path.open("rb") as file:

@@ -4,7 +4,7 @@ import numpy as np
 
 from airborne_client.engine.solutions import Solutions
 from gbas_core.reasons import REASONS
-from gbas_core.signals import MODES, Estimator
+from gbas_core.signals import ESTIMATORS, MODES
 from gbas_formats.nmea import Fix, SatelliteInView
 
 
@@ -24,10 +24,12 @@ def latest_fix(solutions: Solutions) -> Fix:
         correction_age_s=float(solutions.correction_age_s[-1]),
         vpl_m=float(solutions.vpl_m[-1]),
         lpl_m=float(solutions.lpl_m[-1]),
+        survey_share_m=float(solutions.survey_share_m[-1]),
         val_m=float(solutions.val_m[-1]),
         lal_m=float(solutions.lal_m[-1]),
         mode=MODES[solutions.mode[-1]],
-        estimator=Estimator.CARRIER if solutions.from_carrier[-1] else Estimator.SMOOTHED,
+        estimator=ESTIMATORS[solutions.estimator[-1]],
+        integers=int(solutions.integers[-1]),
         reason=REASONS[solutions.reason[-1]],
         iono_rate_m_s=solutions.iono_rate_m_s[-1, used],
         in_view=tuple(map(SatelliteInView, *(column[tracked].tolist() for column in sky))),

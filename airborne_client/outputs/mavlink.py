@@ -70,7 +70,7 @@ class MavlinkOutput:
 
     def _text(self, fix: Fix, now_s: float) -> list[common.MAVLink_message]:
         """Ground stations read warnings aloud, so a service that flickers is told of once a second at most."""
-        state = fix.has_position, fix.mode, fix.estimator, fix.reason
+        state = fix.has_position, fix.mode, fix.estimator, fix.integers > 0, fix.reason
         gap_s = _TEXT_REPEAT_S if state == self._told else 0.0 if fix.reason is None else _TEXT_GAP_S
         if now_s - self._text_s < gap_s:
             return []

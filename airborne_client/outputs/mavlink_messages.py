@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import common
 from gbas_core import gps_time
 from gbas_core.geodesy import to_geodetic
 from gbas_core.signals import MODES
-from gbas_formats.nmea import Fix, dilutions
+from gbas_formats.nmea import Fix, Quality, dilutions, rounded_up_m
 
 _UNKNOWN = 65_535
 _IGNORE_ALL = 0xFF
@@ -18,8 +18,12 @@ _IGNORE_VELOCITY = (
     | common.GPS_INPUT_IGNORE_FLAG_VEL_VERT
     | common.GPS_INPUT_IGNORE_FLAG_SPEED_ACCURACY
 )
-# The float carrier solution is DGPS too: as RTK, ArduPilot would rank it above receivers that are as good.
-_FIX, _NO_FIX = common.GPS_FIX_TYPE_DGPS, common.GPS_FIX_TYPE_NO_FIX
+_NO_FIX = common.GPS_FIX_TYPE_NO_FIX
+_FIX_TYPES = {
+    Quality.DIFFERENTIAL: common.GPS_FIX_TYPE_DGPS,
+    Quality.RTK_FLOAT: common.GPS_FIX_TYPE_RTK_FLOAT,
+    Quality.RTK_FIXED: common.GPS_FIX_TYPE_RTK_FIXED,
+}
 _CARRIER_STEP_SIGMA_M = 0.01  # a twentieth of a cycle, as for a weak signal
 _TEXT_BYTES = 50
 
@@ -35,9 +39,9 @@ def gps_input(fix: Fix, before: Fix, geoid_m: float, gps_id: int) -> common.MAVL
     pdop, hdop, vdop = dilutions(fix)
     motion = [*_velocity_ned_m_s(fix), _speed_sigma_m_s(fix, before, pdop)]
     ignored, motion = (0, motion) if np.isfinite(motion).all() else (_IGNORE_VELOCITY, [0.0] * 4)
-    place = _place(fix, geoid_m)
+    kind, place = _FIX_TYPES[fix.quality], _place(fix, geoid_m)
     return common.MAVLink_gps_input_message(
-        *head, ignored, week_ms, week, _FIX, *place, hdop, vdop, *motion, *_accuracies_m(fix), len(fix.satellites)
+        *head, ignored, week_ms, week, kind, *place, hdop, vdop, *motion, *_accuracies_m(fix), len(fix.satellites)
     )
 
 
@@ -60,7 +64,7 @@ def hil_gps(fix: Fix, geoid_m: float, gps_id: int) -> common.MAVLink_message:
     )
     place = latitude, longitude, round(1000 * altitude_m)
     return common.MAVLink_hil_gps_message(
-        _unix_time_us(fix), _FIX, *place, *accuracies_cm, *motion, len(fix.satellites), gps_id
+        _unix_time_us(fix), _FIX_TYPES[fix.quality], *place, *accuracies_cm, *motion, len(fix.satellites), gps_id
     )
 
 
@@ -75,6 +79,7 @@ def named_values(fix: Fix, running_s: float) -> list[common.MAVLink_message]:
     """No name is longer than the nine letters that PX4 keeps."""
     mode = MODES.index(fix.mode) + 1 if fix.mode and fix.has_position else 0
     values = {"VPL": fix.vpl_m, "LPL": fix.lpl_m, "VAL": fix.val_m, "LAL": fix.lal_m, "MODE": mode}
+    values["INTS"] = fix.integers
     running_ms = round(1000 * running_s) % 2**32
     return [
         common.MAVLink_named_value_float_message(running_ms, f"GBAS_{name}".encode(), value)
@@ -84,8 +89,9 @@ def named_values(fix: Fix, running_s: float) -> list[common.MAVLink_message]:
 
 def status_text(fix: Fix) -> common.MAVLink_message:
     if fix.has_position:
-        vpl_m, lpl_m = np.ceil([10 * fix.vpl_m, 10 * fix.lpl_m]) / 10
-        severity, text = common.MAV_SEVERITY_INFO, f"{fix.mode} {fix.estimator} VPL {vpl_m:.1f} LPL {lpl_m:.1f} m"
+        vpl_m, lpl_m = rounded_up_m(fix.vpl_m), rounded_up_m(fix.lpl_m)
+        method = f"{fix.integers} fixed" if fix.integers else fix.estimator
+        severity, text = common.MAV_SEVERITY_INFO, f"{fix.mode} {method} VPL {vpl_m:.2f} LPL {lpl_m:.2f} m"
     else:
         severity, text = common.MAV_SEVERITY_WARNING, f"no fix: {'stopped' if fix.reason is None else fix.reason.label}"
     return common.MAVLink_statustext_message(severity, f"GBAS {text}".encode()[:_TEXT_BYTES])

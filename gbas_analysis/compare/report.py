@@ -12,7 +12,7 @@ from gbas_analysis.compare.runs import CommonEpochs
 from gbas_analysis.replay.timeline import Timeline
 from gbas_analysis.replay.wording import count_text, percent_text, span_text
 from gbas_analysis.reports.page import NO_VALUE, Page, cell_text
-from gbas_analysis.reports.style import MODE_NAMES, SERIES, key_above, new_figure, plain
+from gbas_analysis.reports.style import MODE_NAMES, SERIES, key_above, length_axis, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +21,7 @@ TITLE = "GBAS comparison"
 _SPANS_SHOWN = 10
 _COUNTS = {
     "misleading": "Misleading epochs", "misleading_lateral": "Misleading, lateral", "hazardous": "Hazardous epochs",
-    "largest_error_over_vpl": "Largest error / VPL",
+    "largest_error_over_vpl": "Largest error / VPL", "fixed": "Epochs with fixed integers",
 }  # fmt: skip
 _SPREADS = {
     "vpl_m": "VPL", "lpl_m": "LPL", "vertical_error_available_m": "Vertical error while available",
@@ -42,7 +42,7 @@ _MEANINGS = {
 _DIFFERENCES = {
     "lost": "service lost", "gained": "service gained", "reason": "another reason for no service",
     "mode": "another mode", "estimator": "another estimator", "satellites": "another number of satellites",
-    "position": "another position", "levels": "other protection levels",
+    "integers": "another number of fixed integers", "position": "another position", "levels": "other protection levels",
 }  # fmt: skip
 
 
@@ -108,6 +108,7 @@ def _of_runs(summary: dict[str, Any], names: list[str]) -> Iterator[Sheet]:
         ["Available", *(percent_text(run["availability"]) for run in runs)],
         *([title, *(cell_text(run[key]) for run in runs)] for key, title in _COUNTS.items()),
         *([title, *(spread(run[key]) for run in runs)] for key, title in _SPREADS.items()),
+        ["Fixed integers, median of those epochs", *(f"{run['integers']['median'] or 0:g}" for run in runs)],
         ["Modes", *(_kinds({MODE_NAMES.get(mode, mode): n for mode, n in run["modes"].items()}) for run in runs)],
     ]
     title = f"On the {count_text(summary['common_epochs'], 'common epoch')}"
@@ -194,7 +195,8 @@ def _plot(names: list[str], aligned: CommonEpochs) -> "Figure":
         count.plot(elapsed_s, line.low("satellites"), drawstyle="steps-post", **style)
         outage.plot(elapsed_s, np.where(line.low("available"), np.nan, index), "|", color=colour, markersize=7)
     error.set(ylabel="Vertical error, m", ylim=(0, None))
-    level.set(ylabel="VPL, m", ylim=(0, min(level.get_ylim()[1], 100)))
+    level.set_ylabel("VPL, m")
+    length_axis(level, min(level.get_ylim()[1], 100), np.concatenate([epochs["vpl_m"] for epochs in aligned.epochs]))
     count.set(ylabel="Satellites used")
     count.locator_params("y", integer=True)
     outage.set(ylabel="Outages", xlabel="Time from the first common epoch, s", yticks=[], ylim=(len(names) - 0.4, -0.6))

@@ -95,6 +95,8 @@ def _figures(run: Compared, epochs: Columns, by_all: Bools) -> dict[str, Any]:
         "vertical_error_available_m": _spread(vertical_m[available]),
         "horizontal_error_available_m": _spread(horizontal_m[available]),
         "vertical_error_available_in_all_m": _spread(vertical_m[by_all]),
+        "fixed": int(np.count_nonzero(epochs["integers"])),
+        "integers": _spread(epochs["integers"][epochs["integers"] > 0].astype(float)),
         "modes": dict(Counter(epochs["mode"][solved].tolist()).most_common()),
         "reasons": dict(Counter(epochs["reason"].tolist()).most_common()),
     }
@@ -138,7 +140,7 @@ def _differences(first: Columns, other: Columns, moved_m: Floats, time_s: Floats
         "lost": first["available"] & ~other["available"],
         "gained": ~first["available"] & other["available"],
         "reason": ~first["available"] & ~other["available"] & (first["reason"] != other["reason"]),
-        **{name: first[name] != other[name] for name in ("mode", "estimator", "satellites")},
+        **{name: first[name] != other[name] for name in ("mode", "estimator", "satellites", "integers")},
         "position": (distance_m > _SAME_M) | (np.isnan(first["x_m"]) != np.isnan(other["x_m"])),
         "levels": apart("vpl_m") | apart("lpl_m"),
     }

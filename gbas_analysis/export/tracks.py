@@ -34,8 +34,8 @@ class _Point:
     numbers: dict[str, float]
 
     @property
-    def state(self) -> tuple[str, str, str]:
-        return self.mode, self.estimator, self.reason
+    def state(self) -> tuple[str, str, bool, str]:
+        return self.mode, self.estimator, self.numbers["integers"] > 0, self.reason
 
 
 def write_csv(blocks: Iterable[Epochs], file: TextIO) -> None:
@@ -82,9 +82,10 @@ def write_kml(
             label, style = f"Unavailable: {REASON_BY_LABEL[last.reason].text}", "unavailable"
         places = (point.place for point in line if point.place)
         coordinates = " ".join(f"{x},{y}" + ("" if geoid_m is None else f",{z - geoid_m:.3f}") for x, y, z in places)
+        method = f"Estimator: {last.estimator}. Fixed integers at its end: {last.numbers['integers']}"
         shape = "LineString" if len(line) > 1 else "Point"
         file.write(
-            f"<Placemark><name>{escape(label)}</name><description>Estimator: {last.estimator}</description>"
+            f"<Placemark><name>{escape(label)}</name><description>{method}</description>"
             f"<TimeSpan><begin>{_utc(first.time_s)}</begin>"
             f"<end>{_utc(last.time_s)}</end></TimeSpan><styleUrl>#{style}</styleUrl><{shape}>"
             f"<altitudeMode>{'clampToGround' if geoid_m is None else 'absolute'}</altitudeMode>"
@@ -141,6 +142,7 @@ def _points(epochs: Epochs) -> Iterator[_Point]:
     places = np.stack((np.degrees(longitude_rad).round(9), np.degrees(latitude_rad).round(9), height_m.round(4)), -1)
     columns = {name: getattr(epochs, name).tolist() for name in ("satellites", "vpl_m", "lpl_m", "val_m", "lal_m")}
     columns |= {f"{axis}_error_m": epochs.error_enu_m[:, n].tolist() for n, axis in enumerate(("east", "north", "up"))}
+    columns["integers"] = epochs.integers.tolist()
     columns |= dict(zip(DEVIATIONS, epochs.deviations.T.tolist(), strict=True))
     labels = epochs.mode_labels, epochs.estimator_labels, epochs.reason_labels
     rows = zip(epochs.time_s.tolist(), places.tolist(), zip(*labels, strict=True), strict=True)

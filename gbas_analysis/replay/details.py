@@ -18,7 +18,7 @@ from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.errors import InputError
 from gbas_core.gps_time import to_week
 from gbas_core.reasons import REASONS, Reason
-from gbas_core.signals import MODES, Estimator, satellite_name
+from gbas_core.signals import ESTIMATORS, MODES, satellite_name
 from lgf_service.engine.result import GroundResult
 
 if TYPE_CHECKING:
@@ -114,12 +114,12 @@ def _reasons(reason: NDArray[np.uint8], taken: Mapping[str, Bools]) -> NDArray[A
 
 
 def _method(solutions: Solutions) -> _Columns:
-    estimators = np.array([Estimator.SMOOTHED.value, Estimator.CARRIER.value], object)
-    return {"mode": _MODE_LABELS[solutions.mode], "estimator": estimators[solutions.from_carrier.astype(np.intp)]}
+    estimators = np.array([estimator.value for estimator in ESTIMATORS], object)
+    return {"mode": _MODE_LABELS[solutions.mode], "estimator": estimators[solutions.estimator]}
 
 
 def _by_epoch(solutions: Solutions) -> _Columns:
-    by_estimator_m = zip(Estimator, solutions.vpl_by_estimator_m.T, strict=True)
+    by_estimator_m = zip(ESTIMATORS, solutions.vpl_by_estimator_m.T, strict=True)
     return {
         **_times(solutions.time_s),
         **_method(solutions),
@@ -128,6 +128,7 @@ def _by_epoch(solutions: Solutions) -> _Columns:
         **{f"{level}_bound": _largest_bound(solutions, level) for level in ("vpl", "lpl")},
         **{name: values for name, values in solutions.details.items() if values.ndim == 1},
         **{f"vpl_ifree_{name}_m": vpl_m for name, vpl_m in by_estimator_m},
+        "integers": solutions.integers,
     }
 
 

@@ -35,6 +35,8 @@ class RunOutcome:
         self._plots = RUNS_PLOTTED if plotted else 0
         self._before_s = math.inf
         self.first_s, self.last_s = math.inf, -math.inf
+        self.time_to_first_fix_s: float | None = None  # from the start of the first run that fixes an integer
+        self._run_start_s = math.nan
         self.event_counts: Counter[tuple[str, Action, Reason]] = Counter()
         self.service_events: list[Event] = []  # the first switches and outages
         self.by_satellite = np.zeros((SLOTS, len(REASONS)), np.int64)  # epochs, by reason
@@ -46,7 +48,10 @@ class RunOutcome:
         self.last_s = max(self.last_s, float(epochs.time_s[-1]))
         cells = solutions.satellites * len(REASONS) + solutions.satellite_reason
         self.by_satellite += np.bincount(cells.ravel(), minlength=self.by_satellite.size).reshape(SLOTS, -1)
-        self.runs += int(epochs.time_s[0] <= self._before_s)
+        if epochs.time_s[0] <= self._before_s:
+            self.runs, self._run_start_s = self.runs + 1, float(epochs.time_s[0])
+        if self.time_to_first_fix_s is None and epochs.integers.any():
+            self.time_to_first_fix_s = round(float(epochs.time_s[epochs.integers > 0][0]) - self._run_start_s, 2)
         self._before_s = float(epochs.time_s[-1])
         if self.runs <= self._plots:
             if self.runs > len(self.plotted):
@@ -76,6 +81,7 @@ class RunOutcome:
     def summary(self) -> dict[str, Any]:
         used = np.flatnonzero(self.by_satellite[:, Reason.OK]).tolist()
         return self.tally.summary() | {
+            "time_to_first_fix_s": self.time_to_first_fix_s,
             "switches": sum(count for key, count in self.event_counts.items() if key[1] == Action.SWITCHED),
             "satellites": [satellite_name(slot) for slot in used],
             "exclusions": {reason.label: count for reason, (count, _) in self.exclusions().items()},
@@ -97,6 +103,7 @@ def _series(solutions: Solutions, judged: Judged) -> dict[str, Floats]:
         "lpl_m": epochs.lpl_m,
         "lal_m": epochs.lal_m,
         "satellites": epochs.satellites.astype(float),
+        "integers": epochs.integers.astype(float),
         "available": epochs.available.astype(float),
         "mode": ((epochs.mode[:, None] == np.arange(len(MODES))) & solved[:, None]).astype(float),
         "used": used,

@@ -82,8 +82,8 @@ class RecordedFlight:
             flown = flown or pilot.navigator.time_s is not None
             if self.options.estimator and pilot.navigator.settings.uses_carrier and pilot.carriers_heard is False:
                 warn(
-                    "The recorded corrections hold no carriers, so IFree is smoothed. To compute them again from the "
-                    f"station's recording, add --smoothing {pilot.navigator.settings.smoothing_s:g}."
+                    "The recorded corrections hold no carriers, so the ranges are smoothed. To compute them again "
+                    f"from the station's recording, add --smoothing {pilot.navigator.settings.smoothing_s:g}."
                 )
             if failure := pilot.navigator.plugins.failure:
                 warn(failure_text(failure))

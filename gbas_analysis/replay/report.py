@@ -8,20 +8,29 @@ from gbas_analysis.replay.debrief.record import Debrief
 from gbas_analysis.replay.debrief.report import add_debrief
 from gbas_analysis.replay.outcome import EVENTS_SHOWN, PlottedRun, RunOutcome
 from gbas_analysis.replay.time_plots import TimePlots
-from gbas_analysis.replay.wording import count_text, metres_text, percent_text, span_text, time_text, verdict
+from gbas_analysis.replay.wording import (
+    count_text,
+    integers_text,
+    metres_text,
+    percent_text,
+    span_text,
+    time_text,
+    verdict,
+)
 from gbas_analysis.reports.page import Page, cell_text
 from gbas_analysis.reports.style import MODE_NAMES
 from gbas_core.reasons import CAUTION_TEXT, Event
 
 
 def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) -> Page:
-    tally = outcome.tally
+    tally, first_fix_s = outcome.tally, outcome.time_to_first_fix_s
     page = Page("GBAS replay", span_text(outcome.first_s, outcome.last_s))
     page.verdict(*verdict(summary))
     facts = {
         "Epochs": f"{tally.total('epochs'):,}",
         "Available": percent_text(tally.availability),
         "Median VPL": metres_text(tally.percentile("vpl", 50)),
+        "First fix after": None if first_fix_s is None else f"{first_fix_s:g} s",
         "95% vertical error": metres_text(tally.percentile("vertical", 95)),
         "95% horizontal error": metres_text(tally.percentile("horizontal", 95)),
     }
@@ -33,6 +42,7 @@ def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) 
     page.bullets([*summary["warnings"], *cautions])
     _protection(page, outcome)
     add_debrief(page, debrief)
+    _integers(page, outcome, summary)
     _modes_and_reasons(page, outcome)
     _satellites(page, outcome)
     page.heading("Inputs")
@@ -67,24 +77,36 @@ def _protection(page: Page, outcome: RunOutcome) -> None:
         page.figure(triangle.availability_plot({"": tally}), triangle.AVAILABILITY_CAPTION)
     lengths = {
         "VPL": "vpl",
+        "LPL": "lpl",
         "Vertical error, all solutions": "vertical",
         "Vertical error, while available": "vertical_available",
+        "Vertical error, with fixed integers": "vertical_fixed",
         "Horizontal error, all solutions": "horizontal",
         "Horizontal error, while available": "horizontal_available",
+        "Horizontal error, with fixed integers": "horizontal_fixed",
     }
     rows = [(title, *map(metres_text, tally.spread(name).values())) for title, name in lengths.items()]
     page.table(("", "Median", "95%", "Largest"), [row for row in rows if row[1]])
+
+
+def _integers(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
+    page.heading("Fixed integers")
+    page.paragraph(integers_text(summary))
+    for which, _, plots in _runs(outcome) if summary["fixed"] else ():
+        page.figure(
+            plots.count("integers", "Fixed"), f"{which}The number of fixed integers that the solution rests on."
+        )
 
 
 def _modes_and_reasons(page: Page, outcome: RunOutcome) -> None:
     total = outcome.tally.total("epochs")
     page.heading("Modes and reasons")
     for which, _, plots in _runs(outcome):
-        page.figure(plots.modes(), f"{which}The smoothing mode of each solution, and when the service was available.")
+        page.figure(plots.modes(), f"{which}The mode of each solution, and when the service was available.")
     page.table(
         ("Estimator", "Solutions"),
         outcome.tally.estimators().items(),
-        "A position comes from smoothed pseudoranges or, in IFree only, from the carrier estimator.",
+        "In DFree and IFree, the carrier estimator gives the position wherever its levels fit the limits better.",
     )
     reasons = outcome.tally.reasons().items()
     page.table(
@@ -112,7 +134,7 @@ def _event_cells(event: Event) -> tuple[str, str, str]:
 def _satellites(page: Page, outcome: RunOutcome) -> None:
     page.heading("Satellites")
     for which, _, plots in _runs(outcome):
-        page.figure(plots.satellite_count(), f"{which}The number of satellites in the solution.")
+        page.figure(plots.count("satellites", "Used"), f"{which}The number of satellites in the solution.")
         if strips := plots.satellites():
             page.figure(strips, f"{which}Each satellite above the mask.")
     if exclusions := outcome.exclusions():

@@ -10,8 +10,8 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.misleading import misleads
 from gbas_core.reasons import REASONS, Caution, Reason
-from gbas_core.signals import MODES, Estimator
-from gbas_formats.tables.epochs_csv import Epochs
+from gbas_core.signals import ESTIMATORS, MODES
+from gbas_formats.tables.epochs_csv import MOST_INTEGERS, Epochs
 
 # Lengths are counted in bins 0.1% wide, so a percentile is within 0.05% of the exact one, or within 0.1 mm.
 _SMALLEST = 1e-4
@@ -19,18 +19,24 @@ _BIN_GROWTH = 1e-3
 _LENGTH_BINS = 26_000  # to beyond the Earth's diameter
 
 TRIANGLE_CELLS = 100
-_TRIANGLE_SPANS = (2, 5, 10, 20, 100)  # in VALs. Each is counted, since the one that fits is known only at the end
+# In VALs. Each is counted, since the one that fits is known only at the end.
+_TRIANGLE_SPANS = (0.1, 0.5, 2, 5, 10, 20, 100)
 ALERT_LIMITS_M = np.arange(501) / 10
 
 _TOTALS = (
     "epochs", "solved", "available", "compared", "compared_available",
-    "misleading", "hazardous", "misleading_lateral", "exceeded_unavailable", "from_carrier",
+    "misleading", "hazardous", "misleading_lateral", "exceeded_unavailable", "fixed",
 )  # fmt: skip
-_LENGTHS = ("vpl", "vertical", "horizontal", "vertical_available", "horizontal_available", "ratio_available")
+_LENGTHS = (
+    "vpl", "lpl", "vertical", "horizontal", "vertical_available", "horizontal_available", "ratio_available",
+    "vertical_fixed", "horizontal_fixed",
+)  # fmt: skip
 _SIZES = {
     **dict.fromkeys(_TOTALS, 1),
     **dict.fromkeys(_LENGTHS, _LENGTH_BINS),
     "modes": len(MODES),
+    "estimators": len(ESTIMATORS),
+    "integers": MOST_INTEGERS + 1,
     "reasons": len(REASONS),
     "cautions": 1 << len(Caution),
     "triangle": len(_TRIANGLE_SPANS) * 3 * TRIANGLE_CELLS**2,
@@ -76,11 +82,11 @@ class Tally:
         epochs, vertical_m = judged.epochs, judged.vertical_error_m
         horizontal_m = np.hypot(*judged.error_enu_m[:, :2].T)
         available, solved = epochs.available, np.isfinite(epochs.position_ecef_m[:, 0])
-        compared = np.isfinite(vertical_m)
+        compared, fixed = np.isfinite(vertical_m), solved & (epochs.integers > 0)
         totals = {
             "epochs": np.ones(len(epochs), bool),
             "solved": solved,
-            "from_carrier": solved & epochs.from_carrier,
+            "fixed": fixed,
             "available": available,
             "compared": compared,
             "compared_available": compared & available,
@@ -93,16 +99,21 @@ class Tally:
             self._counts[name] += flags.sum()
         lengths = {
             "vpl": epochs.vpl_m,
+            "lpl": epochs.lpl_m,
             "vertical": vertical_m,
             "horizontal": horizontal_m,
             "vertical_available": vertical_m[available],
             "horizontal_available": horizontal_m[available],
+            "vertical_fixed": vertical_m[fixed],
+            "horizontal_fixed": horizontal_m[fixed],
             "ratio_available": vertical_m[available] / epochs.vpl_m[available],
         }
         for name, values in lengths.items():
             bins = np.log(np.maximum(values[np.isfinite(values)], _SMALLEST) / _SMALLEST) / _BIN_GROWTH
             self._count(name, np.minimum(bins, _LENGTH_BINS - 1).astype(np.intp))
         self._count("modes", epochs.mode[solved])
+        self._count("estimators", epochs.estimator[solved])
+        self._count("integers", epochs.integers[fixed])
         self._count("reasons", epochs.reason)
         self._count("cautions", epochs.cautions[solved])
         plotted = compared & np.isfinite(epochs.vpl_m)
@@ -157,8 +168,12 @@ class Tally:
         return {mode.value: int(count) for mode, count in zip(MODES, self._counts["modes"], strict=True)}
 
     def estimators(self) -> dict[str, int]:
-        carrier = self.total("from_carrier")
-        return {Estimator.SMOOTHED.value: self.total("solved") - carrier, Estimator.CARRIER.value: carrier}
+        return {one.value: int(count) for one, count in zip(ESTIMATORS, self._counts["estimators"], strict=True)}
+
+    def integers(self) -> dict[str, int]:
+        """How many were fixed, in the solutions that have any."""
+        running = np.cumsum(self._counts["integers"])
+        return {"median": int(running.searchsorted(running[-1] / 2)), "max": int(running.searchsorted(running[-1]))}
 
     def reasons(self) -> dict[Reason, int]:
         """The commonest first."""
@@ -180,10 +195,15 @@ class Tally:
             **{name: self.total(name) if compared else None for name in judged},
             "largest_error_over_vpl": self.percentile("ratio_available", 100),
             "vpl_m": self.spread("vpl"),
+            "lpl_m": self.spread("lpl"),
             "vertical_error_m": self.spread("vertical"),
             "horizontal_error_m": self.spread("horizontal"),
             "vertical_error_available_m": self.spread("vertical_available"),
             "horizontal_error_available_m": self.spread("horizontal_available"),
+            "vertical_error_fixed_m": self.spread("vertical_fixed"),
+            "horizontal_error_fixed_m": self.spread("horizontal_fixed"),
+            "fixed": self.total("fixed"),
+            "integers": self.integers(),
             "modes": self.modes(),
             "estimators": self.estimators(),
             "reasons": {reason.label: count for reason, count in self.reasons().items()},

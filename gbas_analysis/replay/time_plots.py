@@ -7,7 +7,18 @@ from matplotlib.dates import ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from gbas_analysis.replay.timeline import Timeline
-from gbas_analysis.reports.style import BLUE, GREEN, INK, MODE_COLOURS, MODE_NAMES, ORANGE, RED, key_above, new_figure
+from gbas_analysis.reports.style import (
+    BLUE,
+    GREEN,
+    INK,
+    MODE_COLOURS,
+    MODE_NAMES,
+    ORANGE,
+    RED,
+    key_above,
+    length_axis,
+    new_figure,
+)
 from gbas_core.arrays import Bools, Floats
 from gbas_core.gps_time import to_utc
 from gbas_core.signals import MODES, satellite_name
@@ -31,7 +42,8 @@ class TimePlots:
         limit_m = self._timeline.low(limit)
         # High enough for the errors and for the usual level, but not for the first seconds' huge one.
         top_m = 1.1 * max(_rank(error_m, 0.995), _rank(level_m, 0.95), _rank(limit_m, 0), 1)
-        figure, axes = self._figure(2.3, ylim=(0, top_m), ylabel="Metres")
+        figure, axes = self._figure(2.3, ylabel="Metres")
+        length_axis(axes, top_m, level_m)
         self._bars(axes, self._timeline.low("available") == 0, (0, top_m), _SHADE, "Unavailable")
         self._line(axes, limit_m, color=INK, label=limit[:3].upper(), linestyle="--")
         self._line(axes, level_m, color=BLUE, label=level[:3].upper())
@@ -51,10 +63,11 @@ class TimePlots:
             self._bars(axes, held, (row - 0.35, 0.7), colour)
         return figure
 
-    def satellite_count(self) -> Figure:
-        count = self._timeline.low("satellites")
-        top = 4 * (int(count.max()) // 4 + 1)
-        figure, axes = self._figure(1.1, ylim=(0, top), yticks=range(0, top + 1, 4), ylabel="Used")
+    def count(self, series: str, label: str) -> Figure:
+        count = self._timeline.low(series)
+        step = 4 if count.max() < 24 else 10
+        top = step * (int(count.max()) // step + 1)
+        figure, axes = self._figure(1.1, ylim=(0, top), yticks=range(0, top + 1, step), ylabel=label)
         self._line(axes, count, color=BLUE)
         return figure
 

@@ -27,7 +27,7 @@ def percent_text(share: float) -> str:
 
 
 def metres_text(length_m: float) -> str | None:
-    return f"{length_m:.2f} m" if math.isfinite(length_m) else None
+    return f"{length_m:.{3 if length_m < 0.1 else 2}f} m" if math.isfinite(length_m) else None
 
 
 def count_text(count: int, noun: str) -> str:
@@ -64,6 +64,16 @@ def _approaches_text(approaches: list[dict[str, Any]]) -> str:
     return f"Approaches: {len(approaches)}. Passed the decision height: {len(there)}. Available there: {sum(there)}."
 
 
+def integers_text(summary: Mapping[str, Any]) -> str:
+    if not summary["fixed"]:
+        return "No integer was fixed."
+    return (
+        f"Integers were fixed in {count_text(summary['fixed'], 'epoch')}, first after "
+        f"{summary['time_to_first_fix_s']:g} s: usually {summary['integers']['median']}, "
+        f"and at most {summary['integers']['max']}."
+    )
+
+
 def summary_text(summary: Mapping[str, Any]) -> str:
     headline, detail, _ = verdict(summary)
     figures = {
@@ -76,6 +86,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     lines = (
         f"{count_text(summary['epochs'], 'epoch')}, {percent_text(summary['availability'])} available."
         + (f" Solutions: {modes}. Estimator: {estimators}." if modes else ""),
+        integers_text(summary) if modes else "",
         ", ".join(f"{name} {text}" for name, value in figures.items() if (text := metres_text(value))),
         f"{headline}. {detail}",
         _approaches_text(summary["approaches"]) if summary.get("approaches") else "",

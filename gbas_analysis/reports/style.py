@@ -2,6 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from gbas_core.arrays import Floats
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -36,6 +40,17 @@ def square_figure(**properties: Any) -> tuple["Figure", Any]:
     figure.set_size_inches(4.7, 4.5)
     axes.set(**properties)
     return figure, axes
+
+
+def length_axis(axes: Any, top_m: float, levels_m: Floats) -> None:
+    """A vertical axis from 0. Where levels would be lost at its foot, it is logarithmic above a decimetre or so."""
+    known_m = levels_m[np.isfinite(levels_m)]
+    if len(known_m) and np.quantile(known_m, 0.1) < top_m / 10:
+        axes.set_yscale("asinh", linear_width=0.1)
+        ticks_m = (0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100) if top_m < 150 else (0, 0.2, 1, 10, 100, 1000)
+        axes.set_yticks(ticks_m, [f"{tick_m:g}" for tick_m in ticks_m])
+        axes.minorticks_off()
+    axes.set_ylim(0, top_m)
 
 
 def key_above(axes: Any) -> None:

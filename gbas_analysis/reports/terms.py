@@ -11,15 +11,19 @@ _TERMS = {
     ),
     "Carrier estimator": (
         r"(?i)carrier estimator",
-        "IFree from a Kalman filter on the carrier, in place of smoothed pseudoranges.",
+        "A Kalman filter on every band's code and carrier, which gives DFree and IFree in place of smoothing.",
     ),
     "C/N0": (r"C/N0", "A signal's strength: its carrier-to-noise density, in dB-Hz."),
     "Decision height": (r"(?i)decision height", "The height at which an approach must go on by sight or break off."),
     "DFree": (
         r"(?i)\bdfree",
-        "Divergence-free smoothing, on two bands. It keeps the ionosphere's delay but does not lag behind it.",
+        "The divergence-free mode, on two bands. It relies on the ionosphere monitor to catch a front.",
     ),
     "Epoch": (r"(?i)\bepoch", "One instant's measurements, and the position computed from them."),
+    "Fixed integer": (
+        r"(?i)\bintegers?\b",
+        "A carrier's ambiguity, resolved to its whole number of cycles. With enough, the error falls to centimetres.",
+    ),
     "Front": (r"\bfronts?\b", "A moving, steep gradient of the ionosphere's delay, which corrections do not remove."),
     "GAD, AAD": (
         r"\b[GA]AD\b",
@@ -29,7 +33,7 @@ _TERMS = {
     "Hybrid": (r"(?i)\bhybrid", "The aircraft switches between DFree and IFree by itself."),
     "IFree": (
         r"(?i)\bifree",
-        "The ionosphere-free combination of two bands. It is immune to fronts, but its code is three times as noisy.",
+        "The ionosphere-free mode, on two bands. It withstands fronts, but is noisier or slower to converge.",
     ),
     "Mask": (r"\b[Mm]ask\b", "The elevation below which satellites are not used."),
     "MIEV": (r"MIEV", "Maximum ionosphere-induced error in vertical: the most that a front could cause unseen."),

@@ -14,7 +14,7 @@ from gbas_core.approach import Deviations
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.gps_time import to_week
 from gbas_core.reasons import REASON_BY_LABEL, REASONS, Caution, Reason
-from gbas_core.signals import MODES, Estimator
+from gbas_core.signals import ESTIMATORS, MODES, SLOTS, Band, Estimator
 from gbas_formats.tables.reader import Table, parse_table
 from gbas_formats.tables.truth import table_position_m, table_time_s
 from gbas_formats.text import quoted, read_text
@@ -22,6 +22,7 @@ from gbas_formats.text import quoted, read_text
 _log = logging.getLogger(__name__)
 
 VERSION = 1
+MOST_INTEGERS = SLOTS * len(Band)
 LIMIT_BYTES = 250_000_000  # over a week at 2 Hz
 
 _FORMATS = {
@@ -37,20 +38,20 @@ DEVIATIONS = {
 }  # fmt: skip
 # Readers skip columns that they do not know, so one that is added at the end needs no new version.
 FIRST_HEADER = ",".join((*_FORMATS, "version")) + "\n"  # of the first release's files
-LATER_COLUMNS = ("estimator", *DEVIATIONS, "survey_share_m")
+LATER_COLUMNS = ("estimator", *DEVIATIONS, "survey_share_m", "integers")
 HEADER = ",".join((FIRST_HEADER.rstrip(), *LATER_COLUMNS)) + "\n"
 _SECOND_HEADER = ",".join((FIRST_HEADER.rstrip(), "estimator", *DEVIATIONS)) + "\n"
-_ROW = ",".join((*_FORMATS.values(), str(VERSION), "%s", *["%.4f"] * len(DEVIATIONS), "%.3f")) + "\n"
+_ROW = ",".join((*_FORMATS.values(), str(VERSION), "%s", *["%.4f"] * len(DEVIATIONS), "%.3f", "%d")) + "\n"
 _FIRST_CELLS = rf"([^,]*,){{{len(_FORMATS)}}}\d+"
 _SECOND_CELLS = rf"{_FIRST_CELLS},\w+(,{{{len(DEVIATIONS)}}}|(,-?\d+\.\d{{4}}){{{len(DEVIATIONS)}}})"
 _WHOLE_ROW = {
     FIRST_HEADER: rf"{_FIRST_CELLS}\s*",
     _SECOND_HEADER: rf"{_SECOND_CELLS}\s*",
-    HEADER: rf"{_SECOND_CELLS},\d+\.\d{{3}}\s*",
+    HEADER: rf"{_SECOND_CELLS},\d+\.\d{{3}},\d+\s*",
 }
 
 _MODE_LABELS = np.array([mode.value for mode in MODES], object)
-_ESTIMATOR_LABELS = np.array([Estimator.SMOOTHED.value, Estimator.CARRIER.value], object)
+_ESTIMATOR_LABELS = np.array([estimator.value for estimator in ESTIMATORS], object)
 _REASON_LABELS = np.array([reason.label for reason in REASONS], object)
 _CAUTION_LABELS = np.array(
     [" ".join(str(flag.name).lower() for flag in Caution(bits)) for bits in range(1 << len(Caution))], object
@@ -64,7 +65,8 @@ class Epochs:
     time_s: Floats
     position_ecef_m: Floats  # (T, 3)
     mode: Ints  # an index into signals.MODES
-    from_carrier: Bools  # the carrier estimator gave this row
+    estimator: Ints  # an index into signals.ESTIMATORS
+    integers: Ints  # how many fixed ambiguities the position rests on
     satellites: Ints  # how many are used
     vpl_m: Floats
     lpl_m: Floats
@@ -94,7 +96,7 @@ class Epochs:
 
     @property
     def estimator_labels(self) -> list[str]:
-        return _ESTIMATOR_LABELS[self.from_carrier.astype(np.intp)].tolist()
+        return _ESTIMATOR_LABELS[self.estimator].tolist()
 
     @property
     def reason_labels(self) -> list[str]:
@@ -115,8 +117,8 @@ def format_rows(epochs: Epochs) -> str:
         week, tow_s, *epochs.position_ecef_m.T, _MODE_LABELS[epochs.mode], epochs.satellites,
         epochs.vpl_m, epochs.lpl_m, epochs.val_m, epochs.available, _REASON_LABELS[epochs.reason],
         epochs.lal_m, _CAUTION_LABELS[epochs.cautions], epochs.correction_age_s, epochs.distance_m,
-        *epochs.error_enu_m.T, _ESTIMATOR_LABELS[epochs.from_carrier.astype(np.intp)], *epochs.deviations.T,
-        epochs.survey_share_m,
+        *epochs.error_enu_m.T, _ESTIMATOR_LABELS[epochs.estimator], *epochs.deviations.T,
+        epochs.survey_share_m, epochs.integers,
     )  # fmt: skip
     cells = np.empty((len(epochs), len(columns)), object)
     for index, column in enumerate(columns):
@@ -141,14 +143,16 @@ def read_epochs(path: Path | str) -> Epochs:
     if (contradicted := (table.numbers("available", 0, 1) == 1) != (reason == Reason.OK)).any():
         raise table.error(int(contradicted.argmax()), "available must be 1 exactly where reason is ok.")
     caution_bits = {label: bits for bits, label in enumerate(_CAUTION_LABELS)}
-    from_carrier = np.zeros(len(table), bool)
+    estimator = np.full(len(table), ESTIMATORS.index(Estimator.SMOOTHED), np.uint8)
     if "estimator" in table:
-        from_carrier = _codes(table, "estimator", {label: code for code, label in enumerate(_ESTIMATOR_LABELS)}) == 1
+        estimator = _codes(table, "estimator", {label: code for code, label in enumerate(_ESTIMATOR_LABELS)})
+    integers = table.numbers("integers", 0, MOST_INTEGERS, empty=0) if "integers" in table else np.zeros(len(table))
     return Epochs(
         time_s=table_time_s(table),
         position_ecef_m=table_position_m(table),
         mode=_codes(table, "mode", {mode.value: index for index, mode in enumerate(MODES)}),
-        from_carrier=from_carrier,
+        estimator=estimator,
+        integers=integers.astype(np.intp),
         satellites=table.numbers("satellites", 0, 255, empty=0).astype(np.intp),
         vpl_m=numbers("vpl_m"),
         lpl_m=numbers("lpl_m"),

@@ -200,6 +200,7 @@ class SolutionMessage(Message):
     reason: Label
     mode: Label
     estimator: Label = "smoothed"  # what gave this solution
+    integers: Count = 0  # how many fixed ambiguities it rests on
     cautions: list[Label] = Field(default=[], max_length=32)
     position_ecef_m: Vector | None = None
     velocity_enu_m_s: Vector | None = None

@@ -59,7 +59,7 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Compare SFCS, DFree, IFree and the hybrid on station pairs, with both of IFree's estimators.
+    """Compare SFCS, DFree, IFree and the hybrid on station pairs, with both estimators.
 
     Give one pair with --ground, --ground-at, --air and --truth, or any number in pairs files and folders.
     """

@@ -47,7 +47,7 @@ def command(
     mode: Annotated[str | None, typer.Option(metavar="M", help="auto (the default), sfcs, dfree or ifree.")] = None,
     policy: pair.Policy = None,
     estimator: Annotated[
-        str | None, typer.Option(metavar="E", help="How IFree is solved: carrier (the default) or smoothed.")
+        str | None, typer.Option(metavar="E", help="How DFree and IFree are solved: carrier (default) or smoothed.")
     ] = None,
     mask: Annotated[float | None, typer.Option(metavar="DEG", help="Elevation mask; 5 by default.")] = None,
     smoothing: Annotated[float | None, typer.Option(metavar="S", help="Smoothing time; 100 by default.")] = None,

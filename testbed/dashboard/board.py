@@ -311,7 +311,7 @@ class Board:
 
 
 def _standing(solution: SolutionMessage) -> tuple[object, ...]:
-    return solution.mode, solution.estimator, solution.available
+    return solution.mode, solution.estimator, solution.integers > 0, solution.available
 
 
 def _share(rate_m_s: float, limit_m_s: float) -> float:
@@ -329,6 +329,7 @@ def _history_row(solution: SolutionMessage) -> Row:
         "time_s": wording.unix_time_s(solution.time_s),
         "mode": solution.mode,
         "estimator": solution.estimator,
+        "integers": solution.integers,
         "available": solution.available,
         "misleading": is_misleading(solution),
         "vpl_m": solution.vpl_by_mode_m | {solution.mode: solution.vpl_m},

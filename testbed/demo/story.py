@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from gbas_core.gps_time import TAG_TOLERANCE_S, to_utc
+from gbas_core.signals import Estimator
 from protocol.messages import CorrectionsMessage, EventEntry, EventsMessage, Message, SolutionMessage
 from protocol.messages.judging import is_misleading, why_unusable
 from testbed.dashboard import wording
@@ -29,7 +30,7 @@ class Story:
         self._console, self._hero = console, hero
         self.chapters: list[str] = []  # the lines that the page's events do not tell
         self._time_s = start_s
-        self._corrected = False
+        self._corrected = self._fixed = False
         self._last: SolutionMessage | None = None
         self._epochs: Counter[str] = Counter()  # by mode, from the first available one on; "" for unavailable
         self._misleading = 0
@@ -60,6 +61,9 @@ class Story:
         elif isinstance(message, SolutionMessage) and sender == self._hero:
             self._time_s = message.time_s
             self._count(message)
+            if message.available and message.integers and not self._fixed:
+                self._fixed = True
+                self.say(f"{sender}: The first integers are fixed: {_state(message)}.", "good")
             self._watch_dfree(message)
             self._follow(message)
             self._last = message
@@ -139,13 +143,16 @@ def _dfree_fits(solution: SolutionMessage) -> bool:
 
 def _dfree(solution: SolutionMessage) -> str:
     vpl_m = solution.vpl_by_mode_m.get("dfree")
-    return "no protected position" if vpl_m is None else f"VPL {metres(vpl_m, 1)}"
+    return "no protected position" if vpl_m is None else f"VPL {metres(vpl_m)}"
 
 
 def _state(solution: SolutionMessage) -> str:
     if solution.vpl_m is None:
         return "no protected position"
     error = f", error {metres(abs(solution.error_enu_m[2] or 0))}" if solution.error_enu_m else ""
-    mode = wording.mode_name(solution.mode) + (" from the carrier" if solution.estimator == "carrier" else "")
-    bound = f"{mode}, VPL {metres(solution.vpl_m, 1)} of {metres(solution.val_m, 1)}{error}"
+    method = " from the carrier" if solution.estimator == Estimator.CARRIER else ""
+    mode = wording.mode_name(solution.mode) + (
+        f" on {solution.integers} fixed integers" if solution.integers else method
+    )
+    bound = f"{mode}, VPL {metres(solution.vpl_m)} of {metres(solution.val_m, 1)}{error}"
     return bound if solution.available else f"unavailable, {bound}"

@@ -59,7 +59,7 @@ name = "aircraft"   # each aircraft of a station needs its own
 {station}
 station_key = "station.pub"   # refuse broadcasts that the station has not signed
 # mode = "auto"   # or sfcs, dfree, ifree
-# estimator = "carrier"   # or smoothed: how IFree is solved
+# estimator = "carrier"   # or smoothed: how DFree and IFree are solved
 # service = "cat3"   # or cat1, cat3-strict
 # val_m = 5   # alert limits of your own, in place of the service's
 # lal_m = 3

@@ -43,7 +43,8 @@ class StatusLines:
 
     def observe(self, message: Message) -> None:
         if isinstance(message, SolutionMessage):
-            if self._is_due(message, (message.reason, message.mode, message.estimator), _SOLUTION_EVERY_S):
+            state = message.reason, message.mode, message.estimator, message.integers > 0
+            if self._is_due(message, state, _SOLUTION_EVERY_S):
                 self._log_status(wording.solution_line(message), message)
         elif isinstance(message, ServiceStatus) and message.waiting_for:
             if self._is_due(message, message.waiting_for[:40], _STATUS_EVERY_S):

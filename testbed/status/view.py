@@ -104,12 +104,13 @@ def _solution_rows(solution: SolutionMessage | None) -> Rows:
     yield "Mode", f"{MODE_NAMES[solution.mode]} (VPL: {modes})"
     estimators = ", ".join(f"{name} {metres(vpl_m)}" for name, vpl_m in solution.vpl_by_estimator_m.items())
     yield "Estimator", solution.estimator + (f" (IFree's VPL: {estimators})" if estimators else "")
-    yield "Vertical", f"VPL {metres(solution.vpl_m)}, limit {metres(solution.val_m, 1)}"
-    yield "Lateral", f"LPL {metres(solution.lpl_m)}, limit {metres(solution.lal_m, 1)}"
+    yield "Integers", f"{solution.integers or 'none'} fixed"
+    yield "Vertical", f"VPL {metres(solution.vpl_m)}, limit {metres(solution.val_m)}"
+    yield "Lateral", f"LPL {metres(solution.lpl_m)}, limit {metres(solution.lal_m)}"
     if solution.error_enu_m is not None:
         yield "Error", "east {}, north {}, up {}".format(*map(metres, solution.error_enu_m))
     if (path := solution.deviations) is not None:
-        offsets = f"{metres(path.lateral_m, 1)} left, {metres(path.vertical_m, 1)} high"
+        offsets = f"{metres(path.lateral_m)} left, {metres(path.vertical_m)} high"
         yield "Approach", f"{path.approach}: {metres(path.to_threshold_m, 0)} to go, {offsets}"
     yield "Station", f"{metres(solution.distance_m, 0)} away, corrections {solution.correction_age_s} s old"
     yield from _satellite_rows(solution.satellites)

@@ -31,10 +31,11 @@ def solution_line(solution: SolutionMessage) -> str:
     parts = [utc_clock(solution.time_s), verdict(solution)]
     if solution.position_ecef_m is not None:
         used = sum(satellite.reason == "ok" for satellite in solution.satellites)
-        bound = f"VPL {metres(solution.vpl_m)} of {metres(solution.val_m, 1)}"
+        bound = f"VPL {metres(solution.vpl_m)} of {metres(solution.val_m)}"
         parts += [
             MODE_NAMES[solution.mode],
             f"{solution.estimator} estimator",
+            f"{solution.integers} integers fixed",
             bound,
             f"{used} satellites",
             place(solution),

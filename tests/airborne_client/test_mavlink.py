@@ -62,14 +62,21 @@ def sent(fixes, options="", receiver=RECEIVER):
 
 def test_gps_input_holds_the_solution_in_ardupilots_units():
     (first, *_), (gps,) = sent([FIX, FIX])
-    assert (gps.fix_type, gps.ignore_flags, gps.gps_id, gps.satellites_visible, gps.yaw) == (4, 0, 0, 7, 0)
+    assert (gps.fix_type, gps.ignore_flags, gps.gps_id, gps.satellites_visible, gps.yaw) == (5, 0, 0, 7, 0)
     assert (gps.lat, gps.lon, gps.alt) == (350_424_000, -899_767_000, 300.5)
     assert (gps.time_week, gps.time_week_ms) == (2369, 518_417_598)
     assert datetime.fromtimestamp(gps.time_usec / 1e6, UTC) == datetime(2025, 6, 6, 23, 59, 59, 598_000, UTC)
     assert (gps.vn, gps.ve, gps.vd, gps.horiz_accuracy, gps.vert_accuracy) == pytest.approx((56, -42, 3.7, 0.5, 0.935))
     assert 0 < gps.speed_accuracy < 0.3 and 1 < gps.hdop < gps.vdop < 3
     assert (gps.get_srcSystem(), gps.get_srcComponent(), gps.get_msgbuf()[0]) == (1, 220, 0xFD)
-    assert (first.fix_type, first.ignore_flags) == (4, 8 | 16 | 32)
+    assert (first.fix_type, first.ignore_flags) == (5, 8 | 16 | 32)
+
+
+def test_the_fix_type_and_the_text_follow_the_fixed_integers():
+    fixed = replace(FIX, vpl_m=0.214, lpl_m=0.15, integers=27)
+    (gps, *_, integers, text), (coarse,) = sent([fixed, replace(fixed, vpl_m=4.0)])
+    assert (gps.fix_type, coarse.fix_type, integers.value) == (6, 4, 27)
+    assert text.text == "GBAS ifree 27 fixed VPL 0.22 LPL 0.15 m"
 
 
 def test_the_speed_accuracy_covers_the_lag_in_a_turn():
@@ -80,7 +87,7 @@ def test_the_speed_accuracy_covers_the_lag_in_a_turn():
 def test_px4_gets_hil_gps_from_its_own_system():
     unknown = replace(FIX, velocity_enu_m_s=np.full(3, np.nan))
     (gps, *_), (blind,) = sent([FIX, unknown], "?px4=1&system_id=7&gps_id=1&geoid_m=3.25")
-    assert (gps.get_type(), gps.get_srcSystem(), gps.id, gps.fix_type, blind.fix_type) == ("HIL_GPS", 7, 1, 4, 1)
+    assert (gps.get_type(), gps.get_srcSystem(), gps.id, gps.fix_type, blind.fix_type) == ("HIL_GPS", 7, 1, 5, 1)
     assert (gps.lat, gps.alt, gps.eph, gps.epv) == (350_424_000, 270_000, 50, 94)
     assert (gps.vn, gps.ve, gps.vd, gps.vel, gps.cog) == (5600, -4200, 370, 7000, 32_313)
 
@@ -88,7 +95,7 @@ def test_px4_gets_hil_gps_from_its_own_system():
 @pytest.mark.parametrize("options", ["", "?px4=1"])
 @pytest.mark.parametrize("reason", [None, *list(Reason)[1:]], ids=str)
 def test_what_is_not_available_has_no_position_and_says_why(options, reason):
-    ((gps, *_, mode, text),) = sent([replace(FIX, available=False, reason=reason)], options)
+    ((gps, *_, mode, _, text),) = sent([replace(FIX, available=False, reason=reason)], options)
     assert (gps.fix_type, gps.lat, gps.lon, gps.alt, gps.satellites_visible, mode.value) == (1, 0, 0, 0, 0, 0)
     assert (text.severity, text.text) == (4, f"GBAS no fix: {reason.label if reason else 'stopped'}")
 
@@ -98,11 +105,9 @@ def test_the_ground_station_gets_the_levels_each_second_and_a_text_at_each_chang
     messages = [message for epoch in sent([FIX] * 20 + [over, FIX] * 5) for message in epoch]
     assert [message.get_seq() for message in messages] == list(range(len(messages)))
     values = [(one.name, round(one.value, 2)) for one in messages if one.get_type() == "NAMED_VALUE_FLOAT"]
-    assert (
-        values[:20]
-        == [("GBAS_VPL", 2.31), ("GBAS_LPL", 1.25), ("GBAS_VAL", 10), ("GBAS_LAL", 17), ("GBAS_MODE", 3)] * 4
-    )
-    good = "GBAS ifree carrier VPL 2.4 LPL 1.3 m"
+    levels = [("GBAS_VPL", 2.31), ("GBAS_LPL", 1.25), ("GBAS_VAL", 10), ("GBAS_LAL", 17)]
+    assert values[:24] == [*levels, ("GBAS_MODE", 3), ("GBAS_INTS", 0)] * 4
+    good = "GBAS ifree carrier VPL 2.31 LPL 1.25 m"
     assert [one.text for one in messages if one.get_type() == "STATUSTEXT"] == [
         good,
         "GBAS no fix: vpl_over_limit",
@@ -115,7 +120,7 @@ def test_a_geoid_that_is_to_come_is_waited_for_and_one_that_is_not_is_warned_of(
     ((gps, *_, text),) = sent([FIX], receiver=replace(RECEIVER, geoid_m=None))
     assert (gps.fix_type, text.text) == (1, "GBAS no fix: no_geoid")
     ((gps, *_),) = sent([FIX], receiver=ReceiverStatus(interval_s=1.0, epochs=100))
-    assert (gps.fix_type, gps.alt) == (4, 273.25)
+    assert (gps.fix_type, gps.alt) == (5, 273.25)
     output = MavlinkOutput("port?baud=57600", tmp_path)
     output.encode(FIX, ReceiverStatus(interval_s=1.0, epochs=100), 0.0)
     assert "ellipsoidal heights" in output.problem and "below 5 Hz" in output.problem
@@ -136,7 +141,7 @@ async def test_silence_is_no_fix_within_a_second_and_stays_at_5_hz(monkeypatch, 
     await asyncio.sleep(3)
     await output.close()
     times_s, fixes = np.transpose(heard)
-    assert (fixes[:10] == 4).all() and (fixes[10:] == 1).all()
+    assert (fixes[:10] == 5).all() and (fixes[10:] == 1).all()
     assert times_s[10] - times_s[9] < 1
     assert np.diff(times_s[10:-1]) == pytest.approx(0.2, abs=0.001)
 
@@ -159,7 +164,7 @@ async def test_an_autopilot_that_starts_later_gets_the_fix_and_then_the_end(kind
     async with LiveOutputs(mavlink=[address], receiver=lambda: RECEIVER) as outputs:
         await until(lambda: kind != "tcp" or "refused" in "".join(outputs.problems))
         autopilot = mavutil.mavlink_connection(f"{'tcp' if kind == 'tcp' else 'udp'}in:127.0.0.1:{port}")
-        await until(lambda: outputs.send(FIX) or hear(4))
+        await until(lambda: outputs.send(FIX) or hear(5))
         assert outputs.problems == []
     with closing(autopilot):
         await until(lambda: hear(1))

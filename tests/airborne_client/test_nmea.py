@@ -71,11 +71,28 @@ def test_what_is_not_available_has_no_position_and_says_so_in_every_sentence(fix
 
 def test_our_own_sentence_rounds_the_levels_up_and_always_fits():
     fix = replace(FIX, vpl_m=2.301, lpl_m=1.1, mode=Mode.IFREE, estimator=Estimator.CARRIER, reason=Reason.OK)
-    assert parsed(sentences(fix))[-1].payload == ["235959.50", "A", "2.31", "1.10", "ifree", "carrier", "ok"]
+    assert parsed(sentences(fix))[-1].payload == ["235959.50", "A", "2.31", "1.10", "ifree", "carrier", "ok", "0"]
     for reason in Reason:
         longest = replace(fix, available=False, vpl_m=9999.0, lpl_m=9999.0, estimator=Estimator.SMOOTHED, reason=reason)
         line = sentences(longest).splitlines(keepends=True)[-1]
-        assert len(line) <= 82 and NMEAReader.parse(line).payload[-1] == reason.label
+        assert len(line) <= 82 and NMEAReader.parse(line).payload[-2] == reason.label
+
+
+@pytest.mark.parametrize(
+    ("integers", "vpl_m", "lpl_m", "survey_share_m", "indicators"),
+    [
+        (27, 0.22, 0.15, 0.0, (4, "R")),
+        (27, 0.62, 0.55, 0.4, (4, "R")),
+        (0, 0.4, 0.3, 0.0, (5, "F")),
+        (27, 0.3, 0.8, 0.0, (5, "F")),
+        (3, 4.0, 2.0, 0.0, (2, "D")),
+        (27, 7.2, 7.1, 7.0, (2, "D")),
+    ],
+)
+def test_rtk_is_claimed_only_with_levels_to_match(integers, vpl_m, lpl_m, survey_share_m, indicators):
+    levels = {"vpl_m": vpl_m, "lpl_m": lpl_m, "survey_share_m": survey_share_m}
+    rmc, gga, *_, ours = parsed(sentences(replace(FIX, estimator=Estimator.CARRIER, integers=integers, **levels)))
+    assert (gga.quality, rmc.posMode, int(ours.payload[-1])) == (*indicators, integers)
 
 
 @pytest.mark.parametrize(("option", "told_m", "geoid_m"), [("", None, 0), ("", 47.5, 47.5), ("?geoid_m=0", 47.5, 0)])
@@ -149,6 +166,9 @@ async def test_gpsd_reports_the_position_and_the_satellites_and_then_its_loss():
                 await until(lambda: len(sky()) == len(IN_VIEW) and sum(used for *_, used in sky().values()) == 7)
                 seen = sky()
                 good, errors = last("TPV"), last("GST")
+                for integers, status in ((0, 4), (27, 3)):  # gpsd's numbers for RTK float and RTK fixed
+                    fix = replace(FIX, estimator=Estimator.CARRIER, integers=integers, vpl_m=0.3, lpl_m=0.2)
+                    await until(lambda status=status: last("TPV").get("status") == status)
                 fix = replace(FIX, available=False)
                 await until(lambda: last("TPV")["mode"] == 1)
             finally:

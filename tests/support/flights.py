@@ -31,7 +31,7 @@ def some_epochs(seconds, **changes):
         time_s=START_S + np.asarray(seconds, float), position_ecef_m=ones[:, None] * MEMPHIS_M, mode=zeros + 1,
         satellites=zeros + 9, vpl_m=4 * ones, lpl_m=2 * ones, val_m=10 * ones, lal_m=17 * ones, reason=zeros,
         cautions=zeros, correction_age_s=0 * ones, distance_m=ones, error_enu_m=np.full((len(ones), 3), np.nan),
-        from_carrier=zeros > 0, deviations=np.full((len(ones), 6), np.nan), survey_share_m=0 * ones,
+        estimator=zeros, integers=zeros, deviations=np.full((len(ones), 6), np.nan), survey_share_m=0 * ones,
     )  # fmt: skip
     return replace(plain, **changes)
 

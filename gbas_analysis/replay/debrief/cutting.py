@@ -46,7 +46,7 @@ class FlownApproach:
 def rows_of(judged: Judged) -> Rows:
     epochs = judged.epochs
     columns: dict[str, NDArray[Any]] = {
-        **{name: getattr(epochs, name) for name in ("time_s", "mode", "reason", "available")},
+        **{name: getattr(epochs, name) for name in ("time_s", "mode", "reason", "available", "integers")},
         **{name: getattr(epochs, name) for name in ("vpl_m", "lpl_m", "val_m", "lal_m")},
         **dict(zip(DEVIATIONS, epochs.deviations.T, strict=True)),
         "vertical_error_m": judged.vertical_error_m,

@@ -80,6 +80,7 @@ def _figures(flown: FlownApproach) -> dict[str, Any]:
         "epochs": len(rows),
         "availability": float(rows["available"].mean()),
         "misleading": int(rows["misleading"].sum()),
+        "fewest_integers": int(rows["integers"].min()),
         "largest": {name: _metres(np.fmax.reduce(np.abs(rows[name]))) for name in _DEVIATIONS_AND_ERRORS},
         "decision_height_m": flown.approach.decided_at_m,
         "at_decision_height": None if decision is None else _at_decision(rows, decision),
@@ -93,6 +94,7 @@ def _at_decision(rows: Rows, index: int) -> dict[str, Any]:
         "available": bool(row["available"]),
         "reason": REASONS[row["reason"]].label,
         "mode": MODES[row["mode"]].value,
+        "integers": int(row["integers"]),
         **{name: _metres(row[name]) for name in _AT_DECISION},
     }
 

@@ -10,7 +10,7 @@ from gbas_analysis.replay.debrief.outlines import outline_ecef_m, path_ends_ecef
 from gbas_analysis.replay.debrief.record import MOST_PLOTTED, Debrief
 from gbas_analysis.replay.wording import percent_text, span_text, time_text
 from gbas_analysis.reports.page import NO_VALUE, Page
-from gbas_analysis.reports.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, key_above, new_figure, plain
+from gbas_analysis.reports.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, key_above, length_axis, new_figure, plain
 from gbas_core.approach import Approach
 from gbas_core.arrays import Floats
 from gbas_core.broadcast import Station
@@ -44,8 +44,14 @@ def add_debrief(page: Page, debrief: Debrief) -> None:
     )
     if passed := [(number, one["at_decision_height"]) for number, one in numbered if one["at_decision_height"]]:
         page.table(
-            ("Approach", "Left, m", "Beyond, m" if approach.glide_path_deg == 90 else "Above, m", *_AT_DECISION),
-            ((number, *_lengths(there)) for number, there in passed),
+            (
+                "Approach",
+                "Left, m",
+                "Beyond, m" if approach.glide_path_deg == 90 else "Above, m",
+                *_AT_DECISION,
+                "Integers",
+            ),
+            ((number, *_lengths(there), there["integers"]) for number, there in passed),
             f"Deviations from the path, errors and levels at the decision height, {approach.decided_at_m:g} m above "
             + ("the pad. The lateral error is the whole horizontal one." if approach.to_pad else "the threshold."),
         )
@@ -138,7 +144,8 @@ def _approach_plot(flown: FlownApproach) -> Figure:
             axes.plot(elapsed_s, rows[f"{axis}_error_m"], color=INK, linewidth=1, label="Error")
         axes.plot(elapsed_s, rows[f"{level}_m"], color=BLUE, label=level.upper())
         axes.plot(elapsed_s, rows[f"{limit}_m"], "--", color=RED, label=limit.upper())
-        axes.set(ylabel=f"{axis.capitalize()}, m", ylim=(0, None))
+        axes.set_ylabel(f"{axis.capitalize()}, m")
+        length_axis(axes, axes.get_ylim()[1], rows[f"{level}_m"])
     for axes in (deviations, vertical, lateral):
         outage = {"where": ~rows["available"], "transform": axes.get_xaxis_transform()}
         axes.fill_between(elapsed_s, 0, 1, color=RED, alpha=0.12, linewidth=0, **outage)

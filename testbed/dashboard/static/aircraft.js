@@ -1,6 +1,6 @@
 // The chosen aircraft: its mode, and each mode's VPL against the alert limit.
 
-import { byId, clamp, clockText, distance, empty, facts, fixed, html, mark, show, tone } from "./dom.js";
+import { byId, clamp, clockText, distance, empty, facts, fixed, html, lengthText, mark, show, tone } from "./dom.js";
 
 export const MODES = { dfree: "DFree", ifree: "IFree", sfcs: "SFCS" };
 export const modeClass = (mode) => (Object.hasOwn(MODES, mode) ? mode : "");
@@ -9,7 +9,10 @@ const MEANINGS = {
   ifree: "Ionosphere-free smoothing: noisier, but a front cannot bias it.",
   sfcs: "Single-frequency smoothing.",
 };
-const CARRIER = "Ionosphere-free, from the carrier filter: a front cannot bias it, and it tightens as the filter converges.";
+const CARRIER_MEANINGS = {
+  dfree: "From the carrier filter, which relies on the ionosphere monitor.",
+  ifree: "From the carrier filter, which allows for the steepest front on record.",
+};
 const LIMIT_AT_PERCENT = 75; // where cards.css draws the alert limit
 
 function gauge({ label, metres, paint = "", chosen }, limitM, first) {
@@ -20,7 +23,7 @@ function gauge({ label, metres, paint = "", chosen }, limitM, first) {
     html("div", { class: `track ${paint} ${emphasis}` },
       metres != null && limitM && html("i", { style: { width } }),
       limitM && html("b"),
-      first && limitM && html("em", {}, `alert limit (VAL) ${fixed(limitM, 1, "m")}`)),
+      first && limitM && html("em", {}, `alert limit (VAL) ${lengthText(limitM, "m")}`)),
     html("span", { class: emphasis }, fixed(metres, 2, "m")),
   ];
 }
@@ -48,15 +51,16 @@ export function drawAircraft({ aircraft, missing }, lost) {
       html("span", { id: "mode", class: solved ? modeClass(solution.mode) : "" }, solved ? aircraft.mode : "No mode"),
       html("span", { class: `badge ${tone(verdict)}` }, verdict.title)),
     verdict.level === "good"
-      ? html("small", {}, solution.estimator === "carrier" ? CARRIER : MEANINGS[modeClass(solution.mode)],
+      ? html("small", {}, (solution.estimator === "carrier" ? CARRIER_MEANINGS : MEANINGS)[modeClass(solution.mode)],
         aircraft.switch && ` In use since ${clockText(aircraft.switch.time_s)}.`)
       : verdict.why && html("p", { class: `warning ${tone(verdict)}` }, mark(), verdict.why),
     html("small", { class: "heading" }, "Vertical protection level (VPL): the bound on the error"),
     gauges(solution),
     html("dl", { class: "facts" }, facts([
-      ["Lateral level / limit", `${fixed(solution?.lpl_m, 1)} / ${fixed(solution?.lal_m, 1, "m")}`],
+      ["Lateral level / limit", `${lengthText(solution?.lpl_m)} / ${lengthText(solution?.lal_m, "m")}`],
       ...(solution?.lateral_error_m == null ? [] : [["True lateral error", fixed(solution.lateral_error_m, 2, "m")]]),
       ["Satellites used", fixed(aircraft.used, 0)],
+      ["Integers fixed", fixed(solution?.integers, 0)],
       ["Correction age", fixed(solution?.correction_age_s, 1, "s")],
       ["From the station", distance(solution?.distance_m)],
     ])),

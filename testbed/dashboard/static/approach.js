@@ -1,7 +1,7 @@
 // Deviation needles and the approach profile.
 
 import { modeClass } from "./aircraft.js";
-import { byId, clamp, distance, facts, fixed, show, svg } from "./dom.js";
+import { byId, clamp, distance, facts, fixed, lengthText, show, svg } from "./dom.js";
 
 const FULL_SCALE_DDM = { lateral: 0.155, vertical: 0.175 };
 const FULL_SCALE_UNITS = 48; // the outermost dot in index.html
@@ -20,7 +20,7 @@ function moveNeedle(axis, ddm) {
 function signed(metres, positive, negative) {
   if (metres == null) return "–";
   const size = Math.abs(metres);
-  return `${size < 100 ? fixed(size, 1, "m") : distance(size)} ${metres < 0 ? negative : positive}`;
+  return `${size < 100 ? lengthText(size, "m") : distance(size)} ${metres < 0 ? negative : positive}`;
 }
 
 // Stretches of the track that share a mode and an availability, each joined to the one before.

@@ -47,6 +47,8 @@ export function fixed(value, decimals, unit = "") {
   return `${value.toFixed(decimals).replace(/^-(?=[0.]+$)/, "").replace("-", "−")} ${unit}`.trim();
 }
 
+// A protection level or a limit: to centimetres below ten metres.
+export const lengthText = (metres, unit = "") => fixed(metres, metres < 10 ? 2 : 1, unit);
 export const distance = (metres) => (Math.abs(metres) >= 1000 ? fixed(metres / 1000, 1, "km") : fixed(metres, 0, "m"));
 export const clockText = (unixS) => new Date(unixS * 1000).toISOString().slice(11, 19);
 export const dateText = (unixS) => new Date(unixS * 1000).toISOString().slice(0, 10);

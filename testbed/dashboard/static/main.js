@@ -3,7 +3,7 @@
 import { drawAircraft } from "./aircraft.js";
 import { drawApproach } from "./approach.js";
 import { drawControls } from "./controls.js";
-import { byId, chooser, clamp, clockText, dateText, fixed, html, mark, show, tone } from "./dom.js";
+import { byId, chooser, clamp, clockText, dateText, html, lengthText, mark, show, tone } from "./dom.js";
 import { drawCorrections, drawEvents, drawReceivers, drawSignals } from "./lists.js";
 import { drawPlan } from "./plan.js";
 import { drawIono, drawProtection } from "./plots.js";
@@ -74,7 +74,7 @@ function drawFrame(lost) {
   const fleet = view.fleet.map(({ name, verdict, mode, vpl_m }) => [
     name,
     html("span", { class: lost ? "stale" : tone(verdict) }, mark()),
-    `${name} · ${lost ? "stale" : verdict.level === "good" ? `${mode} ${fixed(vpl_m, 1, "m")}` : verdict.title}`,
+    `${name} · ${lost ? "stale" : verdict.level === "good" ? `${mode} ${lengthText(vpl_m, "m")}` : verdict.title}`,
   ]);
   chooseAircraft(fleet.length > 1 || view.missing ? fleet : [], view.aircraft?.name ?? null);
   for (const card of document.querySelectorAll("[data-from]")) card.classList.toggle("old", lost || !!view.stale[card.dataset.from]);

@@ -1,7 +1,7 @@
 // The plan view: the station, where aircraft land, and each aircraft's track and bound. It needs no map.
 
 import { legs } from "./approach.js";
-import { byId, distance, fixed, show, svg, tone } from "./dom.js";
+import { byId, distance, lengthText, show, svg, tone } from "./dom.js";
 
 const RUNWAY_WIDTH_M = 45;
 const MARGIN_PX = 52;
@@ -46,7 +46,7 @@ function marker({ name, place_m, lpl_m }, verdict, { at, perM }) {
   return svg("g", { class: `aircraft ${verdict}`, transform: `translate(${x} ${y})` },
     lpl_m && svg("circle", { class: "bound", r: lpl_m * perM }),
     svg("circle", { r: 4.5 }),
-    svg("text", { y: -9 - Math.min(40, lpl_m * perM) }, `${name}${lpl_m ? ` ±${fixed(lpl_m, 1, "m")}` : ""}`));
+    svg("text", { y: -9 - Math.min(40, lpl_m * perM) }, `${name}${lpl_m ? ` ±${lengthText(lpl_m, "m")}` : ""}`));
 }
 
 function scaleBar(perM, height) {

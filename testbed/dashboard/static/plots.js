@@ -1,7 +1,7 @@
 // The plots against time.
 
 import { MODES, modeClass } from "./aircraft.js";
-import { byId, clamp, clockText, dateText, fixed, html, show, svg } from "./dom.js";
+import { byId, clamp, clockText, dateText, html, lengthText, show, svg } from "./dom.js";
 
 const theme = getComputedStyle(document.body);
 const colour = (name) => theme.getPropertyValue(`--${name}`).trim();
@@ -94,7 +94,7 @@ function stretches(rows) {
   const found = [];
   for (const row of rows) {
     const state = row.misleading ? "misleading" : row.available ? row.mode : "unavailable";
-    const name = Object.hasOwn(MODES, state) ? `${MODES[state]}${row.estimator === "carrier" ? ", carrier" : ""}` : state;
+    const name = Object.hasOwn(MODES, state) ? `${MODES[state]}${row.integers ? ", fixed" : row.estimator === "carrier" ? ", carrier" : ""}` : state;
     if (found.length && !row.gap) found.at(-1).untilS = row.time_s;
     if (row.gap || found.at(-1)?.name !== name) found.push({ name, paint: modeClass(state) || "lost", fromS: row.time_s, untilS: row.time_s });
   }
@@ -119,12 +119,12 @@ function drawModeBand(plot) {
 // Shows the values under the pointer, or else the newest.
 function drawProtectionLegend(plot) {
   const index = plot.cursor.idx ?? plot.data[0].length - 1;
-  const entries = flownLines.map((line, column) => legendEntry(line, fixed(plot.data[column + 1]?.[index], 1)));
+  const entries = flownLines.map((line, column) => legendEntry(line, lengthText(plot.data[column + 1]?.[index])));
   show(byId("protection-legend"), entries.reverse());
 }
 
 const protection = new TimePlot("protection-plot", {
-  knee: 3, ticks: [0, 1, 2, 5, 10, 20, 40], decorate: drawModeBand, onCursor: drawProtectionLegend,
+  knee: 0.2, ticks: [0, 0.2, 0.5, 1, 2, 5, 10, 20, 40], decorate: drawModeBand, onCursor: drawProtectionLegend,
 });
 
 export function drawProtection(history, endS, spanS) {
@@ -132,7 +132,7 @@ export function drawProtection(history, endS, spanS) {
   const usedSfcs = flown.some((row) => row.mode === "sfcs" && row.available);
   flownLines = PROTECTION_LINES.filter(({ label, get }) => (label === "SFCS" ? usedSfcs : flown.some((row) => get(row) != null)));
   // VAL is always in view. VPLs are huge at start-up, and those may run off the top.
-  const limitM = Math.max(5, ...flown.map((row) => row.val_m ?? 0));
+  const limitM = Math.max(0.5, ...flown.map((row) => row.val_m ?? 0));
   const largestM = Math.max(0, ...flown.slice(flown.length >> 2).flatMap((row) => [row.vpl_m.dfree ?? 0, row.vpl_m.ifree ?? 0]));
   const topM = clamp(1.1 * largestM, 1.3 * limitM, Math.max(1.3 * limitM, 30));
   protection.draw(flownLines, columns(flown, flownLines.map(({ get }) => get)), endS, spanS, topM);
@@ -184,7 +184,7 @@ export function drawIono(groundHistory, flightHistory, endS, spanS) {
 
 const PAST = {
   availability: new TimePlot("past-availability", { ticks: [0, 50, 100] }),
-  vpl: new TimePlot("past-vpl", { knee: 3, ticks: [0, 2, 5, 10, 20, 40] }),
+  vpl: new TimePlot("past-vpl", { knee: 0.3, ticks: [0, 0.5, 2, 10, 40] }),
   iono: new TimePlot("past-iono", {}),
   signal: new TimePlot("past-signal", {}),
 };

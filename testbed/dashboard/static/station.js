@@ -1,7 +1,7 @@
 // The station's own account: what a user there would have now, and its history.
 
 import { MODES } from "./aircraft.js";
-import { byId, chooser, empty, facts, fixed, html, mark, show } from "./dom.js";
+import { byId, chooser, empty, facts, fixed, html, lengthText, mark, show } from "./dom.js";
 import { drawPast } from "./plots.js";
 
 const REFRESH_MS = 60_000;
@@ -24,10 +24,10 @@ export function drawService({ service, antennas }, stale) {
     byId("service-body"),
     html("div", { class: "headline" },
       html("b", {}, `${percent(service.availability)} of the last ${service.watched}`), html("span", { class: `badge ${level}` }, title)),
-    html("small", {}, service.why || `A user parked at the station's stated place would have a VPL of ${fixed(service.vpl_m, 1, "m")}, against a limit of ${fixed(service.val_m, 1, "m")}.`),
+    html("small", {}, service.why || `A user parked at the station's stated place would have a VPL of ${lengthText(service.vpl_m, "m")}, against a limit of ${lengthText(service.val_m, "m")}.`),
     html("div", { class: "tables" },
       table([["Mode"], ["VPL", "m"], ["Available"]],
-        Object.entries(MODES).map(([mode, name]) => [name, fixed(service.vpl_by_mode_m[mode], 1), percent(service.availability_by_mode[mode])])),
+        Object.entries(MODES).map(([mode, name]) => [name, lengthText(service.vpl_by_mode_m[mode]), percent(service.availability_by_mode[mode])])),
       antennas.length > 0 && table([["Antenna"], ["Signal", "dB-Hz"], ["Multipath", "m"], ["Error, up", "m"]],
         antennas.map(({ receiver, alarms, cn0_dbhz, multipath_m, error_enu_m }) =>
           [`${receiver}${alarms.length ? " !" : ""}`, fixed(cn0_dbhz, 1), fixed(multipath_m, 2), fixed(error_enu_m?.[2], 2)]))),
@@ -58,7 +58,7 @@ export function drawHistory({ station, has_history }, onChange) {
   const { summary, tables, incidents } = past;
   show(byId("history-facts"), facts([
     ["Days", [...new Set([summary.from_utc, summary.to_utc].map((text) => text.slice(0, 10)))].join(" to ")],
-    ["Uptime", percent(summary.uptime)], ["Availability", percent(summary.availability)], ["Mean VPL", fixed(summary.vpl_mean_m, 1, "m")],
+    ["Uptime", percent(summary.uptime)], ["Availability", percent(summary.availability)], ["Mean VPL", lengthText(summary.vpl_mean_m, "m")],
   ]));
   drawPast(tables);
   const entries = incidents.slice(-LISTED).reverse().map(({ start_utc, level, title, cause }) =>

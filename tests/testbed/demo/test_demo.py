@@ -31,7 +31,7 @@ def test_the_default_story(tmp_path):
     assert epochs.val_m[-1] == 10
     assert epochs.available[-400:].all()
     assert (np.abs(epochs.error_enu_m[:, 2]) <= epochs.vpl_m)[epochs.available].all()
-    told = ("Switched to IFree", "drift apart too fast", "DFree is lost", "threshold: IFree from the carrier")
+    told = ("drift apart too fast", "Switched to IFree", "DFree is lost", "threshold: IFree from the carrier")
     places = [result.stdout.index(words) for words in told]
     assert places == sorted(places) and "Misleading epochs: 0." in result.stdout
     assert result.stdout.count("DFree is still lost (no protected position)") == 3
