@@ -54,6 +54,20 @@ def common_bias_hypotheses(
                 yield _other_exclusions(first, final, rows[index], terms[:, index])
 
 
+def favoured_sets(evidence: Floats, information: Floats, line_of_sight: Floats) -> tuple[Floats, Floats, Floats]:
+    """The (H, satellites) sets that count, each with its bias and that bias's sigma, from any estimator's residuals."""
+    east, north, up = line_of_sight.T
+    count, by_azimuth = len(up), np.arctan2(east, north).argsort().argsort()
+    sets = np.concatenate((_by_elevation(count)[:, up.argsort().argsort()], _sectors(count)[:, by_azimuth]))
+    of_set = np.maximum(((sets @ information) * sets).sum(1), _LEAST_INFORMATION)
+    bias_m = sets @ evidence / of_set
+    explained = bias_m**2 * of_set
+    # One satellite's own bias may be the better explanation, and its sub-filter covers that.
+    best = max(explained.max(), (evidence**2 / np.maximum(np.diag(information), _LEAST_INFORMATION)).max())
+    counts = explained > max(best - _RIVAL_CHI_SQUARE, _significant_chi_square(count))
+    return sets[counts], bias_m[counts], of_set[counts] ** -0.5
+
+
 # The rows of `_terms`. The sum of a row over a set of satellites belongs to a bias of one metre on all of them.
 _WEIGHT, _EVIDENCE, _PULL, _ABSORBED = 0, 1, slice(2, 5), slice(5, None)
 

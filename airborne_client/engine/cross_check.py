@@ -48,7 +48,10 @@ class CrossCheck:
         suspect = apart_m > _SUSPICION_SIGMAS * np.hypot(sigma_m, ifree_sigma_m)
         assumed_m = np.where(suspect, _STEEPER, 1.0) * solution.gradient_bias_m + k_front * sigma_m
         # Under a gradient, IFree's error is its noise alone. That bounds this solution whatever the slope is.
-        front_m = np.fmin(assumed_m, apart_m + k_front * ifree_sigma_m)
+        measured_m = apart_m + k_front * ifree_sigma_m
+        # With the carrier, IFree is soon good enough to afford that always, and no slope need be assumed.
+        affordable = np.isfinite(measured_m) & situation.settings.uses_carrier
+        front_m = np.where(affordable, measured_m, np.fmin(assumed_m, measured_m))
         vpl_m, lpl_m = np.maximum((solution.vpl_m, solution.lpl_m), front_m.T)
 
         contradicted = (apart_m > _CONTRADICTION_SIGMAS * np.hypot(sigma_m, ifree_sigma_m)).any(1)

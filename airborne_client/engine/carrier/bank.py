@@ -79,7 +79,7 @@ class FilterBank:
         self.misfit = np.zeros((1, 2))  # fading sums of the innovations' chi-square, and of its degrees of freedom
         self.keys: dict[str, Ints] = {}
         self.states: dict[str, slice] = {}  # where each block lies in the state vector
-        self._prior_variance = np.zeros(0)
+        self.prior_variance = np.zeros(0)
 
     def regroup(self, sources: Ints, left_out: Bools) -> None:
         """Each sub-filter goes on from one of the present filters, and from now on leaves out these satellites."""
@@ -94,7 +94,7 @@ class FilterBank:
         part. Scaling it instead would let the filter estimate the error from the change of its own sigma.
         """
         self._arrange({name: block.keys for name, block in blocks.items()})
-        before = self._prior_variance
+        before = self.prior_variance
         variance = np.concatenate([block.variance for block in blocks.values()])
         variance = np.where(np.isnan(variance), before, variance)
         transition = np.concatenate([block.correlation * np.ones(len(block.keys)) for block in blocks.values()])
@@ -102,7 +102,7 @@ class FilterBank:
         self.mean *= transition[:, None]
         self.covariance *= np.outer(transition, transition)
         diagonal(self.covariance)[:] += variance - transition**2 * before
-        self._prior_variance = variance
+        self.prior_variance = variance
 
     def _arrange(self, keys: dict[str, Ints]) -> None:
         if keys.keys() == self.keys.keys() and all(np.array_equal(keys[name], self.keys[name]) for name in keys):
@@ -115,7 +115,7 @@ class FilterBank:
         source = np.concatenate(sources)  # -1 takes the zeros that are padded on
         self.mean = np.pad(self.mean, ((0, 0), (0, 1), (0, 0))).take(source, 1)
         self.covariance = np.pad(self.covariance, ((0, 0), (0, 1), (0, 1))).take(source, 1).take(source, 2)
-        self._prior_variance = np.append(self._prior_variance, 0.0)[source]
+        self.prior_variance = np.append(self.prior_variance, 0.0)[source]
         self.keys, self.states = keys, states
 
     def design(self, columns: Mapping[str, Floats]) -> Floats:
@@ -146,7 +146,7 @@ class FilterBank:
         """Forget all that is known of some of a block's states, and centre their priors on `values`."""
         states = self.index(name, keys)
         self.covariance[:, states] = self.covariance[:, :, states] = 0
-        self.covariance[:, states, states] = self._prior_variance[states]
+        self.covariance[:, states, states] = self.prior_variance[states]
         self.mean[:, states] = 0
         self.mean[:, states, 0] = values
 
@@ -154,9 +154,9 @@ class FilterBank:
         """Return to the prior, except for the combinations of one block's states that are known to this variance."""
         states = self.states[name]
         values, vectors = np.linalg.eigh(self.covariance[:, states, states])
-        values = np.where(values < least_variance, np.abs(values), self._prior_variance[states].max())
+        values = np.where(values < least_variance, np.abs(values), self.prior_variance[states].max())
         kept = self.mean[:, states].copy()
-        self.mean[:], self.covariance[:], self.misfit[:] = 0, np.diag(self._prior_variance), 0
+        self.mean[:], self.covariance[:], self.misfit[:] = 0, np.diag(self.prior_variance), 0
         self.mean[:, states], self.covariance[:, states, states] = kept, vectors * values[:, None] @ transposed(vectors)
 
     def standardised_innovations(self, measurements: Measurements) -> tuple[Floats, Floats]:

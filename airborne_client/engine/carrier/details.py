@@ -10,7 +10,6 @@ from airborne_client.engine.carrier.signal_keys import IONO_FACTOR, SATELLITE_OF
 from airborne_client.engine.levels import axis_gains, gain_columns
 from airborne_client.engine.situation import Situation
 from gbas_core.arrays import Bools, Floats, Ints, diagonal, filled, transposed
-from gbas_core.atmosphere import obliquity
 from gbas_core.statistics import median_by_system
 
 IONO_COLUMNS = ("iono_difference_m", "iono_difference_sigma_m")
@@ -56,7 +55,7 @@ def iono_details(
 
     # Each clock group hides its satellites' mean. Their median is the likelier zero, since a front is on few of them.
     own_m = np.where(used, state_m[:, :-1] @ (mean @ solver.iono_design[:, :-1]).T, np.nan)
-    slant = mean @ obliquity(update.elevation_rad[0])
+    slant = mean @ solver.iono_design[:, -1]
     difference_m = own_m - median_by_system(own_m, satellites) + state_m[:, -1:] * (slant - slant[used].mean())
     centred = mean @ solver.iono_design
     centred -= centred[used].mean(0)

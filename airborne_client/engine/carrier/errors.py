@@ -54,7 +54,7 @@ COMMON = SLOTS  # the key of the vertical gradient that all satellites share
 # acceleration.
 RATE_NOISE_M_S, NOISY_RATE_S, CLOCK_WANDER_M_S, STORM_ACCELERATION_M_S2 = 0.002, 3.5, 0.003, 0.002
 
-AMBIGUITY = "ambiguity"
+AMBIGUITY, CODE_BIAS = "ambiguity", "code bias"
 GRADIENTS = ("slow gradient", "fast gradient")
 _AXES, _ONE = np.arange(3), np.zeros(1, np.intp)
 BOUND_SIGMAS = math.sqrt(3)  # a gradient that is equally likely anywhere within its bound has this sigma
@@ -156,13 +156,16 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
         GRADIENTS[0]: Block(gradients, halves, along * decay(SLOW_GRADIENT_S)),
         GRADIENTS[1]: Block(gradients, halves, along * decay(FAST_GRADIENT_S)),
         "code multipath": Block(signals, of_signals((1 - CODE_WHITE_SHARE) * code_m2), decay(CODE_MULTIPATH_S)),
-        "code bias": Block(signals, of_signals(bias_m2), decay(CODE_BIAS_S)),
+        CODE_BIAS: Block(signals, of_signals(bias_m2), decay(CODE_BIAS_S)),
     }
 
 
 def iono_design(epoch: Differences, satellites: Ints) -> Floats:
-    """(signals, 1 + satellites): the delay on L1 along each signal's path, for one unit of each gradient state."""
-    return np.c_[SATELLITE_OF[epoch.signals, None] == satellites, obliquity(epoch.elevation_rad[0])]
+    """(signals, 1 + satellites): the delay on L1 along each signal's path, for one unit of each gradient state.
+
+    The common gradient moves the position through every satellite at once, so its sigma is the whole bound.
+    """
+    return np.c_[SATELLITE_OF[epoch.signals, None] == satellites, BOUND_SIGMAS * obliquity(epoch.elevation_rad[0])]
 
 
 def design_columns(
@@ -176,7 +179,7 @@ def design_columns(
     shared = {"path": gradient_m[:, :-1], "zenith delay": np.hypot(zenith_m, epoch.height_tropo_m[0])[:, None]}
     band_offset = (BAND_OF[epoch.signals, None] > 0) * epoch.line_of_sight[0]
     carriers = {AMBIGUITY: own, "carrier multipath": own, "band offset": band_offset}
-    codes = {"code bias": own, "code multipath": own}
+    codes = {CODE_BIAS: own, "code multipath": own}
     return carriers | shared | dict.fromkeys(GRADIENTS, -delay_m), codes | shared | dict.fromkeys(GRADIENTS, delay_m)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from airborne_client.engine.carrier import errors, ionosphere
 from airborne_client.engine.carrier.bank import FilterBank, Measurements, Prior
+from airborne_client.engine.carrier.code_biases import CodeBiases, code_biases
 from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.errors import AMBIGUITY
 from airborne_client.engine.carrier.fixing import IntegerFixer, held_variance_m2
@@ -54,9 +55,9 @@ class CarrierFilter:
         self.bank, self.fixer = FilterBank(), IntegerFixer()
         self.arc_s = np.full(len(SATELLITE_OF), np.nan)  # the start of the arc to which each ambiguity belongs
         self._biased = np.zeros(len(SATELLITE_OF), bool)  # in that arc, its ambiguity is no integer
-        self._drift = np.zeros(
-            (2, 2, len(SATELLITE_OF))
-        )  # fading sums of each carrier's and code's w, and their variance
+        self.code_biases: CodeBiases | None = None
+        # Fading sums of each carrier's and each code's w, and their variances.
+        self._drift = np.zeros((2, 2, len(SATELLITE_OF)))
         self._least_growth = 1.0
         self.noise_ratio = self._measured_ratio = 1.0  # the carriers' variance over the model's: in use, and to come
 
@@ -102,6 +103,7 @@ class CarrierFilter:
             self._restart()
             return None
         self._measure_noise(sigmas[0], redundancy[0], interval_s)
+        sigmas[1] *= rows[1]  # A code that is skipped does no harm.
         if (faulty := self._watch_drift(epoch.signals, sigmas, fading)) is not None:
             # A second exclusion breaks the single-fault assumption, or shows that the first was wrong.
             if np.sum(self._faulty_until_s > time_s) > 1:
@@ -114,6 +116,7 @@ class CarrierFilter:
         if self._check_ionosphere(epoch):
             self.bank.correct(self._measurements(epoch).take(rows.ravel()), fading)
         epoch = _only(epoch, rows[0])
+        self.code_biases = code_biases(self.bank, epoch)
         self._fix(epoch)
         return epoch
 
@@ -246,13 +249,20 @@ class CarrierFilter:
         bank, signals = self.bank, epoch.signals[epoch.integer[0] & ~self._biased[epoch.signals]]
         if self.fixer.complete or not len(signals):
             return
-        # Residuals that DFree's assumption fails may fit IFree's, so after a rejection the next attempt goes without
-        # it.
+        # Residuals that DFree's assumption fails may fit IFree's, so the attempt after a rejection goes without it.
         prior = None if epoch.iono_alarm[0] or self.fixer.rejected else self.dfree_prior(epoch)
         design = bank.design({AMBIGUITY: 1.0 * (signals[:, None] == bank.keys[AMBIGUITY])})
         ambiguity = bank.tightened(bank.estimate(design), prior) if prior else bank.estimate(design)
+        if self.code_biases:  # The float ambiguities may be off by as much as the largest of them would make them.
+            shifts_m = self.code_biases.response(ambiguity) * (
+                np.abs(self.code_biases.bias_m) + self.code_biases.sigma_m
+            )
+            shift_m = shifts_m[:, shifts_m.std(0).argmax()]
+            ambiguity = replace(ambiguity, covariance=ambiguity.covariance + np.outer(shift_m, shift_m))
         self.fixer.attempt(bank, signals, ambiguity, self.growth, self.budget)
         self._biased |= self.fixer.biased[SATELLITE_OF]
+        if self.code_biases:  # The fix has changed the evidence.
+            self.code_biases = code_biases(bank, epoch)
 
 
 def _only(epoch: Differences, kept: Bools) -> Differences:

@@ -18,7 +18,10 @@ _USUAL_ELAPSED_S = 10.0  # the weights allow for this much change of the multipa
 
 @dataclass(frozen=True, slots=True)
 class Positions:
-    """For T epochs and the update's M signals. The numbers are NaN where a filter has no solution."""
+    """For T epochs and the update's M signals. The numbers are NaN where a filter has no solution.
+
+    After the filters' own solutions come those with each common bias of the codes that the residuals favour.
+    """
 
     shift_m: Floats  # (filters, T, 3) from the linearisation point, east, north and up
     covariance_m2: Floats  # (filters, T, 3, 3)
@@ -44,7 +47,8 @@ class CarrierSolver:
         self, filters: CarrierFilter, update: Differences, error: Estimate, share: Floats | float = 1.0
     ) -> None:
         bank, self.update, self._bounded = filters.bank, update, filters.bounded
-        self.noise_ratio = filters.noise_ratio
+        self.noise_ratio, self._biases = filters.noise_ratio, filters.code_biases
+        self._bias_response = self._biases.response(error) if self._biases else None
         self._growth, self._uses = filters.growth, bank.uses(SATELLITE_OF[update.signals])
         self._noise_m2 = errors.carrier_change_m2(update.carrier_m2[0], _USUAL_ELAPSED_S)
         self._error_m, self._error_m2 = error.mean, error.covariance + np.diag(self._noise_m2)
@@ -102,6 +106,11 @@ class CarrierSolver:
         # Residuals that are larger than the sigmas allow show that the sigmas are too small.
         growth = np.maximum(self._growth[:, None], filled(chi_square) / freedom)
         covariance_m2 = covariance_m2 * growth[..., None, None] + errors.PHASE_CENTRE_M**2 * np.eye(3)
+        if self._biases:
+            pull = (gain[0] @ self._bias_response).transpose(2, 0, 1)
+            spread_m = pull * self._biases.sigma_m[:, None, None]
+            shift_m = np.r_[shift_m, shift_m[0] - pull * self._biases.bias_m[:, None, None]]
+            covariance_m2 = np.r_[covariance_m2, covariance_m2[0] + spread_m[..., None] * spread_m[..., None, :]]
         return Positions(
             shift_m=shift_m,
             covariance_m2=covariance_m2,

@@ -176,7 +176,7 @@ class Schedule:
             named = details.iono_details(self._filters, solver, ifree, member, result.satellites, member.any(0))
             named["ambiguity_residual_sigmas"] = np.full(len(valid), self._filters.fixer.residual_sigmas)
             _put(result.details, named, rows, result.used)
-        apart_m = np.abs(ifree.shift_m[1:, -1] - ifree.shift_m[0, -1])
+        apart_m = np.abs(ifree.shift_m[1 : len(self._filters.bank.mean), -1] - ifree.shift_m[0, -1])
         faded = (apart_m < _FADED_SIGMAS * np.sqrt(diagonal(ifree.covariance_m2[0, -1]))).all(1)
         self._faded = self._filters.bank.left_out[faded].any(0)
         return rows, due | brought_forward
