@@ -23,6 +23,7 @@ from gbas_core.signals import SLOTS, Mode
 FAULT_SIGMAS = 5.0
 _CLIPPED_SIGMAS = 4.0  # one outlier is no drift
 _MOST_OUTLIERS = 4  # satellites in one update; with more the filters start again
+_FEWEST_ARCS = 4  # satellites whose arcs go on; with fewer the filters start again too
 _FADING_S = 300.0
 _SUSPECT_SHARE = 0.8  # of the faulty satellite's drift
 _USUAL_THIRD_DRIFT2 = 4.0  # the third largest of some sixty squared Gaussians
@@ -88,6 +89,9 @@ class CarrierFilter:
         epoch = _only(epoch, self.held_until_s[SATELLITE_OF[epoch.signals]] <= time_s)
         if not len(epoch.signals):
             return None
+        # Without arcs that carry the position on, it rests on the codes alone, and their past biases are no guide.
+        if len(set(SATELLITE_OF[epoch.signals[epoch.arc_s[0] == self.arc_s[epoch.signals]]].tolist())) < _FEWEST_ARCS:
+            self._restart()
         interval_s = min(time_s - self.time_s, 1e6)
         self.noise_ratio = min(max(self._measured_ratio, errors.LEAST_NOISE_RATIO), 1.0)
         epoch = epoch.with_noise(self.noise_ratio)
@@ -171,7 +175,7 @@ class CarrierFilter:
         """
         satellites = SATELLITE_OF[epoch.signals]
         rows, found = np.ones((2, len(satellites)), bool), np.zeros((2, len(satellites)))
-        while rows.any() and len(set(satellites[found.any(0)])) <= _MOST_OUTLIERS:
+        while rows.any() and len(set(satellites[found[0] != 0])) <= _MOST_OUTLIERS:
             sigmas, redundancy = np.zeros((2, *rows.shape))
             sigmas[rows], redundancy[rows] = self.bank.standardised_innovations(measurements.take(rows.ravel()))
             is_code, worst = np.unravel_index(np.abs(sigmas).argmax(), rows.shape)
@@ -179,6 +183,8 @@ class CarrierFilter:
                 return rows, np.where(found != 0, found, sigmas), redundancy
             if is_code:
                 rows[1, worst] = False
+                # The test tells one faulty satellite from the rest, but among several it may pick the wrong ones.
+                rows[1] &= len(set(satellites[~rows[1]])) == 1
             elif found[0, worst]:  # its code is so far off that it gives no first guess
                 rows[:, worst], self.arc_s[epoch.signals[worst]] = False, np.nan
             else:
