@@ -142,7 +142,7 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
         return math.exp(-elapsed.interval_s / correlation_s)
 
     code_m2, gradients = epoch.code_m2[0], np.append(satellites, COMMON)
-    bias_m2 = LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + epoch.obstructed_m2[0]
+    bias_m2 = LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + _all_delayed_m2(epoch.obstructed_m2[0])
     own_path_m2 = path_m2(epoch.elevation_rad[0], epoch.distance_m[0])
     halves, along = np.full(len(gradients), 0.5), max(elapsed.turned, 0.0)
     return {
@@ -158,6 +158,14 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
         "code multipath": Block(signals, of_signals((1 - CODE_WHITE_SHARE) * code_m2), decay(CODE_MULTIPATH_S)),
         CODE_BIAS: Block(signals, of_signals(bias_m2), decay(CODE_BIAS_S)),
     }
+
+
+def _all_delayed_m2(obstructed_m2: Floats) -> Floats:
+    """Obstacles only ever delay a code, so their errors do not average out over the bands or the satellites.
+
+    Independent errors overbound n that may all be alike if each has n times the variance.
+    """
+    return obstructed_m2 * np.sqrt(obstructed_m2).sum() ** 2 / max(obstructed_m2.sum(), 1e-12)
 
 
 def iono_design(epoch: Differences, satellites: Ints) -> Floats:
