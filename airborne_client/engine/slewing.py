@@ -13,6 +13,7 @@ from gbas_core.geodesy import length
 from gbas_core.reasons import Reason
 
 SLEW_M_S = 0.1
+_ARRIVED_M = 0.1  # further from a fixed solution, the reported position does not yet rest on its integers
 
 
 class Slew:
@@ -43,6 +44,7 @@ class Slew:
             solution,
             position_ecef_m=solution.position_ecef_m + offset_m,
             sigma_enu_m=np.hypot(solution.sigma_enu_m, enu_m),
+            integers=solution.integers * (length(offset_m) < _ARRIVED_M),
             vpl_m=vpl_m,
             lpl_m=lpl_m,
             reason=first_reason(vpl_m.shape, causes),

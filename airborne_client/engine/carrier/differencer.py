@@ -55,6 +55,7 @@ class Differencer:
         code_m = by_band(lambda band: tracks[band].code_m[:, 0] + ground[band].code_m) - less_m
         code_m2 = by_band(lambda band: own[band].code_m2[:, 0] + ground[band].code_sigma_m ** 2)
         carrier_m2 = by_band(lambda band: own[band].carrier_m2[:, 0] + ground[band].carrier_sigma_m ** 2)
+        obstructed_m2 = by_band(lambda band: own[band].obstructed_m2[:, 0] + ground[band].obstructed_sigma_m ** 2)
         passed = first_reason(point.expected_m.shape, [*flags.unusable, *flags.flagged[Mode.IFREE]]) == Reason.OK
         # Where no rough position was found, the station's stands in, and the distance is not known.
         used = (
@@ -105,9 +106,9 @@ class Differencer:
             code_m=with_b_values(code_m, lambda band: ground[band].code_b_m),
             rate_m_s=flat(rate_m_s),
             code_m2=flat(code_m2),
-            obstructed_m2=flat(by_band(lambda b: own[b].obstructed_m2[:, 0] + ground[b].obstructed_sigma_m ** 2)),
+            obstructed_m2=flat(obstructed_m2),
             carrier_m2=filled(flat(carrier_m2 * steps.noise_ratio[:, None])),
-            wind_up_m2=filled(flat(wind_up_m2)),
+            added_m2=filled(flat(wind_up_m2 + errors.diffraction_m2(obstructed_m2))),
             height_tropo_m=filled(height_m).take(own_satellite, 1),
             iono_rate_limit_m_s=limit_m_s.take(own_satellite, 1),
         )

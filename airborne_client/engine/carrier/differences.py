@@ -8,7 +8,7 @@ from gbas_core.arrays import Bools, Floats, Ints
 _BY_EPOCH = ("time_s", "interval_s", "age_s", "baseline_m", "distance_m", "iono_alarm")
 _BY_SIGNAL = (
     "arc_s", "integer", "line_of_sight", "elevation_rad", "carrier_m", "code_m", "rate_m_s", "code_m2", "obstructed_m2",
-    "carrier_m2", "wind_up_m2", "height_tropo_m", "iono_rate_limit_m_s",
+    "carrier_m2", "added_m2", "height_tropo_m", "iono_rate_limit_m_s",
 )  # fmt: skip
 
 
@@ -36,13 +36,13 @@ class Differences:
     code_m2: Floats  # white noise and multipath at both ends
     obstructed_m2: Floats  # a lasting delay of the code by obstacles
     carrier_m2: Floats  # white noise and multipath at both ends
-    wind_up_m2: Floats
+    added_m2: Floats  # to the carrier's, by wind-up and obstacles
     height_tropo_m: Floats  # one sigma of the troposphere's correction for the aircraft's height
     iono_rate_limit_m_s: Floats  # the rate monitor's threshold; NaN for a satellite that it cannot watch
 
     def with_noise(self, ratio: float) -> "Differences":
-        """With the carriers' variance as it was measured, and the wind-up's added to it."""
-        return replace(self, carrier_m2=ratio * self.carrier_m2 + self.wind_up_m2)
+        """With the carriers' variance as it was measured, and with what is added to that."""
+        return replace(self, carrier_m2=ratio * self.carrier_m2 + self.added_m2)
 
     def take(self, epochs: slice, columns: Ints) -> "Differences":
         arrays: dict[str, Any] = {name: getattr(self, name)[epochs] for name in _BY_EPOCH}

@@ -27,6 +27,8 @@ from gbas_core.signals import SLOTS
 # The code's variance is shared between white noise and multipath. A bias comes on top of them.
 CODE_WHITE_SHARE, CODE_MULTIPATH_S = 0.45, 60.0
 CODE_BIAS_SHARE, LEAST_CODE_BIAS_M, CODE_BIAS_S = 0.02, 0.1, 7200.0
+# The code's noise takes this long to measure. An obstacle that it shows by then may have been there from the start.
+OBSTACLES_FOUND_S = 300.0
 CARRIER_WHITE_SHARE, CARRIER_MULTIPATH_S = 0.2, 200.0
 # The innovations show how the carrier's multipath changes, but not the part of it that stands still. So twice their
 # variance is assumed, and no less than half of the error model's sigma.
@@ -113,6 +115,11 @@ def path_change_m2(elevation_rad: Floats, distance_m: Floats, interval_s: Floats
     """The variance of their change with time, and of the troposphere's along the way."""
     on_the_way_m2 = (ZENITH_AT_1_KM_M * tropo_mapping(elevation_rad)) ** 2 * moved_m**2 / (1e3 * (distance_m + moved_m))
     return on_the_way_m2 - 2 * np.expm1(interval_s * (-1 / PATH_S)) * path_m2(elevation_rad, distance_m)
+
+
+def diffraction_m2(obstructed_m2: Floats) -> Floats:
+    """A way round an obstacle is longer for the carrier too, which then wanders as fast as the code's delay does."""
+    return obstructed_m2 * (CARRIER_MULTIPATH_S / CODE_BIAS_S)
 
 
 def wind_up_m2(signals: Ints, elevation_rad: Floats, tilt_rad: Floats) -> Floats:

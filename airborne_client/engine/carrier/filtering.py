@@ -35,6 +35,7 @@ _LONGEST_SAMPLE_S = 30.0
 _STATES_KEPT_S = 120.0
 # A satellite that has set still acts through the others' ambiguities, so its sub-filter is kept while it differs.
 _FILTER_KEPT_S = 300.0
+_GROWN = 4.0  # times the variance, which is twice the sigma
 _CALM_S = 300.0  # after a contradiction, before the assumption is made again
 
 
@@ -47,7 +48,6 @@ class CarrierFilter:
         self._settings = settings
         self._events: list[Event] = []
         self._baseline_m = np.zeros(3)
-        self._used_s = np.full(len(SATELLITE_OF), -np.inf)
         self._faulty_until_s = np.full(SLOTS, -np.inf)
         self._dfree_contradicted_s = self._bound_contradicted_s = -np.inf
         self._restart()
@@ -59,6 +59,8 @@ class CarrierFilter:
         self.code_biases: CodeBiases | None = None
         # Fading sums of each carrier's and each code's w, and their variances.
         self._drift = np.zeros((2, 2, len(SATELLITE_OF)))
+        self._used_s = np.full(len(SATELLITE_OF), -np.inf)
+        self._started_s, self._least_bias_m2 = np.nan, np.inf
         self._least_growth = 1.0
         self.noise_ratio = self._measured_ratio = 1.0  # the carriers' variance over the model's: in use, and to come
 
@@ -135,11 +137,22 @@ class CarrierFilter:
         before_m, self._baseline_m = self._baseline_m, epoch.baseline_m[0]
         travelled_m = float(length(self._baseline_m - before_m))
         elapsed = errors.Elapsed(interval_s, travelled_m, errors.turn_cosine(before_m, self._baseline_m))
-        self.bank.predict(errors.state_blocks(epoch, signals, np.unique(SATELLITE_OF[signals]), elapsed))
+        blocks = errors.state_blocks(epoch, signals, np.unique(SATELLITE_OF[signals]), elapsed)
+        self.bank.predict(blocks)
+        self._allow_for_obstacles(float(np.nanmedian(blocks[errors.CODE_BIAS].variance)))
         if not self.bounded and self.time_s > self._bound_contradicted_s + _CALM_S:
             self.bounded = True
             for name in errors.GRADIENTS:
                 self.bank.reset(name, self.bank.keys[name])
+
+    def _allow_for_obstacles(self, bias_m2: float) -> None:
+        """Obstacles that the codes' noise shows only now may have biased the first codes too, which were trusted."""
+        if self.time_s < self._started_s + errors.OBSTACLES_FOUND_S and bias_m2 > _GROWN * self._least_bias_m2:
+            self.bank.forget_all_but(AMBIGUITY, held_variance_m2())
+            self._started_s = np.nan
+        if np.isnan(self._started_s):
+            self._started_s, self._least_bias_m2 = self.time_s, np.inf
+        self._least_bias_m2 = min(self._least_bias_m2, bias_m2)
 
     def _begin_arcs(self, epoch: Differences, new: Bools) -> None:
         """An ambiguity's first guess comes from the code, on the carrier's clock as the older arcs have it."""

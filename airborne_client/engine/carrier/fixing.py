@@ -4,7 +4,7 @@ import numpy as np
 
 from airborne_client.engine.carrier.bank import Estimate, FilterBank
 from airborne_client.engine.carrier.errors import AMBIGUITY
-from airborne_client.engine.carrier.signal_keys import GROUP_OF, SATELLITE_OF, WAVELENGTH_M
+from airborne_client.engine.carrier.signal_keys import BAND_OF, GROUP_OF, SATELLITE_OF, WAVELENGTH_M
 from gbas_core import integers
 from gbas_core.arrays import Bools, Floats, Ints, diagonal, transposed
 from gbas_core.risk_budget import RiskBudget
@@ -18,6 +18,7 @@ _FIXED_CYCLES = 0.005  # no float combination of ambiguities is known this well
 _HOPELESS_CYCLES = 0.3  # an ambiguity dilution of precision beyond which nothing useful can be fixed
 _TESTED_CYCLES = 0.2  # beyond this sigma a residual is uniform, and says nothing of the model
 _FEWEST_TESTED = 6
+_FEWEST_WHOLE = 4  # differences between satellites: three for the position, and one to check them
 _RESIDUAL_SIGMAS = 3.0  # a false alarm only puts the fix off
 _BIASED_CHI_SQUARE = 25.0
 _MOST_SWEEPS = 120  # of the decorrelation in one update; the next update goes on from there
@@ -41,7 +42,10 @@ class IntegerFixer:
             return
         if self._layout != (layout := (signals.tolist(), usable.ravel().tolist())):
             self._layout, self._transformation = layout, _first_differences(signals, usable)
-        self._transformation, factor = integers.decorrelate(covariance, self._transformation, _MOST_SWEEPS)
+        try:
+            self._transformation, factor = integers.decorrelate(covariance, self._transformation, _MOST_SWEEPS)
+        except np.linalg.LinAlgError:  # Rounding has left the covariance indefinite, so no success rate is known.
+            return
 
         # Whole cycles are taken off first, to keep the numbers small. Each reference receiver's part is then taken off
         # too, since the integers must be the same without it.
@@ -56,6 +60,8 @@ class IntegerFixer:
         taken = integers.accepted(fix.residual[0], sigma, wrong_fix)
         without = integers.accepted(fix.residual[1:], sigma, wrong_fix[-1:]) & (fix.integers[1:] == fix.integers[0])
         taken &= np.logical_and.accumulate(without.all(0), -1)
+        if (taken & new).any():
+            taken &= _gives_centimetres(np.linalg.solve(self._transformation, factor), taken, signals)[:, None]
         self.complete = bool((taken.sum(1) >= count).all())
         if (taken := taken & new).any():
             if taken[0].any():
@@ -80,6 +86,18 @@ class IntegerFixer:
             self.biased = bank.left_out[explaining[0]]
         spread = np.sqrt(np.maximum(chi_square / np.maximum(freedom, 1), 1))
         return np.where(passed[:, None], sigma * spread[:, None], np.inf)
+
+
+def _gives_centimetres(factor: Floats, taken: Bools, signals: Ints) -> Bools:
+    """Whether each filter's fix would determine enough of the first band's own ambiguities to place the antenna.
+
+    Wide lanes alone are not held. They gain little, and a position that is called fixed would be decimetres off.
+    `factor` leads from the independent conditional errors, of which those `taken` vanish, to the ambiguities' errors.
+    """
+    left = (factor * ~taken[:, None])[:, BAND_OF[signals] == 0]
+    covariance = left @ transposed(left)
+    apart = diagonal(covariance)[..., None] + diagonal(covariance)[:, None] - 2 * covariance
+    return np.tril(apart < _FIXED_CYCLES**2, -1).any(-1).sum(-1) >= _FEWEST_WHOLE
 
 
 def fixed_count(covariance_m2: Floats, signals: Ints) -> int:
