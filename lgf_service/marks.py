@@ -50,12 +50,11 @@ class StationSurvey:
 
 
 def mark_bound_m(vpl_m: float, lpl_m: float) -> float:
-    """The bound of a point that was measured with these protection levels, in any direction.
+    """The bound of the vertical and of the horizontal error of a point that was measured with these protection levels.
 
-    A level is about six sigmas, so this is three, where a survey's bound is two. Added to a later level of three
-    quarters of these or more, it exceeds the root sum of squares of the two, which their independent errors need.
+    No fraction of a level would do: it also covers faults and biases, which stay in the mark for good.
     """
-    return max(vpl_m, lpl_m) / 2
+    return max(vpl_m, lpl_m)
 
 
 def same_position(one_ecef_m: Position | Floats, other_ecef_m: Position | Floats) -> bool:

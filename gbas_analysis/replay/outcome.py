@@ -35,7 +35,7 @@ class RunOutcome:
         self._plots = RUNS_PLOTTED if plotted else 0
         self._before_s = math.inf
         self.first_s, self.last_s = math.inf, -math.inf
-        self.time_to_first_fix_s: float | None = None  # from the start of the first run that fixes an integer
+        self._times_s: dict[str, float | None] = {"time_to_first_fix_s": None, "time_to_half_metre_s": None}
         self._run_start_s = math.nan
         self.event_counts: Counter[tuple[str, Action, Reason]] = Counter()
         self.service_events: list[Event] = []  # the first switches and outages
@@ -50,8 +50,10 @@ class RunOutcome:
         self.by_satellite += np.bincount(cells.ravel(), minlength=self.by_satellite.size).reshape(SLOTS, -1)
         if epochs.time_s[0] <= self._before_s:
             self.runs, self._run_start_s = self.runs + 1, float(epochs.time_s[0])
-        if self.time_to_first_fix_s is None and epochs.integers.any():
-            self.time_to_first_fix_s = round(float(epochs.time_s[epochs.integers > 0][0]) - self._run_start_s, 2)
+        fixed, level_m = epochs.integers > 0, np.maximum(epochs.vpl_m, epochs.lpl_m) - epochs.survey_share_m
+        for name, reached in (("time_to_first_fix_s", fixed), ("time_to_half_metre_s", fixed & (level_m <= 0.5))):
+            if self._times_s[name] is None and reached.any():
+                self._times_s[name] = round(float(epochs.time_s[reached][0]) - self._run_start_s, 2)
         self._before_s = float(epochs.time_s[-1])
         if self.runs <= self._plots:
             if self.runs > len(self.plotted):
@@ -81,7 +83,7 @@ class RunOutcome:
     def summary(self) -> dict[str, Any]:
         used = np.flatnonzero(self.by_satellite[:, Reason.OK]).tolist()
         return self.tally.summary() | {
-            "time_to_first_fix_s": self.time_to_first_fix_s,
+            **self._times_s,
             "switches": sum(count for key, count in self.event_counts.items() if key[1] == Action.SWITCHED),
             "satellites": [satellite_name(slot) for slot in used],
             "exclusions": {reason.label: count for reason, (count, _) in self.exclusions().items()},

@@ -23,14 +23,14 @@ from gbas_core.reasons import CAUTION_TEXT, Event
 
 
 def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) -> Page:
-    tally, first_fix_s = outcome.tally, outcome.time_to_first_fix_s
+    tally, first_fix_s = outcome.tally, summary["time_to_first_fix_s"]
     page = Page("GBAS replay", span_text(outcome.first_s, outcome.last_s))
     page.verdict(*verdict(summary))
     facts = {
         "Epochs": f"{tally.total('epochs'):,}",
         "Available": percent_text(tally.availability),
         "Median VPL": metres_text(tally.percentile("vpl", 50)),
-        "First fix after": None if first_fix_s is None else f"{first_fix_s:g} s",
+        "First integer after": None if first_fix_s is None else f"{first_fix_s:g} s",
         "95% vertical error": metres_text(tally.percentile("vertical", 95)),
         "95% horizontal error": metres_text(tally.percentile("horizontal", 95)),
     }

@@ -29,7 +29,7 @@ _TOTALS = (
 )  # fmt: skip
 _LENGTHS = (
     "vpl", "lpl", "vertical", "horizontal", "vertical_available", "horizontal_available", "ratio_available",
-    "vertical_fixed", "horizontal_fixed",
+    "vertical_fixed", "horizontal_fixed", "val",
 )  # fmt: skip
 _SIZES = {
     **dict.fromkeys(_TOTALS, 1),
@@ -100,6 +100,7 @@ class Tally:
         lengths = {
             "vpl": epochs.vpl_m,
             "lpl": epochs.lpl_m,
+            "val": epochs.val_m,
             "vertical": vertical_m,
             "horizontal": horizontal_m,
             "vertical_available": vertical_m[available],
@@ -148,6 +149,12 @@ class Tally:
     def availability(self) -> float:
         return self.total("available") / max(self.total("epochs"), 1)
 
+    @property
+    def tightest_val_m(self) -> float:
+        """A pad's or a runway's own limit may be below the aircraft's."""
+        least_m = self.percentile("val", 0)
+        return round(least_m, 2) if least_m < (1 - _BIN_GROWTH) * self.val_m else self.val_m
+
     def availability_by_limit(self) -> Floats:
         """For each of ALERT_LIMITS_M as a fixed VAL: the share of epochs that would be available."""
         return np.cumsum(self._counts["usable_from"][:-1]) / max(self.total("epochs"), 1)
@@ -156,12 +163,17 @@ class Tally:
         return self.availability_by_limit()[np.searchsorted(ALERT_LIMITS_M, limits_m)].tolist()
 
     def triangle(self) -> tuple[float, Ints]:
-        """The least span in metres that holds 95% of the epochs, and their counts, with the rest in the last cells.
+        """The least span in metres that holds 75% of all epochs and 95% of the available ones, and their counts.
 
-        The counts are (unavailable, available or misleading; VPL; error).
+        The rest are in the last cells. The counts are (unavailable, available or misleading; VPL; error).
         """
         spans = self._counts["triangle"].reshape(-1, 3, TRIANGLE_CELLS, TRIANGLE_CELLS)
-        index = next((i for i, one in enumerate(spans) if one[:, :-1, :-1].sum() >= 0.95 * one.sum()), -1)
+
+        def fits(counts: Ints) -> bool:
+            inside = counts[:, :-1, :-1]
+            return bool(inside.sum() >= 0.75 * counts.sum() and inside[1:].sum() >= 0.95 * counts[1:].sum())
+
+        index = next((index for index, counts in enumerate(spans) if fits(counts)), -1)
         return _TRIANGLE_SPANS[index] * self.val_m, spans[index]
 
     def modes(self) -> dict[str, int]:

@@ -32,7 +32,7 @@ AVAILABILITY_CAPTION = (
 
 
 def triangle_plot(tally: Tally, title: str = "") -> Figure:
-    (span_m, counts), val_m = tally.triangle(), tally.val_m
+    (span_m, counts), val_m = tally.triangle(), tally.tightest_val_m
     figure, axes = square_figure(xlim=(0, span_m), ylim=(0, span_m), xlabel="Vertical error, m", ylabel="VPL, m")
     axes.fill([0, val_m, val_m], [0, val_m, 0], color=ORANGE, alpha=0.14, linewidth=0)
     axes.fill_between([val_m, span_m], val_m, color=RED, alpha=0.14, linewidth=0)
@@ -59,7 +59,7 @@ def triangle_plot(tally: Tally, title: str = "") -> Figure:
 
 def availability_plot(tallies: Mapping[str, Tally]) -> Figure:
     """One curve for each mode, or a single one without a name."""
-    val_m = next(iter(tallies.values())).val_m
+    val_m = next(iter(tallies.values())).tightest_val_m
     usual_m = np.nanmax([2 * val_m, *(1.2 * tally.percentile("vpl", 95) for tally in tallies.values())])
     span_m = min(usual_m, ALERT_LIMITS_M[-1])
     figure, axes = square_figure(xlim=(0, span_m), ylim=(-1, 101), xlabel="Vertical alert limit, m")

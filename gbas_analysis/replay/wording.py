@@ -67,10 +67,14 @@ def _approaches_text(approaches: list[dict[str, Any]]) -> str:
 def integers_text(summary: Mapping[str, Any]) -> str:
     if not summary["fixed"]:
         return "No integer was fixed."
+    small_s = summary["time_to_half_metre_s"]
+    small = (
+        "never brought both levels to 0.5 m" if small_s is None else f"brought both levels to 0.5 m after {small_s:g} s"
+    )
     return (
         f"Integers were fixed in {count_text(summary['fixed'], 'epoch')}, first after "
         f"{summary['time_to_first_fix_s']:g} s: usually {summary['integers']['median']}, "
-        f"and at most {summary['integers']['max']}."
+        f"and at most {summary['integers']['max']}. Relative to the station, they {small}."
     )
 
 

@@ -62,7 +62,9 @@ class Demo(LiveFeed):
     def _prepare(self) -> None:
         emulation = Emulation(self._scenario)
         self.board = Board(None, expected=True)
-        self._story = Story(self._console, emulation.start_s, emulation.aircraft_names[0])
+        self._story = Story(
+            self._console, emulation.start_s, emulation.aircraft_names[0], self._scenario.pad is not None
+        )
         self._chain = Chain(emulation, self._broker, self._speed, self._story.hear)
         self._resting_until_s: dict[tuple[str, str], float] = {}  # by button and aircraft
 

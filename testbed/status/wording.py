@@ -27,6 +27,10 @@ def verdict(solution: SolutionMessage) -> str:
     return "available" if solution.available else f"unavailable: {reason_text(solution.reason)}"
 
 
+def integers_text(solution: SolutionMessage) -> str:
+    return f"{solution.integers} fixed integer{'s' * (solution.integers != 1)}"
+
+
 def solution_line(solution: SolutionMessage) -> str:
     parts = [utc_clock(solution.time_s), verdict(solution)]
     if solution.position_ecef_m is not None:
@@ -35,7 +39,7 @@ def solution_line(solution: SolutionMessage) -> str:
         parts += [
             MODE_NAMES[solution.mode],
             f"{solution.estimator} estimator",
-            f"{solution.integers} integers fixed",
+            integers_text(solution),
             bound,
             f"{used} satellites",
             place(solution),

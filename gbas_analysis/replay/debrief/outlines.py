@@ -26,4 +26,5 @@ def path_ends_ecef_m(approach: Approach) -> Floats:
 
 
 def title(approach: Approach) -> str:
-    return f"{'Pad' if approach.to_pad else 'Runway'} {approach.name}"
+    kind = "Pad" if approach.to_pad else "Runway"
+    return kind if approach.name == kind.lower() else f"{kind} {approach.name}"

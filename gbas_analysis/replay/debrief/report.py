@@ -79,7 +79,9 @@ def _mark_text(approach: Approach, error_enu_m: list[float] | None) -> str:
 
 def _lengths(there: dict[str, Any]) -> list[str]:
     names = ("lateral_deviation_m", "vertical_deviation_m", *_AT_DECISION.values())
-    return [NO_VALUE if there[name] is None else f"{there[name]:.2f}" for name in names]
+    return [
+        NO_VALUE if there[name] is None else f"{there[name]:z.{3 if abs(there[name]) < 0.1 else 2}f}" for name in names
+    ]
 
 
 def _overview(figures: dict[str, Any]) -> list[object]:

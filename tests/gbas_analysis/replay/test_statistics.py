@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -55,3 +57,13 @@ def test_a_timeline_keeps_one_spike_in_a_day_however_it_is_cut():
     np.testing.assert_array_equal(whole.high("error"), cut.high("error"))
     (spike,) = np.flatnonzero(cut.high("error"))
     assert cut.low("time_s")[spike] <= time_s[123_457] <= cut.high("time_s")[spike] and len(cut.high("error")) <= 1024
+
+
+def test_fixed_integers_are_counted_and_the_triangle_fits_a_pad():
+    integers = np.array([0] * 10 + [2] * 5 + [27] * 85)
+    epochs = some_epochs(range(100), integers=integers, vpl_m=np.where(integers > 2, 0.2, 4), val_m=np.ones(100))
+    epochs = replace(epochs, error_enu_m=np.zeros((100, 3)), reason=np.where(integers > 2, 0, Reason.VPL_OVER_LIMIT))
+    tally = Tally(10.0)
+    tally.add(Judged(epochs, np.zeros(100)))
+    assert (tally.summary()["fixed"], tally.integers()) == (90, {"median": 27, "max": 27})
+    assert (tally.tightest_val_m, tally.triangle()[0]) == (1, 1)

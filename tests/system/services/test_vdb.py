@@ -92,7 +92,10 @@ def test_a_screened_station_of_four_receivers_gives_the_same_guidance_on_both_li
     columns = np.searchsorted(expected.satellites, [one["id"] - 1 for one in type_1["sources"]])
     sent_m = [b["prc_m"] - a["prc_m"] for a, b in zip(type_1["sources"], type_11["sources"], strict=True)]
     assert np.abs(sent_m).max() > 0.05
-    np.testing.assert_allclose(sent_m, gap_m[columns], atol=0.02)  # rounding, and the receivers' weights
+    own_gap_m = native_100.filters[Filter.SFCS_30].prc_m[0] - native_100.filters[Filter.SFCS].prc_m[0]
+    np.testing.assert_allclose(sent_m, own_gap_m[columns], atol=0.01)  # two roundings to a centimetre
+    # A station that smooths for 30 s measures other noise, so it weights its four receivers a little differently.
+    assert np.std((own_gap_m - gap_m)[columns]) < np.std(gap_m[columns]) / 2
 
 
 def test_a_front_that_only_the_ground_sees_ends_sfcs_as_soon_as_on_the_native_link(tmp_path):

@@ -1,3 +1,4 @@
+import io
 import signal
 import socket
 import time
@@ -5,17 +6,21 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 from gbas_analysis.replay.flying import fly
 from gbas_core.signals import Estimator, Mode
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario, load_scenario
 from gbas_formats.tables.epochs_csv import HEADER, read_epochs
+from protocol.messages import Guidance
 from testbed.demo.buttons import DEMO_FAULTS
 from testbed.demo.show import one_approach_s
+from testbed.demo.story import Story
 from tests.support import GBAS, gbas
 from tests.support.live import Process, write_toml
 from tests.support.replays import refusal, run
+from tests.support.reports import START_S, solution
 
 FAST = ("--once", "--no-browser", "--speed", 1000)
 
@@ -48,6 +53,16 @@ def test_the_default_story_is_not_staged():
     assert calm.available[-100:].all()
     assert not fly(emulation, mode=Mode.DFREE).available[-300:].any()
     assert fly(emulation).vpl_m[-1] < fly(emulation, estimator=Estimator.SMOOTHED).vpl_m[-1] / 2
+
+
+def test_a_flight_from_a_pad_is_told_once():
+    story = Story(Console(file=io.StringIO()), START_S, "air", to_pad=True)
+    for count, height_m in enumerate([0.0, 0.01, -0.01, 8.0, 30.0, 4.0, 0.2, 0.4, 0.0]):
+        place = dict.fromkeys(("lateral_m", "vertical_m", "lateral_ddm", "vertical_ddm"), 0.0)
+        guidance = Guidance(**place, to_threshold_m=0.01 * (-1) ** count, height_m=height_m)
+        story.hear("air", solution(START_S + count, deviations=guidance, integers=27, vpl_m=0.21))
+    assert [line.split(": ")[1] for line in story.chapters] == ["Integer fixing has begun", "In the air", "On the pad"]
+    assert "on 27 fixed integers, VPL 0.21 m" in story.chapters[-1]
 
 
 def test_a_port_that_is_taken_is_explained():

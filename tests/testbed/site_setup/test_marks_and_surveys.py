@@ -52,19 +52,19 @@ def broadcast(site):
 def test_a_coarse_survey_does_not_stop_a_mark_and_is_not_in_its_bound(tmp_path):
     site = write_toml(tmp_path / "site.toml", receivers=receivers([(0, 0, 0)], 8.0))
     assert "exceeds the alert limit" in mark(site, own_vpl_m=11.0, command=refusal)
-    assert mark(site)["mark_accuracy_m"] == broadcast(site).mark_accuracy_m == 1.5
+    assert mark(site)["mark_accuracy_m"] == broadcast(site).mark_accuracy_m == 3.0
 
 
 @pytest.mark.parametrize(
     ("after", "shift_enu_m", "bound_m"),
     [
-        ([(1, 0, -3), (11, 0, -3)], (1, 0, -3), 1.5),  # corrected
-        ([(11, 0, -3), (1, 0, -3)], (1, 0, -3), 1.5),  # and reordered
-        ([(1, 0, -3), (0, 40, 0), (11, 0, -3)], (1, 0, -3), 1.5),  # and another added
-        ([(10, 0, 0)], (0, 0, 0), 1.5),  # one removed
-        ([(0, 0, 12), (10, 0, 12)], (0, 0, 12), 1.5 + 12),  # by more than the surveys allow
-        ([(1, 0, 0), (10, 2, 0)], (0, 0, 0), 1.5 + 8 + 0.5),  # set up anew
-        ([(300, 0, 0), (310, 0, 0)], (0, 0, 0), 1.5 + 8 + 0.5),  # carried across the field
+        ([(1, 0, -3), (11, 0, -3)], (1, 0, -3), 3.0),  # corrected
+        ([(11, 0, -3), (1, 0, -3)], (1, 0, -3), 3.0),  # and reordered
+        ([(1, 0, -3), (0, 40, 0), (11, 0, -3)], (1, 0, -3), 3.0),  # and another added
+        ([(10, 0, 0)], (0, 0, 0), 3.0),  # one removed
+        ([(0, 0, 12), (10, 0, 12)], (0, 0, 12), 3.0 + 12),  # by more than the surveys allow
+        ([(1, 0, 0), (10, 2, 0)], (0, 0, 0), 3.0 + 8 + 0.5),  # set up anew
+        ([(300, 0, 0), (310, 0, 0)], (0, 0, 0), 3.0 + 8 + 0.5),  # carried across the field
     ],
 )
 def test_a_mark_follows_antennas_that_are_edited_by_hand(tmp_path, after, shift_enu_m, bound_m):
@@ -74,7 +74,7 @@ def test_a_mark_follows_antennas_that_are_edited_by_hand(tmp_path, after, shift_
     pad = broadcast(site)
     assert to_enu_m(pad.threshold_ecef_m, marked_m) == pytest.approx(shift_enu_m, abs=0.001)
     assert pad.mark_accuracy_m == pytest.approx(bound_m, abs=0.001)
-    assert any("Mark it again" in one.text for one in check_survey(load_site(site))) == (bound_m > 1.5)
+    assert any("Mark it again" in one.text for one in check_survey(load_site(site))) == (bound_m > 3.0)
 
 
 def test_a_runway_with_one_typed_point_keeps_the_surveys_bound(tmp_path):
@@ -84,7 +84,7 @@ def test_a_runway_with_one_typed_point_keeps_the_surveys_bound(tmp_path):
     mark(site, point="threshold")
     assert broadcast(site).mark_accuracy_m == 8.0
     mark(site, point="alignment", enu_m=(900, 0, 0))
-    assert broadcast(site).mark_accuracy_m == 1.5
+    assert broadcast(site).mark_accuracy_m == 3.0
 
 
 def real_site(folder, *receiver_lines, rest=""):
@@ -108,7 +108,7 @@ def test_a_mark_moves_with_a_new_survey(tmp_path, by_release_0_2):
     if by_release_0_2:
         line = f"pad = {{ {stated(from_enu_m(PAD_ENU_M, coarse_m))} }}  # marked 2025-06-04 15:01:01 UTC, VPL 3.00 m, LPL 1.00 m"  # fmt: skip # noqa: E501
         site.write_text(f"{site.read_text()}\n[[approaches]]\nname = 'pad'\n{line}\n")
-        assert broadcast(site).mark_accuracy_m == 1.5 + 4 + 4
+        assert broadcast(site).mark_accuracy_m == 3.0 + 4 + 4
     else:
         mark(site)
     result = run("survey", site, "--write", f"--at={xyz(true_m)}", "--accuracy=0.03")
@@ -116,7 +116,7 @@ def test_a_mark_moves_with_a_new_survey(tmp_path, by_release_0_2):
     written_m = tomllib.loads(site.read_text())["approaches"][0]["pad"]["ecef_m"]
     for pad_m in (written_m, broadcast(site).threshold_ecef_m):
         assert to_enu_m(pad_m, true_m) == pytest.approx(PAD_ENU_M, abs=0.001)
-    assert (broadcast(site).mark_accuracy_m, load_site(site).survey.accuracy_m) == (1.5, 0.03)
+    assert (broadcast(site).mark_accuracy_m, load_site(site).survey.accuracy_m) == (3.0, 0.03)
 
 
 @pytest.mark.slow
