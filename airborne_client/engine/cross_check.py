@@ -20,6 +20,9 @@ from gbas_core.reasons import Reason
 # noise alone passes these limits less often than a Gaussian would.
 _SUSPICION_SIGMAS, _CONTRADICTION_SIGMAS = 2.0, 4.0
 _STEEPER = 2.0  # plasma bubbles can be twice as steep as a front, and a suspect solution must allow for one
+# With the carrier, IFree is soon good enough to vouch for the others. Until then they allow for 2000 mm/km, which is
+# twice the steepest gradient that has been reported.
+_STEEPEST = 5.0
 
 
 class CrossCheck:
@@ -46,12 +49,12 @@ class CrossCheck:
         k_front, sigma_m = k_by_axis(situation)[3].T, _sigmas_m(solution)
         apart_m, ifree_sigma_m = _separation_m(solution, ifree, situation), _sigmas_m(ifree)
         suspect = apart_m > _SUSPICION_SIGMAS * np.hypot(sigma_m, ifree_sigma_m)
-        assumed_m = np.where(suspect, _STEEPER, 1.0) * solution.gradient_bias_m + k_front * sigma_m
+        steeper = np.where(suspect, _STEEPER, 1.0)
+        if situation.settings.uses_carrier:
+            steeper = np.where(np.isfinite(apart_m), _STEEPEST, steeper)
+        assumed_m = steeper * solution.gradient_bias_m + k_front * sigma_m
         # Under a gradient, IFree's error is its noise alone. That bounds this solution whatever the slope is.
-        measured_m = apart_m + k_front * ifree_sigma_m
-        # With the carrier, IFree is soon good enough to afford that always, and no slope need be assumed.
-        affordable = np.isfinite(measured_m) & situation.settings.uses_carrier
-        front_m = np.where(affordable, measured_m, np.fmin(assumed_m, measured_m))
+        front_m = np.fmin(assumed_m, apart_m + k_front * ifree_sigma_m)
         vpl_m, lpl_m = np.maximum((solution.vpl_m, solution.lpl_m), front_m.T)
 
         contradicted = (apart_m > _CONTRADICTION_SIGMAS * np.hypot(sigma_m, ifree_sigma_m)).any(1)
