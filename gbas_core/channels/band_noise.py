@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gbas_core.arrays import Floats
+from gbas_core.arrays import Floats, blanked
 from gbas_core.channels.noise import CodeNoise, Noise, NoiseRatios, by_receiver
 from gbas_core.channels.processor import Channels
 from gbas_core.channels.smoothing import FilterInput, hatch_filter
@@ -13,16 +13,13 @@ from gbas_core.error_model import DEFAULT_ERROR_MODEL, ErrorModel
 from gbas_core.memory import Memory
 from gbas_core.signals import IFREE_FILTERS, Band, Filter, iono_ratio
 
-# The code's error is white noise, multipath and a bias. With these correlation times and shares, a 100 s Hatch filter
-# keeps a quarter of the variance, which is how an error model's `smoothed_m` sets the least that the code may have.
-CODE_MULTIPATH_S, CODE_BIAS_S = 60.0, 7200.0
-CODE_WHITE_SHARE = 0.45  # of the noise and the multipath together
-CODE_BIAS_SHARE, LEAST_CODE_BIAS_M = 0.02, 0.1  # on top of them, in a single difference
+# A 100 s Hatch filter keeps a quarter of the variance that the carrier estimator's model gives a code. That is how an
+# error model's `smoothed_m` sets the least that the code may have.
 _SMOOTHED_SHARE = 0.25
 # Code beyond twice the variance of an antenna on a roof is behind obstacles, even if it was calibrated there. The noise
 # meter sees how their delay varies, and since a delay is never negative, more than that lasts.
 _OPEN_SKY_RATIO, _LASTING_SHARE = 2.0, 1.5
-# The carrier's error is white noise and multipath. Whatever is slower still is a random walk of the ambiguity.
+# The carrier's error is white noise and multipath. The ground's monitors also allow for a slow random walk.
 CARRIER_MULTIPATH_S, CARRIER_WALK_S = 200.0, 1000.0
 CARRIER_WHITE_SHARE = 0.2
 # How much lower than the first band's a C/N0 reads under an open sky. Receivers track one of a modern signal's two
@@ -52,7 +49,10 @@ class BandNoiseMeter:
         carrier_m2 = by_receiver([model.carrier_m for model in self._models], elevation_rad) ** 2
         roof_m2 = DEFAULT_ERROR_MODEL.raw_m(elevation_rad)[:, None] ** 2
         first = self._first_band(channels, noise)
-        bands = {Band.L1: _variances(first, roof_m2, carrier_m2 * noise.attenuation)}
+        # The ratios start out high, until they have been measured. That caution is no sign of an obstacle.
+        sample = blanked(_OPEN_SKY_RATIO, channels.filters[Filter.SFCS].innovation_m)
+        _, open_ratio = self._ratios.measure("open sky", sample)
+        bands = {Band.L1: _variances(first, roof_m2, open_ratio, noise.attenuation, carrier_m2)}
         for band in channels.steps.iono_m:
             loss_db = _SEMICODELESS_DB if band == Band.L2P else _ONE_COMPONENT_DB
             own = self._ratios.attenuation(band, channels.tracks[band].cn0_dbhz + loss_db, elevation_rad)
@@ -62,7 +62,7 @@ class BandNoiseMeter:
             gamma, pair = iono_ratio(band, channels.satellites), noise.code[IFREE_FILTERS[band]]
             smoothed_m2 = (gamma - 1) ** 2 * pair.smoothed_m2 - gamma**2 * first.smoothed_m2
             code = CodeNoise(first.raw_m2, np.maximum(smoothed_m2, first.smoothed_m2), np.maximum(ratio, attenuation))
-            bands[band] = _variances(code, roof_m2, carrier_m2 * attenuation)
+            bands[band] = _variances(code, roof_m2, open_ratio, attenuation, carrier_m2)
         return bands
 
     def _first_band(self, channels: Channels, noise: Noise) -> CodeNoise:
@@ -87,10 +87,13 @@ class BandNoiseMeter:
         return hatch_filter(memory, source, time_s, steps.interval_s, channels.smoothing_s).innovation_m
 
 
-def _variances(code: CodeNoise, roof_m2: Floats, carrier_m2: Floats) -> BandNoise:
-    excess_m2 = code.ratio * code.raw_m2 - _OPEN_SKY_RATIO * np.minimum(code.raw_m2, roof_m2)
+def _variances(
+    code: CodeNoise, roof_m2: Floats, open_ratio: Floats, attenuation: Floats, carrier_m2: Floats
+) -> BandNoise:
+    measured = np.maximum(code.ratio - (open_ratio - _OPEN_SKY_RATIO), attenuation)
+    excess_m2 = measured * code.raw_m2 - _OPEN_SKY_RATIO * np.minimum(code.raw_m2, roof_m2)
     code_m2 = code.ratio * np.maximum(code.raw_m2, code.smoothed_m2 / _SMOOTHED_SHARE)
-    return BandNoise(code_m2, _LASTING_SHARE * np.maximum(excess_m2, 0), carrier_m2)
+    return BandNoise(code_m2, _LASTING_SHARE * np.maximum(excess_m2, 0), carrier_m2 * attenuation)
 
 
 def carrier_step_m2(carrier_m2: Floats, interval_s: Floats | float) -> Floats:

@@ -7,6 +7,7 @@ For a signal of satellite i, with line of sight u, the single differences betwee
 
 Here x is the position, I the difference of the ionosphere's delay on L1, and mu the signal's delay over that on L1.
 The geometric errors are the troposphere's, the orbit's and the antennas'. docs/integrity.md explains the sizes.
+Each signal's own variances come from `gbas_core.channels.band_noise`, which the ground runs too.
 """
 
 import math
@@ -20,6 +21,8 @@ from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.signal_keys import BAND_OF, IONO_FACTOR, SATELLITE_OF, WAVELENGTH_M
 from gbas_core.arrays import Floats, Ints, filled
 from gbas_core.atmosphere import obliquity, tropo_mapping
+from gbas_core.channels.band_noise import CARRIER_MULTIPATH_S as CARRIER_MULTIPATH_S
+from gbas_core.channels.band_noise import CARRIER_WHITE_SHARE as CARRIER_WHITE_SHARE
 from gbas_core.geodesy import length
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
 from gbas_core.signals import SLOTS
@@ -29,7 +32,6 @@ CODE_WHITE_SHARE, CODE_MULTIPATH_S = 0.45, 60.0
 CODE_BIAS_SHARE, LEAST_CODE_BIAS_M, CODE_BIAS_S = 0.02, 0.1, 7200.0
 # The code's noise takes this long to measure. An obstacle that it shows by then may have been there from the start.
 OBSTACLES_FOUND_S = 300.0
-CARRIER_WHITE_SHARE, CARRIER_MULTIPATH_S = 0.2, 200.0
 # The innovations show how the carrier's multipath changes, but not the part of it that stands still. So twice their
 # variance is assumed, and no less than half of the error model's sigma.
 UNSEEN_NOISE_FACTOR, LEAST_NOISE_RATIO = 2.0, 0.25
