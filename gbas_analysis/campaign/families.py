@@ -346,7 +346,7 @@ class Family:
     events: Callable[[Draw], Events]
     # What may go undetected: "none" for events that no monitor is meant to report.
     threat: Literal["none", "front", "reference", "other"] = "other"
-    carrier: bool = False  # aimed at IFree's carrier solution
+    carrier: bool = False  # aimed at the carrier estimator
     aircraft: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}  # changes to the straight approach
     often_lone: bool = False  # about half of its stations have one reference receiver
     pad: bool = False  # a drone at a pad flies in place of that approach

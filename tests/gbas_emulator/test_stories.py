@@ -70,11 +70,18 @@ def test_divergence_builds_up_in_sfcs_and_not_in_dfree():
     assert lag_m[Mode.DFREE] == pytest.approx(0, abs=0.001)
 
 
-@pytest.mark.parametrize("name", sorted(set(built_in_names()) - {"nominal", "front"}))
+@pytest.mark.parametrize("name", sorted(set(built_in_names()) - {"nominal", "front", "drone"}))
 def test_the_other_built_in_scenarios_are_mostly_available_and_never_mislead(name):
     flown = fly(Emulation(load_scenario(name)))
     # At an aeroplane's speed, the front that SFCS must allow for puts it over the alert limit.
     assert flown.available[flown.mode != MODES.index(Mode.SFCS)].mean() > 0.95 and flown.available.mean() > 0.9
+    assert not flown.misleading.any()
+
+
+def test_the_drone_flies_within_the_limits_of_its_pad():
+    flown = fly(Emulation(load_scenario("drone")))
+    assert (flown.val_m[flown.available] == 1).all() and flown.available[flown.elapsed_s >= 240].all()
+    assert (np.maximum(flown.vpl_m, flown.lpl_m)[flown.elapsed_s >= 300] < 0.5).mean() >= 0.95
     assert not flown.misleading.any()
 
 

@@ -94,9 +94,14 @@ def test_each_option_reaches_the_engines(emulated, tmp_path):
     assert told("--val", 0.5)["available"] == 0
     assert told("--service", "cat3-strict")["available"] < usual["available"]
     assert told("--policy", "first-exclusion")["inputs"]["policy"] == "first-exclusion"
-    assert told("--smoothing", 10)["vpl_m"]["median"] > usual["vpl_m"]["median"]
-    ends = [told(f"--{end}error-model", "default")["vpl_m"]["median"] for end in ("ground-", "air-", "")]
-    assert usual["vpl_m"]["median"] < min(ends[:2]) and max(ends[:2]) < ends[2]
+
+    def smoothed_vpl_m(*options):
+        return told("--estimator", "smoothed", *options)["vpl_m"]["median"]
+
+    usual_m = smoothed_vpl_m()
+    assert smoothed_vpl_m("--smoothing", 10) > usual_m > usual["vpl_m"]["median"]
+    ends = [smoothed_vpl_m(f"--{end}error-model", "default") for end in ("ground-", "air-", "")]
+    assert usual_m < min(ends[:2]) and max(ends[:2]) < ends[2]
 
 
 def test_the_report_is_self_contained_and_a_file_name_stays_text(emulated, tmp_path):
@@ -106,7 +111,7 @@ def test_the_report_is_self_contained_and_a_file_name_stays_text(emulated, tmp_p
     assert "No misleading epoch" in run("replay", *options).out
     page = Markup(tmp_path / "out/report.html")
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert not page.tags["script"] and page.tags["img"] == 8
+    assert not page.tags["script"] and page.tags["img"] == 9
     assert "<script>.ubx" in page.text
     assert not re.search(r"\b(nan|inf)\b", page.text)
     run("replay", *options, "--no-report")

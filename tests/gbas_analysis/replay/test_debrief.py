@@ -1,5 +1,6 @@
 """The debrief: approaches cut from a run, --approach, the lever arm, and the field in KML."""
 
+import json
 import xml.etree.ElementTree as ET
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from gbas_core.reasons import Reason
 from gbas_core.trajectory import Trajectory
 from gbas_formats.tables.epochs_csv import deviation_columns
 from gbas_formats.tables.truth import read_truth
+from testbed import api
 from tests.support.flights import MEMPHIS_M, record_flight, some_epochs
 from tests.support.live import write_toml
 from tests.support.replays import column, refusal, rows, run, summary, xyz
@@ -94,6 +96,21 @@ def drone(tmp_path_factory):
     assert run("emulate", scenario, "--out", folder / "run").code == 0
     pad = {"name": "<$a$ & b>", "pad": {"ecef_m": read_truth(folder / "run/truth.csv").position_ecef_m[0].tolist()}}
     return folder / "run", write_toml(folder / "pads.toml", approaches=[pad])
+
+
+@pytest.mark.slow
+def test_the_fixed_integers_reach_the_summary_the_debrief_the_exports_and_the_api(drone, tmp_path):
+    folder, pads = drone
+    found = summary("replay", folder, "--approach", pads, "--no-report", "--out", tmp_path / "run")
+    epochs = api.read_epochs(tmp_path / "run/epochs.csv")
+    integers, elapsed_s = epochs["integers"], epochs["tow_s"] - epochs["tow_s"][0]
+    assert integers[0] == 0 and found["integers"]["max"] == integers.max() > 10
+    assert found["fixed"] == np.count_nonzero(integers)
+    assert found["time_to_first_fix_s"] == pytest.approx(elapsed_s[integers > 0][0], abs=0.01)
+    assert found["approaches"][0]["at_decision_height"]["integers"] > 10
+    assert run("export", tmp_path / "run", "--out", tmp_path / "track.geojson").code == 0
+    features = json.loads((tmp_path / "track.geojson").read_text())["features"]
+    assert [one["properties"]["integers"] for one in features] == integers.tolist()
 
 
 @pytest.mark.slow
