@@ -33,7 +33,7 @@ DIVERGENCE_LIMIT_M_S = 0.0415  # code-carrier divergence, through two stages of 
 class MonitorFlags:
     """Arrays are (T, S)."""
 
-    watched: Bools  # tracked, in view and with a sound ephemeris
+    watched: Bools  # tracked, in view and with a valid ephemeris
     unusable: Causes  # why the others are not
     flagged: dict[Mode, Causes]
     iono_held: Bools  # by the ionosphere monitor at either end
@@ -55,10 +55,10 @@ class Monitors:
     ) -> MonitorFlags:
         memory, models = self._memory.begin(channels.satellites), [self._settings.error_model]
         broadcast = uplink.broadcast
-        untracked, unsound = np.isnan(channels.code_m[:, 0]), choice.reason != Reason.OK
+        untracked, invalid = np.isnan(channels.code_m[:, 0]), choice.reason != Reason.OK
         hidden = outside_view(models, self._settings.mask_deg, point.azimuth_rad, point.elevation_rad)[:, 0]
-        watched = ~(untracked | unsound | hidden)
-        unusable: Causes = [(untracked, Reason.NOT_TRACKED), (unsound, choice.reason), (hidden, Reason.BELOW_MASK)]
+        watched = ~(untracked | invalid | hidden)
+        unusable: Causes = [(untracked, Reason.NOT_TRACKED), (invalid, choice.reason), (hidden, Reason.BELOW_MASK)]
 
         iono = iono_rate_alarm(Reason.IONO_RATE_AIR, channels, models, point.elevation_rad)
         floor_m_s = divergence_floor_m_s(channels, models, point.elevation_rad, AIRBORNE_DIVERGENCE_S)

@@ -55,11 +55,11 @@ def exclude_faults(first: Fit, direction: Floats, pre_fit_m: Floats, groups: Int
         if not len(rows):
             break
         kept = result.weight[rows]
-        relief = kept * result.post_fit_m[rows] ** 2 / np.maximum(result.redundancy_numbers[rows], 1e-6)
+        explained = kept * result.post_fit_m[rows] ** 2 / np.maximum(result.redundancy_numbers[rows], 1e-6)
         needed = result.chi_square[rows] - chi_square_limit(result.redundancy[rows] - 1, _FALSE_ALARM_SIGMAS)
-        suspect = relief >= np.minimum(needed, 0.999 * relief.max(-1))[:, None]
+        suspect = explained >= np.minimum(needed, 0.999 * explained.max(-1))[:, None]
         # Just past the limit nearly any range would explain it, so a suspect must also rival the likeliest.
-        suspect &= relief >= relief.max(-1, keepdims=True) - _FALSE_ALARM_SIGMAS**2 / 2
+        suspect &= explained >= explained.max(-1, keepdims=True) - _FALSE_ALARM_SIGMAS**2 / 2
         retry = solve(direction[rows], pre_fit_m[rows], np.where(suspect, 0.0, kept), groups)
         checked = (retry.redundancy > 0) & np.isfinite(retry.chi_square)
         for name in Fit.__slots__:

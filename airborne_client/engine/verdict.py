@@ -12,7 +12,7 @@ from airborne_client.engine.situation import Situation
 from airborne_client.engine.switching import DFREE, SFCS
 from gbas_core.alarms import Causes, first_reason
 from gbas_core.approach import Approach
-from gbas_core.arrays import Floats, Ints, anywhere, everywhere
+from gbas_core.arrays import Bools, Floats, Ints, anywhere, everywhere
 from gbas_core.broadcast import Broadcast
 from gbas_core.channels.rates import WORST_FRONT_RATE_M_S
 from gbas_core.protection import BIAS_MONITOR_SIGMAS
@@ -81,8 +81,19 @@ def cautions(mode: Ints, solution: ModeSolution, flags: MonitorFlags, situation:
     coarse_in_use = (coarse & (solution.satellite_reason == Reason.OK)).any(1) & (mode == DFREE)
     beyond_levels = (situation.station.survey_accuracy_m or 0.0) > situation.survey_share_m
     return (
-        (broadcast.receivers == 1) * int(Caution.NO_CROSS_CHECK)
+        _unchecked(solution, broadcast) * int(Caution.NO_CROSS_CHECK)
         + (mode == SFCS) * int(Caution.SINGLE_FREQUENCY)
         + coarse_in_use * int(Caution.COARSE_IONO_MONITOR)
         + (situation.station.coarsely_surveyed and beyond_levels) * int(Caution.COARSE_SURVEY)
     ).astype(np.uint8)
+
+
+def _unchecked(solution: ModeSolution, broadcast: Broadcast) -> Bools:
+    """The solution rests on one reference receiver.
+
+    The bands' corrections leave out an antenna that is distant or in doubt. With only one left, every B-value is zero.
+    """
+    compared = np.zeros(len(broadcast), bool)
+    for corrections in broadcast.bands.values():
+        compared |= (np.abs(corrections.carrier_b_m) > 0).any((1, 2))
+    return (broadcast.receivers == 1) | ((solution.estimator > 0) & ~compared)

@@ -23,7 +23,7 @@ from gbas_core.signals import Band, Filter
 from gbas_core.statistics import median
 from lgf_service.engine.antennas import AntennaMonitor
 from lgf_service.engine.averaging import on_one_clock
-from lgf_service.engine.bands.corrector import BandCorrector, sound_channels
+from lgf_service.engine.bands.corrector import BandCorrector, valid_channels
 from lgf_service.engine.code_residuals import code_residuals
 from lgf_service.engine.constellations import ConstellationMonitor
 from lgf_service.engine.corrections import Corrector
@@ -126,9 +126,9 @@ class GroundEngine:
         bands: dict[Band, BandCorrections] = {}
         offset_in_doubt = np.zeros(in_use.shape, bool)
         if self.settings.carriers:
-            sound = sound_channels(channels, causes, exclusions, smoothed.inconsistent)
+            valid = valid_channels(channels, causes, exclusions, smoothed.inconsistent)
             bands, offset_in_doubt = self._bands.process(
-                channels, sky, choice.issue, noise, watched_elevation_rad, sound
+                channels, sky, choice.issue, noise, watched_elevation_rad, valid
             )
 
         limit_m_s = np.full(expected_m.shape, iono.threshold)

@@ -20,11 +20,7 @@ MAX_RATE_M_S = 0.8
 _MAX_ACCELERATION_M_S2 = 0.05
 # The limit lies above an unflagged slip of one L1 cycle. It grows with the interval, over which a satellite's clock and
 # the troposphere drift.
-_STEP_M, _STEP_GROWTH_M_S = 0.25, 0.02
-
-
-def step_limit_m(interval_s: Floats) -> Floats:
-    return _STEP_M + _STEP_GROWTH_M_S * interval_s
+_STEP_M, STEP_GROWTH_M_S = 0.25, 0.02
 
 
 def channel_alarms(
@@ -38,7 +34,7 @@ def channel_alarms(
     """The first alarm that applies gives the reason. `correction_m` is the SFCS correction without the clock."""
     interval_s = channels.steps.interval_s
     return [
-        Alarm(Reason.CARRIER_STEP, motion.step_m, step_limit_m(interval_s), "m"),
+        Alarm(Reason.CARRIER_STEP, motion.step_m, _STEP_M + STEP_GROWTH_M_S * interval_s, "m"),
         Alarm(Reason.CARRIER_ACCELERATION, motion.acceleration_m_s2, _MAX_ACCELERATION_M_S2, "m/s^2"),
         Alarm(Reason.CORRECTION_LIMIT, correction_m, MAX_CORRECTION_M, "m"),
         Alarm(Reason.RATE_LIMIT, motion.rrc_m_s[Mode.IFREE], MAX_RATE_M_S, "m/s"),

@@ -9,7 +9,7 @@ import pytest
 
 from gbas_core.geodesy import enu_axes
 from gbas_core.observations import CarrierFlag
-from gbas_core.reasons import Action, Reason
+from gbas_core.reasons import Action, Caution, Reason
 from gbas_core.signals import LIGHT_M_S, Band, clock_groups_of, iono_ratio, wavelength_m
 from lgf_service.reporting import channel_faults
 from tests.support import pairs
@@ -152,6 +152,18 @@ def test_a_lone_receivers_slip_ends_that_signals_arc_alone(band, flagged):
     site().assert_integers_kept(site().run(with_one_changed(1, 0, slipping((band,), 1, site().one, flagged))), [band])
 
 
+@pytest.mark.parametrize("cycles", [(1, 1), (2, 2), (1, 2), (2, 3), (4, 5)])
+def test_a_lone_receivers_unreported_slips_on_both_bands_end_both_arcs(cycles):
+    block = site().blocks[0]
+    for band, count in zip(BANDS, cycles, strict=True):
+        block = slipping([band], count, site().one)(block)
+    broadcast = site().run([block]).broadcast
+    for band in BANDS:  # a monitor may also hold the satellite
+        arc_s = broadcast.bands[band].arc_s
+        assert arc_s[AT - 1, site().column] > AT / 2 and not (arc_s[AT:, site().column] >= AT).any()
+        assert np.nanmin(arc_s[-1, ~site().one]) > AT
+
+
 @pytest.mark.parametrize("receivers", [1, 2])
 def test_an_unresolved_half_cycle_is_no_integer(receivers):
     unknown = ~site().after * site().one
@@ -189,7 +201,8 @@ def test_a_missing_signal_keeps_its_arc_only_if_it_returns_on_course(cycles):
     site().assert_integers_kept(site().run([block]), [Band.L2] * cycles)
 
 
-@pytest.mark.parametrize("seed", range(4))
+# With the last seed, a turn of the common phase goes uncounted while a signal is missing at both receivers.
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 125])
 def test_among_many_slips_and_outages_no_arc_hides_a_step(seed):
     rng, blocks, shape = np.random.default_rng(seed), [], (EPOCHS, len(site().satellites))
     for block in site().blocks[: 2 + seed % 3]:
@@ -198,7 +211,9 @@ def test_among_many_slips_and_outages_no_arc_hides_a_step(seed):
         slipped &= kept[:, None]
         cycles = np.cumsum(slipped * rng.integers(-50, 50, shape) + rng.normal(0, 9, (EPOCHS, 1)), 0)
         cycles[np.repeat(rng.random((EPOCHS // 5, shape[1])) < 0.1, 5, 0) & ~slipped] = np.nan
-        carrier_m = {band: cycles * wavelength_m(band, block.satellites) for band in BANDS}
+        silently = rng.random(shape) < 0.004
+        unreported = {band: np.cumsum(silently * rng.integers(-3, 4, shape), 0) for band in BANDS}
+        carrier_m = {band: (cycles + unreported[band]) * wavelength_m(band, block.satellites) for band in BANDS}
         blocks.append(altered(block, BANDS, carrier_m=carrier_m.get, flags=slipped.astype(np.uint8)).take(kept))
     broadcast = site().run(blocks).broadcast
     for band in BANDS:
@@ -258,6 +273,17 @@ def test_an_antenna_with_a_wrong_offset_stays_out_and_is_named(receivers, index,
     assert not any(np.nansum(np.abs(one.carrier_b_m[..., index])) for one in result.broadcast.bands.values())
 
 
+@pytest.mark.parametrize("error_m", [0.0, 0.2])
+def test_a_carrier_solution_from_the_one_antenna_that_is_left_says_that_nothing_checks_it(error_m):
+    positions_m = site().positions_m[:2] + np.array([[0, 0, 0], [error_m, 0, 0]])
+    ground = engine_for(positions_m, site().ephemerides, site().reference_m)
+    aircraft, broadcast = pairs.airborne_engine(ground, site().ephemerides), ground.process(site().blocks[:2]).broadcast
+    aircraft.receive(broadcast)
+    solutions = aircraft.process(site().user)
+    assert (broadcast.receivers[AT:] == 2).all() and solutions.from_carrier[-1]
+    assert bool(solutions.cautions[-1] & Caution.NO_CROSS_CHECK) == (error_m > 0)
+
+
 def test_an_antenna_in_doubt_does_not_take_over():
     positions_m = site().positions_m[:2] + np.array([[0, 0, 0], [0.2, 0, 0]])
     result = site().run([site().blocks[0].take(slice(AT)), site().blocks[1]], positions_m)
@@ -268,8 +294,8 @@ def test_an_antenna_in_doubt_does_not_take_over():
 def test_a_creeping_carrier_shows_in_its_b_value_until_it_is_left_out(receivers, index):
     creep_m = 0.004 * np.maximum(np.arange(EPOCHS)[:, None] - 20, 0) * site().one
     result = site().run(with_one_changed(receivers, index, lambda block: altered(block, BANDS, carrier_m=creep_m)))
-    one, sound = (of.broadcast.bands[Band.L1] for of in (result, quiet(receivers)))
-    error_m = between_satellites(one.carrier_m - one.carrier_b_m[..., index] - sound.carrier_m, site().satellites)
+    one, healthy = (of.broadcast.bands[Band.L1] for of in (result, quiet(receivers)))
+    error_m = between_satellites(one.carrier_m - one.carrier_b_m[..., index] - healthy.carrier_m, site().satellites)
     assert np.nanmax(np.abs(error_m)) < 0.015 and np.nanmax(np.abs(one.carrier_b_m[:, site().column, index])) > 0.02
     assert events(result, Reason.CARRIER_DRIFT)[0] == (Action.EXCLUDED, index if receivers > 2 else None)
     assert np.isnan(one.carrier_m[-1, site().column]) == (receivers == 2)

@@ -13,13 +13,16 @@ from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag, Track
 from lgf_service.engine.bands.signals import SIGNAL_SLOTS, Signals
-from lgf_service.engine.monitors import step_limit_m
+from lgf_service.engine.monitors import STEP_GROWTH_M_S
 
 _LONGEST_OUTAGE_S = 35.0
 # The threat model's fastest front, twice: the median that stands for the receiver's clock may move the other way.
 _STORM_M_S = 2 * 0.3
 # A quarter of the shortest wavelength. A carrier that keeps this close to its prediction has not slipped.
 ON_COURSE_M = 0.047
+# One cycle on each of two bands moves the ionosphere-free carrier by 0.107 m. At 1 Hz the limit is about half of that.
+# Noise may pass it, but ends an arc only if the carrier has also left its own course.
+_STEP_NOISE_M = 0.04
 _RATE_SMOOTHING_S = 2.0
 
 
@@ -60,7 +63,7 @@ class ArcTracker:
         clock_m = self._bands.begin(signals.band_numbers).recur("clock", np.ones(clock_step_m.shape), clock_step_m)
         step_m = raw_step_m - clock_step_m.take(signals.band_index, -1)
 
-        limit_m = step_limit_m(interval_s)
+        limit_m = _STEP_NOISE_M + STEP_GROWTH_M_S * interval_s
         wild = np.abs(step_m) > limit_m + _STORM_M_S * signals.iono_scale * interval_s
         tropo_step_m = signals.repeated(self._tropo_rate_m_s(tropo_m[:, None], signals, time_s)) * interval_s
         jumped = _iono_free_jumps(signals, raw_step_m + tropo_step_m, limit_m)

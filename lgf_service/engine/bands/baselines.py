@@ -57,10 +57,10 @@ class BaselineFixer:
         memory, present = self._signals.begin(signals.slots, present), present[..., None]
         difference = pairs.difference(cycles)
         fit = _Fit(difference, pair_m2 / signals.wavelength_m**2, signals)
-        sound = fit.misfit < MAX_MISFIT
+        fits = fit.misfit < MAX_MISFIT
         # The ionosphere can bring one band back to an integer, but not two at once. So the bands vouch for each other.
         far = signals.on_any_band(memory.hold("far", fit.far, time_s, _CLOSE_FOR_S))
-        joins = sound & fit.precise & ~far
+        joins = fits & fit.precise & ~far
 
         interval_s = self._whole_pairs.since("epoch", present, time_s, inclusive=False)
         unbroken = np.minimum(age_s.take(pairs.first, 1), age_s.take(pairs.second, 1)) >= interval_s - TICK_S
@@ -74,7 +74,7 @@ class BaselineFixer:
 
         step = signals.group_median(np.where(unbroken, difference - memory.previous("difference", difference), np.nan))
         # Where the residuals are no longer noise, as in a storm, they do not average out.
-        phase_variance = np.where(sound, fit.phase_variance, fit.scatter).take(signals.groups, -1)
+        phase_variance = np.where(fits, fit.phase_variance, fit.scatter).take(signals.groups, -1)
         fixed = (np.isfinite(residual) & signals.first).sum(-1, keepdims=True) >= _FEWEST_FIXED
         return Baselines(
             residual_cycles=residual,
@@ -82,7 +82,7 @@ class BaselineFixer:
             phased=np.isfinite(fit.phase).take(signals.groups, -1),
             followed=np.isfinite(step),
             phase_m2=phase_variance * signals.wavelength_m**2,
-            opposed=sound & ~latched[1:] & (np.abs(fit.residual) > _JUMP_CYCLES),
+            opposed=fits & ~latched[1:] & (np.abs(fit.residual) > _JUMP_CYCLES),
             misfit=fit.misfit[..., 0],
             fixed=self._whole_pairs.latch("fixed", fixed, present, False)[1:, :, 0],
         )

@@ -86,7 +86,9 @@ class AveragedCarriers:
         leader, joined = leadership.leader[:, None, None], leadership.joined[..., None]
         leads, to_leader = self._lanes == leader, (np.arange(len(leader))[:, None], pairs.number[leadership.leader])
         candidate = measured & (leads | (joined & baselines.phased[to_leader] & arcs.whole))
-        lost = measured & ~(candidate & (leads | baselines.followed[to_leader]))
+        # A turn of that phase that goes uncounted also concerns the signals that are missing just then.
+        uncounted = present[..., None] & ~leads & ~(joined & baselines.followed[to_leader])
+        lost = uncounted | (measured & ~candidate)
         age_s = np.minimum(age_s, memory.since("lost", lost, time_s))
         # Where a monitor has taken every channel, they all carry the arc on, and nothing is broadcast.
         offered = (candidate & usable).any(1, keepdims=True)

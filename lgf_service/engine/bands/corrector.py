@@ -27,7 +27,7 @@ from lgf_service.engine.settings import GroundSettings
 from lgf_service.engine.sky import StationSky
 
 
-def sound_channels(
+def valid_channels(
     channels: Channels, causes: Causes, exclusions: list[Exclusion], inconsistent: dict[Filter, Bools]
 ) -> Bools:
     """Those that no monitor keeps from all modes, and whose smoothed pseudoranges agree with the other receivers'."""
@@ -58,7 +58,7 @@ class BandCorrector:
         )
 
     def process(
-        self, channels: Channels, sky: StationSky, issue: Ints, noise: Noise, elevation_rad: Floats, sound: Bools
+        self, channels: Channels, sky: StationSky, issue: Ints, noise: Noise, elevation_rad: Floats, valid: Bools
     ) -> tuple[dict[Band, BandCorrections], Bools]:
         """The corrections, and (T, R) whose offset is in doubt. `elevation_rad` is NaN where no receiver watches."""
         close, signals = self._of_close, signals_of(tuple(channels.tracks), tuple(channels.satellites.tolist()))
@@ -70,7 +70,7 @@ class BandCorrector:
         )
         arcs = self._arcs.process(channels, signals, track, expected_m, issue, sky.tropo_m)
         arcs = Arcs(*(close(getattr(arcs, name)) for name in arcs.__slots__))
-        time_s, usable = channels.time_s[:, None, None], signals.repeated(close(sound))
+        time_s, usable = channels.time_s[:, None, None], signals.repeated(close(valid))
         carriers = self._carriers.process(time_s, signals, close(channels.present), arcs, carrier_m2, usable)
         if len(self._close) > 1:
             self._report_doubts(carriers.doubt_sigmas[..., None])
