@@ -1,15 +1,17 @@
-"""Every pair, with every smoothing time and mask, in every mode and with both of IFree's estimators."""
+"""Every pair, with every smoothing time and mask, in every mode and with both estimators."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gbas_analysis.evaluate.gradients.measure import Measured
+from gbas_analysis.evaluate.gradients.recordings import measure_pair
 from gbas_analysis.evaluate.pairs import Pair
 from gbas_analysis.replay.engines import solve
 from gbas_analysis.replay.inputs import Inputs, Options
@@ -37,6 +39,7 @@ class Task:
     name: str
     inputs: Inputs
     skip_s: float
+    gradients: bool  # they are measured once for each recording, at its lowest mask
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +57,7 @@ class Results:
     # By case and GPS day, the tallies of each recording in each variant. They are pooled only when asked for.
     parts: dict[Case, dict[int, list[dict[str, Plain]]]]
     warnings: list[str]
+    gradients: dict[str, list[Measured]]  # by pair
 
     def tally(self, case: Case, variant: str, day: int | None = None) -> Tally:
         days = self.parts[case]
@@ -75,8 +79,11 @@ def plan(
             raise InputError(f"{pair.inputs.air_file} is given twice for {pair.name}, and would count twice.")
         seen.add(key)
     choices = product(pairs, dict.fromkeys(smoothing_s) or [None], dict.fromkeys(masks_deg) or [None])
+    first = min(smoothing_s, default=None), min(masks_deg, default=None)
     return [
-        Task(pair.name, Options(smoothing_s=seconds, mask_deg=mask).apply(pair.inputs), skip_s)
+        Task(
+            pair.name, Options(smoothing_s=seconds, mask_deg=mask).apply(pair.inputs), skip_s, (seconds, mask) == first
+        )
         for pair, seconds, mask in choices
     ]
 
@@ -84,13 +91,15 @@ def plan(
 def evaluate(tasks: Sequence[Task], runner: Runner, journal: Path | None = None) -> Results:
     parts: dict[Case, dict[int, list[dict[str, Plain]]]] = {}
     warnings: dict[str, None] = {}
+    gradients: dict[str, list[Measured]] = {}
     for task, result in zip(tasks, runner.map(run_task, tasks, journal=journal, label="Evaluating"), strict=True):
         settings = task.inputs.airborne
         days = parts.setdefault(Case(task.name, settings.smoothing_s, settings.mask_deg, settings.service.val_m), {})
         for day, tallies in result["days"].items():
             days.setdefault(int(day), []).append(tallies)
         warnings |= dict.fromkeys(result["warnings"])
-    return Results(parts, list(warnings))
+        gradients.setdefault(task.name, []).extend(Measured(**part) for part in result["gradients"])
+    return Results(parts, list(warnings), gradients)
 
 
 def run_task(task: Task) -> Plain:
@@ -122,4 +131,5 @@ def _run(task: Task) -> Plain:
     if not days:
         raise InputError(f"{inputs.air_file} is shorter than the {task.skip_s:g} s that --skip leaves out.")
     plain = {day: {variant: tally.to_plain() for variant, tally in tallies.items()} for day, tallies in days.items()}
-    return {"days": plain, "warnings": list(dict.fromkeys(warnings))}
+    gradients = [asdict(part) for part in measure_pair(inputs, warnings.append)] if task.gradients else []
+    return {"days": plain, "gradients": gradients, "warnings": list(dict.fromkeys(warnings))}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gbas_analysis.evaluate.experiment import DAY_S, VARIANTS, Case, Results
+from gbas_analysis.evaluate.gradients.results import summarise
 from gbas_core.gps_time import to_calendar
 from gbas_core.signals import Estimator
 from gbas_formats.tables.reader import text_cell
@@ -41,13 +42,14 @@ def row(results: Results, case: Case, variant: str, day: int | None = None) -> R
     }
 
 
-def summary(figures: Iterable[Row], warnings: list[str]) -> dict[str, Any]:
+def summary(figures: Iterable[Row], results: Results) -> dict[str, Any]:
     """The carrier's rows have lists of their own: `results` and `days` are the paper's experiment."""
     lists: dict[str, list[Row]] = {"results": [], "days": [], "carrier_results": [], "carrier_days": []}
     for one in figures:
         prefix = "carrier_" if one["estimator"] == Estimator.CARRIER else ""
         lists[prefix + ("results" if one["day"] is None else "days")].append(one)
-    return {"version": VERSION, **lists, "warnings": warnings}
+    gradients = [summarise(pair, parts) for pair, parts in results.gradients.items()]
+    return {"version": VERSION, **lists, "gradients": gradients, "warnings": results.warnings}
 
 
 def write_csv(path: Path, figures: Iterable[Row]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gbas_analysis.evaluate.experiment import DAY_S, VARIANTS, Case, Results
+from gbas_analysis.evaluate.gradients.report import add_gradients
 from gbas_analysis.evaluate.numbers import LIMITS_M, Row
 from gbas_analysis.replay import triangle
 from gbas_analysis.replay.tally import Tally
@@ -71,12 +72,13 @@ def report_page(results: Results, totals: Sequence[Row]) -> Page:
     page.table(
         HEADER,
         overview(totals),
-        "Errors are those of all solutions that have a truth, available or not. In the carrier rows IFree is solved "
-        "by the carrier estimator, as it is by default in flight. The other rows use the paper's smoothing filters.",
+        "Errors are those of all solutions that have a truth, available or not. The carrier rows use the carrier "
+        "estimator, which is the default in flight. The other rows use the paper's smoothing filters.",
     )
     for name in names:
         page.heading(name)
         _pair(page, results, [case for case in results.parts if case.pair == name])
+        add_gradients(page, name, results.gradients[name])
     page.heading("Beside Suzuki's pairs")
     page.table(
         ("Pair", "Baseline, km", "SFCS", "DFree", "IFree"),

@@ -9,6 +9,8 @@ import typer
 
 from gbas_analysis.evaluate import numbers, report
 from gbas_analysis.evaluate.experiment import evaluate, plan
+from gbas_analysis.evaluate.gradients.report import finding
+from gbas_analysis.evaluate.gradients.results import write_csv as write_gradients
 from gbas_analysis.evaluate.pairs import Pair, load_pairs
 from gbas_analysis.journal import check_journal
 from gbas_analysis.replay.folders import whole_chain_inputs
@@ -30,11 +32,11 @@ from testbed.cli.options import (
 )
 
 _JOURNAL = "evaluation-so-far.jsonl"
-OUTPUTS = Outputs("evaluate", "results days", ("results.csv",))
+OUTPUTS = Outputs("evaluate", "results days", ("results.csv", "gradients.csv"))
 
 
 def command(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets results.csv, summary.json and report.html.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the tables, summary.json and report.html.")],
     sources: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[PAIRS.toml|FOLDER]...", help="Pairs files, and folders that `gbas replay` takes."),
@@ -59,7 +61,7 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Compare SFCS, DFree, IFree and the hybrid on station pairs, with both estimators.
+    """Compare the modes and both estimators on station pairs, and measure the ionosphere's gradients.
 
     Give one pair with --ground, --ground-at, --air and --truth, or any number in pairs files and folders.
     """
@@ -96,9 +98,10 @@ def command(
                     journal.unlink()
         rows = list(numbers.rows(results))
         totals = [row for row in rows if row["day"] is None]
-        summary = numbers.summary(rows, results.warnings)
+        summary = numbers.summary(rows, results)
         write_json(folder / "summary.json", summary)
         numbers.write_csv(folder / "results.csv", rows)
+        write_gradients(folder / "gradients.csv", results.gradients)
         report.report_page(results, totals).write(folder / "report.html")
     (out / _JOURNAL).unlink(missing_ok=True)
     print_warnings(results.warnings)
@@ -109,6 +112,7 @@ def command(
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     print("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
     print("{}. {}".format(*report.verdict(totals)))
+    print("\n".join(f"{one['pair']}: {finding(one)}" for one in summary["gradients"]))
     print(f"Results: {out / 'report.html'}")
 
 

@@ -49,7 +49,8 @@ def test_days_are_told_apart_and_pooled_for_each_smoothing_time_and_mask(pairs, 
         "evaluate", pairs, "--smoothing", "10,100", "--mask", 5, "--mask", 25, "--workers", 1, "--out", tmp_path
     )
     assert result.code == 0 and "No misleading epoch" in result.out
-    assert sorted(os.listdir(tmp_path)) == [".gbas-results.json", "plots", "report.html", "results.csv", "summary.json"]
+    files = [".gbas-results.json", "gradients.csv", "plots", "report.html", "results.csv", "summary.json"]
+    assert sorted(os.listdir(tmp_path)) == files
     table = [row for row in rows(tmp_path / "results.csv") if row["mode"] == "dfree"]
     epochs = {"all": "240", "2025-06-04": "120", "2025-06-05": "90", "2025-06-06": "30"}
     assert [(row["day"], row["epochs"]) for row in table] == list(epochs.items()) * 4
