@@ -12,6 +12,7 @@ import numpy as np
 
 from gbas_analysis.evaluate.gradients.measure import Measured
 from gbas_analysis.evaluate.gradients.recordings import measure_pair
+from gbas_analysis.evaluate.gradients.refinement import FilterEstimates
 from gbas_analysis.evaluate.pairs import Pair
 from gbas_analysis.replay.engines import solve
 from gbas_analysis.replay.inputs import Inputs, Options
@@ -116,11 +117,14 @@ def _run(task: Task) -> Plain:
         warnings.append(f'{task.name}: link = "vdb" holds SFCS alone, so the modes are compared on the native link.')
     judge, start_s = TruthJudge(inputs.truth), math.inf
     aircraft = [replace(inputs.airborne, mode=mode, estimator=estimator) for mode, estimator in VARIANTS.values()]
+    estimates, for_gradients = FilterEstimates(), list(VARIANTS).index("ifree-carrier")
+    aircraft[for_gradients] = replace(aircraft[for_gradients], details=task.gradients)
     days: defaultdict[int, dict[str, Tally]] = defaultdict(
         lambda: {variant: Tally(inputs.airborne.service.val_m) for variant in VARIANTS}
     )
     for step in solve(inputs, aircraft, warnings.append, lambda fraction: None):
         for variant, solutions in zip(VARIANTS, step.solutions, strict=False):  # there are none without an epoch
+            estimates.add(solutions)
             judged = judge.judge(solutions, inputs.approach)
             time_s = np.round(solutions.time_s, 1)
             start_s = min(start_s, time_s[0] + task.skip_s)
@@ -131,5 +135,5 @@ def _run(task: Task) -> Plain:
     if not days:
         raise InputError(f"{inputs.air_file} is shorter than the {task.skip_s:g} s that --skip leaves out.")
     plain = {day: {variant: tally.to_plain() for variant, tally in tallies.items()} for day, tallies in days.items()}
-    gradients = [asdict(part) for part in measure_pair(inputs, warnings.append)] if task.gradients else []
+    gradients = [asdict(part) for part in measure_pair(inputs, estimates, warnings.append)] if task.gradients else []
     return {"days": plain, "gradients": gradients, "warnings": list(dict.fromkeys(warnings))}

@@ -10,9 +10,10 @@ from airborne_client.engine.carrier.signal_keys import IONO_FACTOR, SATELLITE_OF
 from airborne_client.engine.levels import axis_gains, gain_columns
 from airborne_client.engine.situation import Situation
 from gbas_core.arrays import Bools, Floats, Ints, diagonal, filled, transposed
+from gbas_core.signals import clock_groups_of
 from gbas_core.statistics import median_by_system
 
-IONO_COLUMNS = ("iono_difference_m", "iono_difference_sigma_m")
+IONO_COLUMNS = ("iono_difference_m", "iono_difference_sigma_m", "iono_relative_sigma_m")
 
 
 def solution_details(
@@ -57,10 +58,14 @@ def iono_details(
     own_m = np.where(used, state_m[:, :-1] @ (mean @ solver.iono_design[:, :-1]).T, np.nan)
     slant = mean @ solver.iono_design[:, -1]
     difference_m = own_m - median_by_system(own_m, satellites) + state_m[:, -1:] * (slant - slant[used].mean())
-    centred = mean @ solver.iono_design
-    centred -= centred[used].mean(0)
-    sigma_m = np.sqrt(np.abs(diagonal(centred @ state_m2 @ centred.T)) * positions.growth[:, None])
-    return dict(zip(IONO_COLUMNS, (difference_m, sigma_m), strict=True))
+    design, groups = mean @ solver.iono_design, clock_groups_of(satellites)
+
+    def sigma_m(among: Bools) -> Floats:
+        centred = design - among @ design / np.maximum(among.sum(-1, keepdims=True), 1)
+        return np.sqrt(np.abs(diagonal(centred @ state_m2 @ centred.T)) * positions.growth[:, None])
+
+    columns = difference_m, sigma_m(used), sigma_m(used & (groups[:, None] == groups))
+    return dict(zip(IONO_COLUMNS, columns, strict=True))
 
 
 def membership(signals: Ints, used: Bools, satellites: Ints) -> Floats:

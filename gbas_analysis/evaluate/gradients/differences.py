@@ -12,14 +12,14 @@ from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, length, to_geodet
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
 from gbas_core.orbits import at_transmission, geometric_range
-from gbas_core.signals import IFREE_FILTERS, SLOTS, Band, iono_ratio
+from gbas_core.signals import IFREE_FILTERS, SLOTS, Band, iono_ratio, iono_scale
 
 SECOND_BANDS = tuple(IFREE_FILTERS)
 
 
 @dataclass(frozen=True, slots=True)
 class PairDifferences:
-    """The aircraft's less the station's. The combinations are (T, second bands, SLOTS), and NaN where one is lacking."""
+    """The aircraft's less the station's. The combinations are (T, second bands, SLOTS), or NaN."""
 
     time_s: Floats  # (T,)
     distance_m: Floats  # (T,)
@@ -68,5 +68,6 @@ def pair_differences(
             spread = iono_ratio(band, satellites) - 1
             delay_m = (carrier_m[Band.L1] - carrier_m[band]) / spread
             found_m = np.array([delay_m, (code_m[band] - code_m[Band.L1]) / spread, carrier_m[Band.L1] + delay_m])
+            found_m[:2] /= iono_scale(satellites)
             combinations_m[:, :, index][..., satellites] = np.where(np.isfinite(found_m).all(0), found_m, np.nan)
     return PairDifferences(time_s, length(air_ecef_m - ground_ecef_m), *sky_rad, *combinations_m)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gbas_analysis.evaluate.gradients.arcs import Arc, cut_at_slips, iono_free_steps_m, levelled
 from gbas_analysis.evaluate.gradients.differences import SECOND_BANDS, PairDifferences
+from gbas_analysis.evaluate.gradients.refinement import FilterEstimates, refined
 from gbas_core.arrays import Floats, Ints
 from gbas_core.atmosphere import EARTH_RADIUS_M, SHELL_HEIGHT_M, obliquity
 from gbas_core.channels.band_noise import LEAST_CODE_BIAS_M
@@ -53,10 +54,10 @@ class Measured:
     sigma_m: float | None = None  # the median for a delay's difference; None if there is no arc
 
 
-def measure(pair: PairDifferences, station_ecef_m: Floats) -> Measured:
+def measure(pair: PairDifferences, station_ecef_m: Floats, estimates: FilterEstimates) -> Measured:
     """Of each satellite, the steepest gradient in each window of time."""
     result = Measured(distance_m=float(pair.distance_m.max()))
-    arcs = _arcs(pair, result.slips)
+    arcs = _arcs(pair, estimates.at(pair.time_s), result.slips)
     if not arcs:
         return result
     bias_m, bias_m2 = _receiver_biases(pair, arcs)
@@ -74,7 +75,7 @@ def measure(pair: PairDifferences, station_ecef_m: Floats) -> Measured:
     return result
 
 
-def _arcs(pair: PairDifferences, slips: list[FoundSlip]) -> list[tuple[int, int, Arc]]:
+def _arcs(pair: PairDifferences, estimates_m: Floats, slips: list[FoundSlip]) -> list[tuple[int, int, Arc]]:
     """Each with its satellite, and the group whose bias it shares. A satellite's most tracked second band is used."""
     counts = np.isfinite(pair.carrier_delay_m).sum(0)
     satellites = np.flatnonzero(counts.any(0))
@@ -96,8 +97,13 @@ def _arcs(pair: PairDifferences, slips: list[FoundSlip]) -> list[tuple[int, int,
         ]
         spread = float(iono_ratio(SECOND_BANDS[band], np.array(satellite))) - 1
         arcs += [(satellite, group, arc) for arc in levelled(runs, *series, math.sqrt(2) * LEAST_CODE_BIAS_M / spread)]
-    members = {group: {satellite for satellite, own, _ in arcs if own == group} for group in groups}
-    return [one for one in arcs if len(members[one[1]]) >= _FEWEST_IN_GROUP]
+    kept: list[tuple[int, int, Arc]] = []
+    for group in np.unique(groups).tolist():
+        members = [satellite for satellite, own, _ in arcs if own == group]
+        if len(set(members)) >= _FEWEST_IN_GROUP:
+            sharper = refined([arc for _, own, arc in arcs if own == group], members, estimates_m)
+            kept += [(satellite, group, arc) for satellite, arc in zip(members, sharper, strict=True)]
+    return kept
 
 
 def _receiver_biases(pair: PairDifferences, arcs: list[tuple[int, int, Arc]]) -> tuple[Floats, Floats]:

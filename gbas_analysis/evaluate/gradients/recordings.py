@@ -1,6 +1,6 @@
 """Reads a pair's recordings for their gradients, in bounded memory.
 
-The navigation engines are of no use here, since their monitors exclude the very satellites that have a front.
+The navigation engines cannot do this alone, since their monitors exclude the very satellites that have a front.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from gbas_analysis.evaluate.gradients.differences import PairDifferences, pair_differences
 from gbas_analysis.evaluate.gradients.measure import Measured, measure
+from gbas_analysis.evaluate.gradients.refinement import FilterEstimates
 from gbas_analysis.replay.chain import BLOCK_EPOCHS, Cursor
 from gbas_analysis.replay.inputs import Inputs
 from gbas_analysis.replay.overlay import overlaid
@@ -27,17 +28,17 @@ _SPACING_S = 5.0  # faster recordings are thinned to this
 _EPOCHS_AT_ONCE = 5000
 
 
-def measure_pair(inputs: Inputs, warn: Warn) -> Iterator[Measured]:
+def measure_pair(inputs: Inputs, estimates: FilterEstimates, warn: Warn) -> Iterator[Measured]:
     """Between the first reference receiver and the aircraft, for each stretch of a long recording."""
     station_ecef_m, blocks = np.array(inputs.ground.antennas[0].position_ecef_m), []
     for block in _differences(overlaid(inputs) if inputs.events else inputs, warn):
         blocks.append(block)
         if sum(len(one.time_s) for one in blocks) >= 2 * _EPOCHS_AT_ONCE:  # so that the last stretch is long too
             half = len(blocks) // 2
-            yield measure(PairDifferences.joined(blocks[:half]), station_ecef_m)
+            yield measure(PairDifferences.joined(blocks[:half]), station_ecef_m, estimates)
             blocks = blocks[half:]
     if blocks:
-        yield measure(PairDifferences.joined(blocks), station_ecef_m)
+        yield measure(PairDifferences.joined(blocks), station_ecef_m, estimates)
 
 
 def _differences(inputs: Inputs, warn: Warn) -> Iterator[PairDifferences]:

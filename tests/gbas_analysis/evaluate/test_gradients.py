@@ -8,17 +8,19 @@ import pytest
 
 from gbas_analysis.evaluate.gradients.differences import pair_differences
 from gbas_analysis.evaluate.gradients.measure import measure, pierce_point_deg
+from gbas_analysis.evaluate.gradients.refinement import FilterEstimates
 from gbas_analysis.evaluate.gradients.results import summarise
 from gbas_core.atmosphere import obliquity
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.gps_time import nominal_time_s
-from gbas_core.signals import SLOTS, Band, satellite_name, wavelength_m
+from gbas_core.signals import SLOTS, Band, Mode, satellite_name, wavelength_m
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.folder import write_folder
 from gbas_emulator.scenario import Scenario
 from tests.support.altered_pairs import elapsed_s, moved, standing_at, thinned, with_gradient, with_slips
 from tests.support.disturbed import with_added
 from tests.support.pairs import load
+from tests.support.pairs import run as run_engines
 from tests.support.replays import column, rows, run
 
 
@@ -27,14 +29,17 @@ def far_pair(interval_s=5):
     return moved(thinned(load("stromlo"), interval_s), standing_at(20e3), doppler=False)
 
 
-def measured(pair):
+def measured(pair, with_filter=False):
+    estimates = FilterEstimates()
+    if with_filter:
+        estimates.add(run_engines(pair, mode=Mode.IFREE, details=True)[1])
     store, base_m = EphemerisStore(), np.array(pair.truth["base_ecef_m"])
     store.add(pair.ephemerides)
     _, on_ground, in_air = np.intersect1d(
         nominal_time_s(pair.base.time_s), nominal_time_s(pair.rover.time_s), return_indices=True
     )
     ends = pair.base.take(on_ground), pair.rover.take(in_air)
-    return measure(pair_differences(*ends, base_m, pair.rover_ecef_m[in_air], store, 5.0), base_m)
+    return measure(pair_differences(*ends, base_m, pair.rover_ecef_m[in_air], store, 5.0), base_m, estimates)
 
 
 def values(found, name):
