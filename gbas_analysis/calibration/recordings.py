@@ -56,6 +56,11 @@ def calibrate(
             calibrator.add_ephemerides(batch.ephemerides)
             calibrator.add(batch.observations)
     measurements = calibrator.finish()
+    if measurements.spoofed_epochs == measurements.epochs:
+        raise InputError(
+            f"The receiver reports spoofing throughout {recordings[0].path}, so its measurements cannot be trusted to "
+            "show the antenna's errors. Record again while it reports none."
+        )
     if not measurements.samples:
         raise InputError(
             f"{recordings[0].path} has no L1 or E1 code with its carrier phase, from a healthy satellite above the "

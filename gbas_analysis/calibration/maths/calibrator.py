@@ -35,6 +35,7 @@ class Measurements:
     positions_ecef_m: list[Floats] = field(default_factory=list)  # one for each block that has a fix
     epochs: int = 0
     repeated_epochs: int = 0  # at times that another recording had already covered
+    spoofed_epochs: int = 0  # by the receiver's own flag; they are not used
     samples: int = 0  # of L1 code and carrier, above the mask
     samples_without_elevation: int = 0
     paired_samples: int = 0  # with a second carrier
@@ -74,6 +75,7 @@ class Calibrator:
             self._end_arcs()
             self._maker = SeriesMaker()
         result.epochs += len(observations)
+        result.spoofed_epochs += int(observations.spoofed.sum())
         result.repeated_epochs += int(np.sum(observations.time_s < self._latest_s + result.interval_s / 2))
         self._last_s = observations.time_s[-1]
         self._latest_s = max(self._latest_s, self._last_s)

@@ -1,6 +1,7 @@
 """One band's carrier error, from the geometry-free carrier with the ionosphere's trend removed."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -27,25 +28,38 @@ def less_the_others_m(step_m: Floats, groups: Ints) -> Floats:
 
 
 def detrended_m(arc_m: Floats, interval_s: float) -> Floats:
-    """Each stretch less its own parabola, scaled up for the share of the error that the parabola takes with it."""
-    stretches = max(round(len(arc_m) / max(TREND_S / interval_s, 2 * FEWEST_SAMPLES)), 1)
-    residuals_m = []
-    for stretch_m in np.array_split(arc_m, stretches):
-        trends = _trends(len(stretch_m))
-        left_m = stretch_m - trends @ (trends.T @ stretch_m)
-        residuals_m.append(left_m / math.sqrt(_share_left(len(stretch_m), interval_s)))
-    return np.concatenate(residuals_m)
+    """Each stretch less its own parabola, scaled to the sigma that the carrier estimator needs for this arc.
+
+    A parabola takes most of the multipath with it, and little of the white noise. The steps between epochs tell the two
+    apart, so an arc with more multipath than the estimator's share is scaled until that share covers it.
+    """
+    stretches = np.array_split(arc_m, max(round(len(arc_m) / max(TREND_S / interval_s, 2 * FEWEST_SAMPLES)), 1))
+    left_m = [one_m - _trends(len(one_m)) @ (_trends(len(one_m)).T @ one_m) for one_m in stretches]
+    left_m2 = float(np.mean(np.concatenate(left_m) ** 2))
+    steps_m2 = float(np.mean(np.concatenate([np.diff(one_m) for one_m in left_m]) ** 2))
+    shares = _shares_left(len(stretches[0]), interval_s)
+    _, multipath_m2 = np.linalg.solve(shares, (left_m2, steps_m2))
+    modelled = float(shares[0] @ (CARRIER_WHITE_SHARE, 1 - CARRIER_WHITE_SHARE))
+    multipath = min(multipath_m2 / max(left_m2, 1e-18), 1 / shares[0, 1])
+    return np.concatenate(left_m) * math.sqrt(max(1 / modelled, multipath / (1 - CARRIER_WHITE_SHARE)))
 
 
+@lru_cache(64)
 def _trends(samples: int) -> Floats:
     """Orthonormal columns that span the parabolas."""
     return np.linalg.qr(legvander(np.linspace(-1, 1, samples), _DEGREE))[0]
 
 
-def _share_left(samples: int, interval_s: float) -> float:
-    """Of the variance of an error that is correlated as the carrier estimator assumes."""
+@lru_cache(1024)
+def _shares_left(samples: int, interval_s: float) -> Floats:
+    """The variance of what a parabola leaves, and below it that of its steps: for unit white noise, and multipath."""
     points = min(samples, _GRID)
     time_s, trends = np.linspace(0, (samples - 1) * interval_s, points), _trends(points)
     correlation = np.exp(-np.abs(time_s[:, None] - time_s) / CARRIER_MULTIPATH_S)
-    multipath = 1 - float(np.trace(trends.T @ correlation @ trends)) / points
-    return CARRIER_WHITE_SHARE * (1 - (_DEGREE + 1) / samples) + (1 - CARRIER_WHITE_SHARE) * multipath
+    kept = np.eye(points) - trends @ trends.T
+    left = kept @ correlation @ kept
+    if points < samples:  # a parabola hardly changes such short steps
+        steps = [2.0, -2 * math.expm1(-interval_s / CARRIER_MULTIPATH_S)]
+    else:
+        steps = [np.trace(np.diff(np.diff(one, axis=0), axis=1)) / (points - 1) for one in (kept, left)]
+    return np.array([[1 - (_DEGREE + 1) / samples, np.trace(left) / points], steps])

@@ -12,6 +12,9 @@ from gbas_analysis.calibration.recordings import calibrate
 from gbas_analysis.calibration.report import write_results
 from gbas_core.error_model import DEFAULT_ERROR_MODEL, ErrorModel
 from gbas_core.errors import InputError
+from gbas_emulator.emulation import Emulation
+from gbas_emulator.folder import write_folder
+from gbas_emulator.scenario import Scenario
 from gbas_formats.settings.error_models import load_error_model
 from tests.support import data, gbas
 from tests.support.calibrations import calibrated
@@ -67,7 +70,6 @@ def test_ten_minutes_tighten_nothing_and_say_why():
 @pytest.mark.parametrize(
     ("recording", "message"),
     [
-        ("ubx/l1-coldstart.ubx.gz", "has one frequency"),
         ("ubx/f9p-2hz-a.ubx.gz", "too short"),
         ("ubx/f9p-hpg111-no-sfrbx.ubx.gz", "--nav"),
     ],
@@ -76,6 +78,18 @@ def test_what_cannot_be_measured_keeps_the_defaults(recording, message, tmp_path
     summary = write_results(calibrate([data(recording)]), tmp_path)
     assert message in " ".join(summary["findings"])
     assert load_error_model(str(tmp_path)) == ErrorModel(name=data(recording).name)
+
+
+def test_one_frequency_keeps_the_defaults(tmp_path):
+    write_folder(Emulation(Scenario().changed(duration_s=300, rate_hz=1, signals="l1")), tmp_path / "in")
+    summary = write_results(calibrate([tmp_path / "in/air.ubx"]), tmp_path)
+    assert "has one frequency" in " ".join(summary["findings"])
+    assert load_error_model(str(tmp_path)) == ErrorModel(name="air.ubx")
+
+
+def test_a_recording_that_is_spoofed_throughout_is_refused_for_that():
+    with pytest.raises(InputError, match="reports spoofing throughout"):
+        calibrate([data("ubx/l1-coldstart.ubx.gz")])
 
 
 def test_rtcm_gives_what_the_same_stations_rinex_does():
