@@ -22,7 +22,7 @@ _MODELS = {
     "konno-ifree": "IFree as Konno models it",
     "konno-hybrid": "the smaller of DFree's and IFree's VPL, as Konno models them",
     "shively": "single-frequency smoothing as Shively models it",
-    "testbed": "what this testbed's aircraft computes from settled, smoothed ranges",
+    "testbed": "what this testbed's aircraft computes with the smoothed estimator, once settled",
 }
 _ASSUMPTIONS = {
     "outages": "table of satellite outage probabilities",

@@ -103,7 +103,7 @@ def process_task(task: Task) -> dict[str, Any]:
         if last_s >= task.from_s - _WARM_UP_S:
             checks = checks or _checks(task, streams, warnings.append)
             result = engine.process(measured)
-            stations = [settings.ground.station] * len(result.broadcast)
+            stations = result.stations(settings.ground.station)
             broadcast, stations = decoded(sent) if sent else (result.broadcast, stations)
             events += event_rows(result.events)
             keep(

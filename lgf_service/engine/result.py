@@ -48,6 +48,10 @@ class GroundResult:
             antenna_shift_m=float(self.antenna_shift_m[epoch]),
         )
 
+    def stations(self, station: Station) -> list[Station]:
+        """The station's data at each epoch."""
+        return [described for described, part in self.stretches(station) for _ in range(len(part))]
+
     def stretches(self, station: Station) -> Iterator[tuple[Station, Broadcast]]:
         """The broadcast, cut wherever the station's data changes."""
         changed = (np.abs(np.diff([self.survey_accuracy_m, self.antenna_shift_m])) > 0).any(0)

@@ -18,10 +18,10 @@ def happened(flown, action):
     return [event for event in flown.events if event.action == action]
 
 
-def test_on_nominal_the_hybrid_moves_to_the_carrier_once_and_excludes_nothing():
+def test_on_nominal_the_hybrid_stays_in_dfree_and_excludes_nothing():
     flown = fly(Emulation(load_scenario("nominal")))
-    assert [event.action for event in flown.events] == [Action.AVAILABLE, Action.SWITCHED]
-    assert MODES[flown.mode[-1]] == Mode.IFREE
+    assert [event.action for event in flown.events] == [Action.AVAILABLE]
+    assert MODES[flown.mode[-1]] == Mode.DFREE
     assert flown.available[20:].all() and not flown.misleading.any()
 
 

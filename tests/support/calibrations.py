@@ -83,7 +83,7 @@ def beside_gnssmultipath(observations, nav, folder, epochs=None):
     }
 
 
-def replayed(pair, folder, calibrate_first, mode="auto"):
+def replayed(pair, folder, calibrate_first, mode="auto", estimator=None):
     """The summary of a pair's replay, with the default models or with each antenna's own."""
     truth = tomllib.loads(data(f"{pair}/truth.toml").read_text())
     models = {}
@@ -94,4 +94,4 @@ def replayed(pair, folder, calibrate_first, mode="auto"):
     base, rover, nav = (data(f"{pair}/{name}") for name in ("base.crx.gz", "rover.crx.gz", "nav.rnx.gz"))
     where = tuple(truth["rover_ecef_m"]) if "rover_ecef_m" in truth else data(f"{pair}/{truth['trajectory']}")
     inputs = from_files([base], [truth["base_ecef_m"]], rover, [nav], where)
-    return replay(Options(mode=mode, **models).apply(inputs), folder / "replay", report=False)
+    return replay(Options(mode=mode, estimator=estimator, **models).apply(inputs), folder / "replay", report=False)

@@ -37,7 +37,7 @@ def observe(emulation, settings=None, block_epochs=1000):
         end_s = min(cursor.reach_s(block_epochs) for cursor in cursors)
         if any(map(len, blocks := [cursor.take(end_s) for cursor in cursors])):
             result = engine.process(blocks)
-            stations = [settings.ground.station] * len(result.broadcast)
+            stations = result.stations(settings.ground.station)
             minutes.append(evaluator.process(blocks, [result], result.broadcast, stations).minutes)
             events += event_rows(result.events)
     return joined([*minutes, evaluator.last_minute]), events

@@ -20,7 +20,12 @@ def solution_details(
     positions: Positions, levels: Levels, member: Floats, situation: Situation, rows: slice
 ) -> dict[str, Floats]:
     """A satellite's bands count as one range, with the weights that they have together. `member` is (M, N)."""
-    covariance_m2 = np.linalg.pinv(filled(member.T @ positions.weight @ member), 1e-10, hermitian=True)
+    # The clocks hide each constellation's mean, so the covariance is taken about it.
+    used, groups = member.sum(0) > 0, situation.systems
+    together = np.where(used[:, None] & used, groups[:, None] == groups, np.eye(len(used)))
+    mean = together / together.sum(1)
+    centring = np.eye(len(used)) - mean
+    covariance_m2 = centring @ np.linalg.pinv(filled(member.T @ positions.weight @ member) + mean) @ centring
     sigma_m = np.sqrt(np.abs(diagonal(covariance_m2)) * positions.growth[:, None])
     residual_m = (covariance_m2 @ (positions.weighted_residual @ member)[..., None])[..., 0]
     gain = positions.gain @ member

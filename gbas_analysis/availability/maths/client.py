@@ -1,4 +1,4 @@
-"""The level that this project's airborne client shows on a quiet day, once its filters have settled.
+"""The level that this project's airborne client shows with `estimator = "smoothed"`, settled and on a quiet day.
 
 It adds the bounds for faults that the papers leave out; without B-values, VPL_H1 lies below VPL_H0. The live level
 also grows with the residuals and with the noise that the engines measure, which cannot be predicted.

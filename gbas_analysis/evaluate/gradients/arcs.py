@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from airborne_client.engine.carrier.errors import CODE_MULTIPATH_S
 from gbas_core.arrays import Floats, Ints
-from gbas_core.channels.band_noise import CODE_MULTIPATH_S
 from gbas_core.statistics import median
 
 # A cycle on both bands moves the ionosphere-free carrier by 0.11 m. The pairs of slips that move it by less, such as
@@ -72,7 +72,7 @@ def cut_at_slips(
         shown, sigma = (old_m - new_m) / jump_m[at], np.sqrt(old_m2 + new_m2) / abs(jump_m[at])
         cut[at] = not (shown < 0.5 and 1 - shown > _SIGMAS * sigma)
         slipped[at] = shown > max(0.5, 2 * sigma)
-    runs = [run for run in np.split(np.arange(len(time_s)), np.flatnonzero(cut)) if len(run) > 1]
+    runs: list[Ints] = [run for run in np.split(np.arange(len(time_s)), np.flatnonzero(cut)) if len(run) > 1]
     return runs, [Slip(int(at), float(step_m[at]), float(iono_free_step_m[at])) for at in np.flatnonzero(slipped)]
 
 

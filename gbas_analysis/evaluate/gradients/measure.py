@@ -6,12 +6,12 @@ from typing import TypedDict
 
 import numpy as np
 
+from airborne_client.engine.carrier.errors import LEAST_CODE_BIAS_M
 from gbas_analysis.evaluate.gradients.arcs import Arc, cut_at_slips, iono_free_steps_m, levelled
 from gbas_analysis.evaluate.gradients.differences import SECOND_BANDS, PairDifferences
 from gbas_analysis.evaluate.gradients.refinement import FilterEstimates, refined
 from gbas_core.arrays import Floats, Ints
 from gbas_core.atmosphere import EARTH_RADIUS_M, SHELL_HEIGHT_M, obliquity
-from gbas_core.channels.band_noise import LEAST_CODE_BIAS_M
 from gbas_core.geodesy import to_geodetic
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
 from gbas_core.signals import clock_groups_of, iono_ratio, satellite_name

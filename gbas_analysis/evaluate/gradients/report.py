@@ -17,6 +17,7 @@ from gbas_analysis.evaluate.gradients.results import (
 from gbas_analysis.replay.wording import count_text
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import BLUE, INK, MUTED, RED, key_above, new_figure
+from gbas_core.protection import MAX_GRADIENT_M_PER_M
 
 _THREATS = {"lee": "Lee's model", "konno": "Konno's 400 mm/km", "record": "the record of 850 mm/km"}
 _MOST_DOTS = 3000
@@ -31,11 +32,12 @@ def finding(figures: dict[str, Any]) -> str:
     slips = f"{count_text(figures['slips'], 'cycle slip')} found and left out."
     if figures["status"] == "too_short":
         return (
-            f"At {figures['distance_m']:,.0f} m the pair is too short to measure a gradient. With these recordings it "
-            f"would need about {figures['shortest_distance_m'] / 1e3:.1f} km. {slips}"
+            f"At {figures['distance_m']:,.0f} m the pair is too short to measure a gradient. The delay's "
+            f"difference has a sigma of {figures['delay_sigma_m']:.3f} m, and Konno's steepest front would make only "
+            f"{MAX_GRADIENT_M_PER_M * figures['distance_m']:.3f} m. {slips}"
         )
     if not (row := figures["steepest"]):
-        return f"No gradient stands out from the uncertainty, a sigma of {figures['median_sigma_mm_km']:.0f} mm/km. {slips}"
+        return f"No gradient stands out from a sigma of {figures['median_sigma_mm_km']:.0f} mm/km. {slips}"
     beyond = [name for key, name in _THREATS.items() if figures["beyond"][key]]
     threats = f"Gradients clearly exceed {' and '.join(beyond)}." if beyond else "None clearly exceeds a threat model."
     return (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from airborne_client.engine.carrier.errors import RECORD_GRADIENT_M_PER_M
-from gbas_analysis.evaluate.gradients.measure import LARGEST_SIGMA_MM_KM, Gradient, Measured
+from gbas_analysis.evaluate.gradients.measure import Gradient, Measured
 from gbas_core.arrays import Floats
 from gbas_core.gps_time import to_week
 from gbas_core.signals import LIGHT_M_S
@@ -49,7 +49,7 @@ def summarise(pair: str, parts: Sequence[Measured]) -> dict[str, Any]:
         "pair": pair,
         "status": "measured" if rows else "too_short" if sigmas_m else "no_arcs",
         "distance_m": distance_m,
-        "shortest_distance_m": 1e6 * min(sigmas_m) / LARGEST_SIGMA_MM_KM if sigmas_m else None,
+        "delay_sigma_m": float(np.median(sigmas_m)) if sigmas_m else None,
         "samples": len(rows),
         "median_sigma_mm_km": float(np.median([row["sigma_mm_km"] for row in rows])) if rows else None,
         "significant": len(significant),

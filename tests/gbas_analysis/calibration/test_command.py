@@ -81,7 +81,7 @@ def test_what_cannot_be_measured_keeps_the_defaults(recording, message, tmp_path
 
 
 def test_one_frequency_keeps_the_defaults(tmp_path):
-    write_folder(Emulation(Scenario().changed(duration_s=300, rate_hz=1, signals="l1")), tmp_path / "in")
+    write_folder(Emulation(Scenario().changed(duration_s=300, rate_hz=1, second_band="none")), tmp_path / "in")
     summary = write_results(calibrate([tmp_path / "in/air.ubx"]), tmp_path)
     assert "has one frequency" in " ".join(summary["findings"])
     assert load_error_model(str(tmp_path)) == ErrorModel(name="air.ubx")

@@ -24,8 +24,8 @@ def test_the_first_halfs_model_bounds_the_second_half(name):
         assert 0.3 < needed <= 1, curve
 
 
-def test_calibration_lowers_dfrees_vpl_of_two_f9ps(tmp_path):
-    before, after = (replayed("f9p-santo-domingo", tmp_path, first, "dfree") for first in (False, True))
+def test_calibration_lowers_the_smoothed_dfrees_vpl_of_two_f9ps(tmp_path):
+    before, after = (replayed("f9p-santo-domingo", tmp_path, first, "dfree", "smoothed") for first in (False, True))
     assert before["misleading"] == after["misleading"] == 0
     assert after["vpl_m"]["median"] < before["vpl_m"]["median"]
     assert after["availability"] > 0.9

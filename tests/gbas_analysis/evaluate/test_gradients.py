@@ -9,6 +9,7 @@ import pytest
 from gbas_analysis.evaluate.gradients.differences import pair_differences
 from gbas_analysis.evaluate.gradients.measure import measure, pierce_point_deg
 from gbas_analysis.evaluate.gradients.refinement import FilterEstimates
+from gbas_analysis.evaluate.gradients.report import finding
 from gbas_analysis.evaluate.gradients.results import summarise
 from gbas_core.atmosphere import obliquity
 from gbas_core.ephemeris_store import EphemerisStore
@@ -119,7 +120,16 @@ def test_neither_slips_on_all_satellites_nor_a_creeping_carrier_is_a_gradient():
 def test_a_short_pair_says_so():
     figures = summarise("", [measured(with_gradient(thinned(load("stromlo"), 5), 850))])
     assert (figures["status"], figures["samples"], figures["steepest"]) == ("too_short", 0, None)
-    assert 1000 < figures["shortest_distance_m"] < 5000
+    assert "At 70 m the pair is too short" in finding(figures)
+
+
+def test_the_carrier_estimator_sharpens_the_gradient():
+    satellites, near = highest(2), moved(thinned(load("stromlo"), 5), standing_at(5000), doppler=False)
+    pair = with_gradient(near, 600, satellites)
+    coarse, sharp = measured(pair), measured(pair, with_filter=True)
+    under = np.isin(values(sharp, "satellite"), list(map(satellite_name, satellites)))
+    error_mm_km = values(sharp, "gradient_mm_km") - 600 * under * obliquity(np.radians(values(sharp, "elevation_deg")))
+    assert sharp.sigma_m < 0.6 * coarse.sigma_m and (np.abs(error_mm_km) < 2 * values(sharp, "sigma_mm_km")).all()
 
 
 def test_pierce_points():
@@ -131,8 +141,8 @@ def test_pierce_points():
 
 def test_the_command_reports_an_emulated_gradient(tmp_path):
     scenario = Scenario().changed(
-        duration_s=600,
-        rate_hz=0.2,
+        duration_s=400,
+        rate_hz=0.1,
         station={"receivers": 1},
         aircraft=[{"trajectory": {"kind": "parked", "enu_m": [20_000, 0, 0]}}],
         events=[{"kind": "gradient", "start_s": 0, "slope_mm_km": 300, "heading_deg": 90}],

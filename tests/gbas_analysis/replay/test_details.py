@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gbas_core.atmosphere import obliquity
+from gbas_core.signals import Band, satellite_name
 from tests.support import ROOT, data
+from tests.support.altered_pairs import moved, replayed, shortened, standing_at, thinned, with_gradient
+from tests.support.pairs import load
 from tests.support.replays import refusal, run, summary
 
 RECORDED = ROOT / "tests/system/promises/released/recorded"
@@ -41,14 +45,33 @@ def test_a_refit_from_the_table_alone_stays_put_and_gives_the_fault_free_level(d
     epochs = pd.read_csv(detailed / "epochs.csv", index_col="tow_s")
     assert table.groupby("tow_s").used.sum().equals(epochs.satellites)
     solved = table[(table.used == 1) & table.tow_s.isin(epochs.dropna(subset="vpl_m").index)].groupby("tow_s")
-    assert len(solved) > 300
+    assert len(solved) > 300 and set(bounds.estimator) == {"smoothed", "carrier"}
     for tow_s, rows in solved:
         azimuth, elevation = np.radians(rows[["azimuth_deg", "elevation_deg"]].to_numpy().T)
         towards = np.c_[np.cos(elevation) * np.sin(azimuth), np.cos(elevation) * np.cos(azimuth), np.sin(elevation)]
         gain = np.linalg.pinv(np.c_[-towards, pd.get_dummies(rows.satellite.str[0])] / rows[["sigma_m"]].to_numpy())
-        assert np.linalg.norm(gain[:3] @ (rows.residual_m / rows.sigma_m)) < 0.01
-        assert rows.k_ffmd.iloc[0] * np.linalg.norm(gain[2]) == pytest.approx(bounds.vpl_h0_m[tow_s], rel=5e-3)
-        assert bounds[f"vpl_{bounds.vpl_bound[tow_s]}_m"][tow_s] == pytest.approx(epochs.vpl_m[tow_s], abs=1e-3)
+        if bounds.estimator[tow_s] == "smoothed":
+            assert np.linalg.norm(gain[:3] @ (rows.residual_m / rows.sigma_m)) < 0.01
+            assert rows.k_ffmd.iloc[0] * np.linalg.norm(gain[2]) == pytest.approx(bounds.vpl_h0_m[tow_s], rel=5e-3)
+        else:  # the table has only the diagonal of the carrier's covariance
+            assert abs(rows.gain_vertical @ rows.residual_m) < 0.01
+            assert 0.3 < rows.k_ffmd.iloc[0] * np.linalg.norm(gain[2]) / bounds.vpl_h0_m[tow_s] < 3
+        bound_m = bounds[f"vpl_{bounds.vpl_bound[tow_s]}_m"][tow_s]
+        assert bound_m + bounds.vpl_slew_m[tow_s] == pytest.approx(epochs.vpl_m[tow_s], abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [2, None])
+def test_the_ionosphere_columns_show_a_known_gradient_within_their_sigma(count, tmp_path):
+    pair = moved(shortened(thinned(load("stromlo"), 5), 400), standing_at(5000), doppler=False)
+    slots = pair.rover.satellites[np.isfinite(pair.rover.tracks[Band.L1].carrier_m).all(0)][:count]
+    replayed(with_gradient(pair, 400, slots), tmp_path, "--details")
+    table = pd.read_csv(tmp_path / "out/satellites.csv").dropna(subset="iono_difference_m")
+    table = table[table.tow_s > table.tow_s.min() + 200]
+    true_m = 2.0 * table.satellite.isin(map(satellite_name, slots)) * obliquity(np.radians(table.elevation_deg))
+    error_m = table.iono_difference_m - true_m
+    error_m -= error_m.groupby(table.tow_s).transform("mean")
+    assert len(table) > 400 and (error_m.abs() < 2 * table.iono_difference_sigma_m).all()
+    assert error_m.std() < 0.3 * true_m.std()
 
 
 def test_the_grounds_table_gives_the_broadcast_correction(detailed):
