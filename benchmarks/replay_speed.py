@@ -9,12 +9,12 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.figures import Figure
 from benchmarks.pairs import DATA, GBAS, emulate, quickest, rtklib
-from tests.support.rtklib import FLOAT_OPTIONS
 
 _REAL_PAIRS = ("stromlo", "saitama", "fujisawa-drive", "f9p-santo-domingo", "rosalia")
 _YARDSTICKS = {
     "smoothed": ("DGPS", ["-p", 1, "-f", 1], "pos1-navsys=9\npos1-ionoopt=brdc\npos1-tropopt=saas\n", 3.0),
-    "carrier": ("kinematic float", ["-p", 2, "-f", 2], FLOAT_OPTIONS, 1.0),
+    # RTKLIB fixes integers by default, and models no ionosphere between the ends.
+    "carrier": ("kinematic with fixing", ["-p", 2, "-f", 2], "pos1-navsys=9\n", 1.0),
 }
 
 
