@@ -43,7 +43,7 @@ def decorrelate(covariance: Floats, transformation: Floats, most_sweeps: int) ->
 
 def _triangular(factor: Floats) -> Floats:
     """The lower triangular matrix with the same product F F'."""
-    return transposed(np.linalg.qr(transposed(factor), "r"))
+    return transposed(np.asarray(np.linalg.qr(transposed(factor), "r")))
 
 
 def _exchange(rows: Floats, first: int) -> Bools:
@@ -64,7 +64,7 @@ def _exchange(rows: Floats, first: int) -> Bools:
         cosine, sine = (np.array((below, last)) / np.hypot(below, last))[..., None]
         left, right = rows[problem, :, row], rows[problem, :, row + 1]
         rows[problem, :, row], rows[problem, :, row + 1] = cosine * left + sine * right, cosine * right - sine * left
-    return exchanged.any(1)
+    return np.asarray(exchanged.any(1))
 
 
 def _reduce_size(rows: Floats, size: int) -> None:

@@ -62,7 +62,7 @@ class CrossCheck:
             limit_m = _CONTRADICTION_SIGMAS * np.hypot(sigma_m, _sigmas_m(other))
             contradicted |= (_separation_m(solution, other, situation) > limit_m).any(1)
         # What the smoothing filters have taken in lasts for their time constant.
-        raised, time_s = (contradicted & wanted)[:, None, None], situation.uplink.broadcast.time_s[:, None, None]
+        raised, time_s = (contradicted & wanted).reshape(-1, 1, 1), situation.uplink.broadcast.time_s[:, None, None]
         held = self._memory.hold("contradicted", raised, time_s, situation.settings.smoothing_s)[:, 0, 0]
         held = held & (solution.reason == Reason.OK)
 

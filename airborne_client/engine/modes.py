@@ -88,9 +88,9 @@ class Modes:
 
     def _dual_frequency(self, by_mode: dict[int, ModeSolution], contradicted: Bools, block: Block) -> tuple[Ints, Ints]:
         """DFree or IFree. The papers' system weighs the VPLs alone, and may stay on DFree after an alarm."""
-        dfree, ifree, alarm = by_mode[DFREE], by_mode[IFREE], block.flags.iono_held.any(1)
+        dfree, ifree, alarm = by_mode[DFREE], by_mode[IFREE], np.asarray(block.flags.iono_held.any(1))
         dfree_size, ifree_size = dfree.vpl_m, ifree.vpl_m
-        left = np.zeros(len(alarm), bool)
+        left: Bools = np.zeros(len(alarm), np.bool_)
         if self._settings.uses_carrier:
             dfree_size, ifree_size = (block.situation.use_of_limits(one.vpl_m, one.lpl_m) for one in (dfree, ifree))
             left = alarm & (ifree.estimator > 0)
@@ -112,7 +112,7 @@ class Modes:
         block: Block,
     ) -> tuple[Ints, Ints]:
         """With SFCS where second bands are lacking, and a plug-in's choices. Adds SFCS to `by_mode` if needed."""
-        time_s, alarm, situation = block.channels.time_s, block.flags.iono_held.any(1), block.situation
+        time_s, alarm, situation = block.channels.time_s, np.asarray(block.flags.iono_held.any(1)), block.situation
         dual_available = (by_mode[DFREE].reason == Reason.OK) | (by_mode[IFREE].reason == Reason.OK)
         lacking = _lacks_second_band(by_mode[DFREE], situation.systems) & ~dual_available
         single = self._switch.single(time_s, lacking, dual_available)

@@ -64,7 +64,7 @@ class Arcs:
     ) -> Steps:
         """`carrier_m` is NaN for a signal that is not used."""
         point, satellites, used = situation.point, channels.satellites, np.isfinite(carrier_m)
-        corrected, age_s = used.any((1, 2))[:, None], situation.uplink.age_s
+        corrected, age_s = used.any((1, 2)).reshape(-1, 1), situation.uplink.age_s
         now = np.c_[channels.time_s, age_s, point.position_ecef_m][:, None]
         before = self._epochs.begin(np.arange(5), corrected).previous("epoch", now)
         interval_s, age_change_s = (now - before)[..., :2, None].transpose(2, 0, 1, 3)

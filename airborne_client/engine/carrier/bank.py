@@ -192,7 +192,8 @@ class FilterBank:
         innovation_m2 = projected[..., states] @ transposed(rows) + variance * np.eye(rows.shape[1])
         innovation = -rows @ self.mean[:, states]
         innovation[..., 0] += values
-        self._apply(transposed(np.linalg.solve(innovation_m2, projected)), projected, innovation_m2, innovation)
+        gain = np.asarray(np.linalg.solve(innovation_m2, projected), float)
+        self._apply(transposed(gain), projected, innovation_m2, innovation)
 
     def _apply(self, gain: Floats, projected: Floats, innovation_m2: Floats, innovation: Floats) -> None:
         """The covariance follows Joseph's form, multiplied out: P - K H P - (K H P)' + K S K'.

@@ -97,7 +97,7 @@ class Differencer:
             age_s=age_s,
             baseline_m=point.position_ecef_m - station.reference_ecef_m,
             distance_m=distance_m,
-            iono_alarm=flags.iono_held.any(1),
+            iono_alarm=np.asarray(flags.iono_held.any(1)),
             arc_s=flat(steps.arc_s),
             integer=flat(resolved * by_band(lambda band: ground[band].integer) == 1),
             line_of_sight=point.line_of_sight.take(own_satellite, 1),

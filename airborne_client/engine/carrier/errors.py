@@ -213,7 +213,7 @@ def white_covariance_m2(epoch: Differences) -> Floats:
 
 
 def turn_cosine(before_m: Floats, now_m: Floats) -> float:
-    return float(before_m @ now_m / max(length(before_m) * length(now_m), 1e-9))
+    return float(before_m @ now_m / np.maximum(length(before_m) * length(now_m), 1e-9))
 
 
 def _on_keys(keys: Ints, known: Ints, values: Floats) -> Floats:

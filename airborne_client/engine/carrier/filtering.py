@@ -213,7 +213,7 @@ class CarrierFilter:
         """
         gain = min(interval_s, _LONGEST_SAMPLE_S) / errors.CARRIER_MULTIPATH_S * min(redundancy.sum(), 1.0)
         sample = self.noise_ratio * (redundancy @ np.minimum(sigmas**2, FAULT_SIGMAS**2)) / max(redundancy.sum(), 1e-9)
-        self._measured_ratio += gain * (errors.UNSEEN_NOISE_FACTOR * sample - self._measured_ratio)
+        self._measured_ratio += float(gain * (errors.UNSEEN_NOISE_FACTOR * sample - self._measured_ratio))
 
     def _watch_drift(self, signals: Ints, sigmas: Floats, fading: float) -> int | None:
         """Innovations are white, so a growing sum of one measurement's is a creep. Returns who was excluded."""

@@ -31,7 +31,7 @@ class IntegerFixer:
         self.biased = np.zeros(SLOTS, bool)  # the satellites of the one sub-filter that explained those residuals
         self.residual_sigmas = np.nan  # the largest among the all-in-view filter's latest new integers
         self._transformation = np.empty((0, 0, 0))
-        self._layout: tuple[list[int], list[int]] = ([], [])
+        self._layout: tuple[list[int], list[bool]] = ([], [])
 
     def attempt(self, bank: FilterBank, signals: Ints, ambiguity: Estimate, growth: Floats, budget: RiskBudget) -> None:
         """Fix what may be fixed among the ambiguities of these signals, and hold it in the bank."""
@@ -61,7 +61,8 @@ class IntegerFixer:
         without = integers.accepted(fix.residual[1:], sigma, wrong_fix[-1:]) & (fix.integers[1:] == fix.integers[0])
         taken &= np.logical_and.accumulate(without.all(0), -1)
         if (taken & new).any():
-            taken &= _gives_centimetres(np.linalg.solve(self._transformation, factor), taken, signals)[:, None]
+            original = np.asarray(np.linalg.solve(self._transformation, factor), float)
+            taken &= _gives_centimetres(original, taken, signals)[:, None]
         self.complete = bool((taken.sum(1) >= count).all())
         if (taken := taken & new).any():
             if taken[0].any():

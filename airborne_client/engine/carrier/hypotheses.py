@@ -31,7 +31,7 @@ def regrouped(left_out: Bools, in_use: Ints, line_of_sight: Floats, gone: Bools)
 
     # The satellites that the geometry misses most get sub-filters of their own, and the others join where they do least
     # harm.
-    new = in_use[~(left_out & ~gone).any(0)[in_use]]
+    new = in_use[~(left_out & ~gone)[:, in_use].any(0)]
     for satellite in sorted(new.tolist(), key=lambda one: -dilution(single[one])):
         if len(busy()) < MOST_SUB_FILTERS:
             groups.append((0, single[satellite].copy()))

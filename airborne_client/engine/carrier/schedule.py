@@ -78,7 +78,7 @@ class Schedule:
         self._integers = ([], 0)
         if (update := filters.update(epoch, self._faded)) is None:
             return
-        bank, age_s = filters.bank, np.median(update.time_s - update.arc_s)
+        bank, age_s = filters.bank, float(np.median(update.time_s - update.arc_s))
         age_s = max(age_s, _SETTLED_S) if filters.fixer.complete else age_s
         self._period_s = next(period_s for below_s, period_s in _PERIOD_S_BY_AGE_S.items() if age_s <= below_s)
         error = bank.estimate(bank.design(errors.design_columns(update, bank.keys, filters.bounded)[0]))
@@ -173,7 +173,7 @@ class Schedule:
             valid = valid & ~_fails(dfree) & ~epochs.iono_alarm
             self._keep(Mode.DFREE, dfree, ifree, valid, member, rows, axes, situation, result)
         if self._settings.details:
-            named = details.iono_details(self._filters, solver, ifree, member, result.satellites, member.any(0))
+            named = details.iono_details(self._filters, solver, ifree, member, result.satellites, member.sum(0) > 0)
             named["ambiguity_residual_sigmas"] = np.full(len(valid), self._filters.fixer.residual_sigmas)
             _put(result.details, named, rows, result.used)
         apart_m = np.abs(ifree.shift_m[1 : len(self._filters.bank.mean), -1] - ifree.shift_m[0, -1])
