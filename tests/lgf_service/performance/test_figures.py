@@ -9,7 +9,7 @@ from gbas_analysis.replay.flying import fly
 from gbas_core.curves import Exponential
 from gbas_core.error_model import DEFAULT_ERROR_MODEL
 from gbas_core.gps_time import to_unix_s
-from gbas_core.signals import Filter, Mode
+from gbas_core.signals import Estimator, Filter, Mode
 from gbas_core.statistics import median_by_system
 from gbas_emulator.emulation import Emulation
 from lgf_service.engine.ground import GroundEngine
@@ -36,16 +36,21 @@ def alarms(emulation):
     return health.process(observe(emulation)[0]), health
 
 
-@pytest.mark.parametrize("choice", CHOICES)
-def test_each_modes_vpl_is_that_of_an_aircraft_parked_there(choice):
+@pytest.mark.parametrize(
+    ("choice", "estimator"), [*((one, Estimator.SMOOTHED) for one in CHOICES), ("auto", Estimator.CARRIER)]
+)
+def test_each_modes_vpl_is_that_of_an_aircraft_parked_there(choice, estimator):
     parked = [{"trajectory": {"kind": "parked", "enu_m": [3000, 0, 20]}, "error_model": "default"}]
     emulation = station(2, aircraft=parked, duration_s=900)
-    minutes, _ = observe(emulation)
+    minutes, _ = observe(emulation, settings_of(emulation, estimator=estimator))
     # The figure is for an aircraft whose sigmas are the model's. A noisy one would raise some of them by chance.
     quiet = Emulation(emulation.scenario, air_model=replace(DEFAULT_ERROR_MODEL, raw_m=Exponential(0.1)))
-    flown = fly(quiet, error_model=DEFAULT_ERROR_MODEL, mode=None if choice == "auto" else Mode(choice))
+    mode = None if choice == "auto" else Mode(choice)
+    flown = fly(quiet, error_model=DEFAULT_ERROR_MODEL, mode=mode, estimator=estimator)
     vpl_m = mean(minutes.vpl_total[-5:].sum(0), minutes.bounded_s[-5:].sum(0))[CHOICES.index(choice)]
-    assert vpl_m == pytest.approx(flown.vpl_m[-30:].mean(), rel=0.1)
+    # The carrier estimator's level includes the separations of its sub-filters, which exact ranges do not have.
+    least = 0.75 if estimator == Estimator.CARRIER else 0.9
+    assert least < vpl_m / flown.vpl_m[-30:].mean() < 1.1
 
 
 def test_minutes_do_not_depend_on_where_the_stream_is_cut():

@@ -59,7 +59,9 @@ def test_a_real_pair_gives_the_same_positions_within_the_steps():
     assert ok.sum() > 250 and (radio.available == ok).mean() > 0.99
     apart_m = np.abs(radio.position_ecef_m - whole.position_ecef_m).max(1)[ok]
     assert np.median(apart_m) < 0.016 and (apart_m < 0.01 * whole.vpl_m[ok]).all()
-    np.testing.assert_allclose(radio.vpl_m[ok], whole.vpl_m[ok], rtol=0.02)
+    # The carrier estimator's levels follow each epoch's residuals, which the rounding changes.
+    apart = np.abs(radio.vpl_m / whole.vpl_m - 1)[ok]
+    assert np.quantile(apart, 0.99) < 0.02 and apart.max() < 0.05
 
 
 @pytest.mark.parametrize(
