@@ -12,9 +12,9 @@ from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.signal_keys import SATELLITE_OF
 from gbas_core.arrays import Floats
 
-_CONTRADICTION_SIGMAS = 4.0
+_CONTRADICTION_SIGMAS = 3.0  # beyond the bound
 _ANTENNAS_M = 0.02  # two antennas side by side differ by this much between their bands, which is no ionosphere
-_WIDESPREAD_SIGMAS = 2.0  # root mean square over the satellites
+_ALL = 0.999  # of the filters' variance: a pseudo-measurement that says nothing
 
 
 def dfree_share(bank: FilterBank, epoch: Differences) -> Floats:
@@ -38,15 +38,16 @@ def gradients(bank: FilterBank) -> Estimate:
 
 
 def contradicts(bank: FilterBank, share: Floats | float, growth: float, unit_m: float) -> bool:
-    """Whether the measurements show more of a gradient than `share` of the filters' own variance allows.
+    """Whether the measurements put a gradient beyond its bound, which is that of `share` of the filters' own variance.
 
-    An estimate with the posterior variance p keeps the part a = 1 - p of the true gradient. If that has the variance s,
-    the estimate has a (a s + p). One within the bound contradicts nothing, however precise it is. `unit_m` is the delay
-    of one unit of gradient.
+    Each gradient is estimated with all the others held to that assumption. With S the covariance of the estimates g
+    plus the variances r of the pseudo-measurements, that estimate is (inv(S) g) / inv(S)ii, and its variance
+    1 / inv(S)ii - r. `unit_m` is the delay of one unit of gradient.
     """
     total = gradients(bank)
-    gradient, posterior = total.mean[0, :, 0], np.diag(total.covariance[0])
-    kept = np.maximum(1 - posterior, 1e-6)
-    squares = gradient**2 / (kept * (kept * share + posterior * growth))
-    squares = np.where(gradient**2 > errors.BOUND_SIGMAS**2 * share + (_ANTENNAS_M / unit_m) ** 2, squares, 0.0)
-    return bool(squares.max() > _CONTRADICTION_SIGMAS**2 or squares.mean() > _WIDESPREAD_SIGMAS**2)
+    share = np.minimum(share, _ALL) + np.zeros(len(total.covariance[0]))
+    assumed = share / (1 - share)
+    weight = np.linalg.inv(growth * total.covariance[0] + np.diag(assumed))
+    gradient, variance = weight @ total.mean[0, :, 0] / np.diag(weight), 1 / np.diag(weight) - assumed
+    bound = np.sqrt(share) * np.append(np.full(len(share) - 1, errors.BOUND_SIGMAS), 1.0) + _ANTENNAS_M / unit_m
+    return bool((np.abs(gradient) > bound + _CONTRADICTION_SIGMAS * np.sqrt(np.abs(variance))).any())
