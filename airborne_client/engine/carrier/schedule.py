@@ -129,7 +129,8 @@ class Schedule:
         waiting = (usable & ~known).sum(1)
         period_s = np.where(waiting > 0, self._period_s / 3, self._period_s)
         due = possible & ((elapsed_s >= period_s) | (waiting > _MANY_WAITING * usable.sum(1)))
-        count = 1 + np.append(due[:-1] | (known[1:] != known[:-1]).any(1), True).argmax()
+        updated_first = due & ~(differences.interval_s[rows] < _SHORTEST_PERIOD_S)
+        count = 1 + np.append(due[:-1] | updated_first[1:] | (known[1:] != known[:-1]).any(1), True).argmax()
         return slice(start, start + count), possible[:count], due[:count]
 
     def _solve(
