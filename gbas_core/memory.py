@@ -64,6 +64,10 @@ class Memory:
     def previous(self, name: Hashable, values: NDArray[Any], missing: float = np.nan) -> NDArray[Any]:
         """Each value at the previous epoch."""
         state = self._state(name, values, missing)
+        if len(values) == 1 and self._present is None and values.dtype == state.last.dtype:
+            state.by_slot.fill(missing)
+            before, state.last = state.last, values.copy()
+            return before
         joined = np.concatenate((state.last, values))
         if self._present is None:
             state.by_slot.fill(missing)

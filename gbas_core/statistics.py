@@ -3,7 +3,9 @@
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.signals import clock_groups_of
+from gbas_core.signals import CLOCK_GROUPS, clock_groups_of
+
+_FEW_VALUES = 500  # up to which one sort for all clock groups is quicker than one for each
 
 
 def median(values: Floats) -> Floats:
@@ -18,6 +20,9 @@ def median(values: Floats) -> Floats:
 def median_by_system(values: Floats, satellites: Ints) -> Floats:
     """(..., S): for each satellite, the median over the satellites of its clock group."""
     groups, result = clock_groups_of(satellites), np.empty(values.shape)
+    if 0 < values.size <= _FEW_VALUES:
+        member = np.arange(CLOCK_GROUPS)[:, None] == groups
+        return median(np.where(member, values[..., None, :], np.nan))[..., 0].take(groups, -1)
     for group in set(groups.tolist()):
         (members,) = (groups == group).nonzero()
         result[..., members] = median(values.take(members, -1))

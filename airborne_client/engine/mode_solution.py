@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.arrays import Bools, Floats, Ints, anywhere, everywhere
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +30,10 @@ class ModeSolution:
 
     def where(self, rows: Bools, other: "ModeSolution") -> "ModeSolution":
         """With these rows from the other."""
+        if not anywhere(rows):
+            return self
+        if everywhere(rows) and not other.details:
+            return other
 
         def mixed(mine: Any, theirs: Any) -> Any:
             if isinstance(mine, dict):

@@ -1,6 +1,7 @@
 """What all modes and estimators share in a block of epochs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gbas_core.broadcast import Station
 _UP_EAST_NORTH = np.eye(3)[[2, 0, 1]]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Situation:
     settings: AirborneSettings
     station: Station
@@ -35,6 +36,10 @@ class Situation:
 
     def level_axes(self) -> Floats:
         """(T, axes, 3) from east, north and up: to a runway's vertical and lateral, or else to up, east and north."""
+        return self._level_axes
+
+    @cached_property
+    def _level_axes(self) -> Floats:
         if runway := self.runway:
             turn = runway.axes @ self.point.axes.swapaxes(1, 2)
             return np.stack((protection.vertical_gain(turn, runway.glide_path_rad), turn[:, 1]), 1)

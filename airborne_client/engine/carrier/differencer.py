@@ -87,7 +87,7 @@ class Differencer:
         height_m = tropo_difference_m(
             point.elevation_rad, point.height_m[:, None], station.refractivity_sigma, station.scale_height_m
         )
-        resolved = by_band(lambda band: tracks[band].flags[:, 0] & CarrierFlag.HALF_CYCLE_UNKNOWN == 0)
+        resolved = by_band(lambda band: tracks[band].flags[:, 0] & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0)
         limit_m_s = np.where(np.isfinite(channels.iono_rate_m_s[:, 0]), flags.iono_rate_limit_m_s, np.nan)
         differences = Differences(
             signals=keys.ravel()[columns],
