@@ -7,7 +7,7 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.channels.noise import Noise
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
-from gbas_core.signals import Filter, clock_groups_of
+from gbas_core.signals import CLOCK_GROUPS, Filter, clock_groups_of
 from lgf_service.engine.sky import StationSky
 
 
@@ -39,6 +39,7 @@ class CodeResiduals:
     residual_m: Floats
     variance_m2: Floats
     direction_enu: Floats  # (T, S, 3)
+    iono_spread_m: Floats  # (T, R, 1) by how much two bands show the ionosphere to part the one-band ranges; else 0
 
     def without(self, excluded: Bools) -> "CodeResiduals":
         return replace(self, residual_m=np.where(excluded, np.nan, self.residual_m))
@@ -46,13 +47,28 @@ class CodeResiduals:
 
 def code_residuals(raw_m: dict[Filter, Floats], noise: Noise, sky: StationSky, satellites: Ints) -> CodeResiduals:
     """`raw_m` holds each filter's raw pseudorange corrections."""
-    free_m, free_m2 = _iono_free(raw_m, noise, clock_groups_of(satellites))
+    groups = clock_groups_of(satellites)
+    free_m, free_m2 = _iono_free(raw_m, noise, groups)
     variance_m2 = np.array([noise.variance_m2[Filter.SFCS] + ONE_BAND.sigma_m**2, free_m2 + TWO_BANDS.sigma_m**2])
     return CodeResiduals(
         -np.array([raw_m[Filter.SFCS], free_m]) - sky.tropo_m[:, None],
         variance_m2 / np.sin(sky.elevation_rad)[:, None],
         sky.direction_enu,
+        _iono_spread_m(raw_m, groups),
     )
+
+
+def _iono_spread_m(raw_m: dict[Filter, Floats], groups: Ints) -> Floats:
+    """The widest difference between two satellites' dispersive errors on L1, which include the smoothing's lag.
+
+    Only satellites of one clock group and on one pair of bands are compared, since they share the receiver's biases.
+    """
+    spread_m, member = np.zeros(raw_m[Filter.SFCS].shape[:2]), groups == np.arange(CLOCK_GROUPS)[:, None]
+    for name in raw_m.keys() & IFREE_BY_PREFERENCE:
+        delay_m = np.where(member, (raw_m[name] - raw_m[Filter.SFCS])[..., None, :], np.nan)
+        by_group_m = np.fmax.reduce(delay_m, -1, initial=np.nan) - np.fmin.reduce(delay_m, -1, initial=np.nan)
+        spread_m = np.fmax(spread_m, np.fmax.reduce(by_group_m, -1))
+    return spread_m[..., None]
 
 
 def _iono_free(raw_m: dict[Filter, Floats], noise: Noise, groups: Ints) -> tuple[Floats, Floats]:

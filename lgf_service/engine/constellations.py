@@ -2,6 +2,10 @@
 
 A wrong antenna position spoils the ranges of every constellation alike. So where one constellation's ranges fit the
 given position and several of another's do not, the fault is the second constellation's.
+
+An ionosphere front can also spoil several ranges of one constellation, but only on one band. The limit on one band
+therefore grows by whatever two bands show of the ionosphere. That holds for satellites with one band too, which the
+same front may cover. A fault that merely looks dispersive still shows in the ionosphere-free ranges.
 """
 
 from dataclasses import dataclass
@@ -15,7 +19,7 @@ from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
 from gbas_core.signals import System, clock_groups_of, systems_of
 from gbas_core.statistics import median
-from lgf_service.engine.code_residuals import FIX_KINDS, CodeResiduals
+from lgf_service.engine.code_residuals import FIX_KINDS, ONE_BAND, CodeResiduals
 from lgf_service.engine.displacement import displacement
 
 _LIMITS_SIGMAS = np.array([kind.constellation_limit_sigmas for kind in FIX_KINDS])[:, None, None, None, None]
@@ -41,6 +45,7 @@ class ConstellationMonitor:
         member = systems == np.arange(len(System))[:, None]
         residual_m = np.where(member, ranges.residual_m[..., None, :], np.nan)  # (kinds, T, R, systems, S)
         limits_m = _LIMITS_SIGMAS * np.sqrt(ranges.variance_m2)[..., None, :]
+        limits_m[FIX_KINDS.index(ONE_BAND)] += ranges.iono_spread_m[..., None]
         shares = np.abs(residual_m - median(residual_m)) / limits_m
         count = np.isfinite(shares).sum(-1)
         # The statistic is the third largest residual, since two faulty satellites can be excluded one by one.
