@@ -33,7 +33,7 @@ from gbas_core.observations import Observations
 from gbas_core.orbits import SatelliteState, at_transmission
 from gbas_core.plugins import Hook, Plugins
 from gbas_core.reasons import Reason
-from gbas_core.signals import IFREE_FILTERS, MODES, Filter, Mode, systems_of
+from gbas_core.signals import IFREE_FILTERS, MODES, Filter, Mode, clock_groups_of, iono_scale
 
 _NOWHERE = Station(reference_ecef_m=(np.nan, np.nan, np.nan))
 
@@ -116,7 +116,8 @@ class AirborneEngine:
             station=self._station,
             approach=self.approach,
             point=point,
-            systems=systems_of(channels.satellites),
+            clock_groups=clock_groups_of(channels.satellites),
+            iono_scale=iono_scale(channels.satellites),
             uplink=uplink,
             max_correction_age_s=self.max_correction_age_s,
             speed_m_s=speed_m_s,

@@ -30,8 +30,8 @@ def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution
     tropo_m2, iono_m2 = _atmosphere_m2(mode, situation)
     other_m2 = np.where(usable, ranges.air_m2 + (tropo_m2 + iono_m2), 1.0)
     pre_fit_m = ranges.corrected_m - point.expected_m
-    first = solve(point.line_of_sight, pre_fit_m, usable / (ground_m2 + other_m2), situation.systems)
-    fit = exclude_faults(first, point.line_of_sight, pre_fit_m, situation.systems)
+    first = solve(point.line_of_sight, pre_fit_m, usable / (ground_m2 + other_m2), situation.clock_groups)
+    fit = exclude_faults(first, point.line_of_sight, pre_fit_m, situation.clock_groups)
 
     # Residuals larger than the sigmas allow mean that the sigmas are too small, even while the check passes.
     growth = np.maximum(fit.chi_square / np.maximum(fit.redundancy, 1), 1)
@@ -82,10 +82,13 @@ def _atmosphere_m2(mode: Mode, situation: Situation) -> tuple[Floats, Floats]:
     if mode == Mode.IFREE:
         return tropo_m**2, np.zeros(tropo_m.shape)
     if mode == Mode.DFREE:
-        return tropo_m**2, sigma_iono_m(elevation_rad, station.sigma_vig_m_per_m, distance_m) ** 2
+        return tropo_m**2, sigma_iono_m(
+            elevation_rad, station.sigma_vig_m_per_m * situation.iono_scale, distance_m
+        ) ** 2
     screened = situation.uplink.broadcast.sfcs_sigma_vig_m_per_m
     sigma_vig = np.fmax(np.where(np.isinf(screened), np.nan, screened), station.sigma_vig_m_per_m)
-    return tropo_m**2, sigma_iono_m(elevation_rad, sigma_vig[:, None], distance_m, situation.lag_m[:, None]) ** 2
+    sigma_vig = sigma_vig[:, None] * situation.iono_scale
+    return tropo_m**2, sigma_iono_m(elevation_rad, sigma_vig, distance_m, situation.lag_m[:, None]) ** 2
 
 
 def axis_gains(
@@ -165,14 +168,15 @@ def _bounds_m(
         bounds_m["h1"] = protection.h1_level_m(sizes(bias_m), added_m2, sigma_m, k_md)
     if mode == Mode.DFREE and settings.iono_bound:
         range_error_m = settings.max_gradient_m_per_m * distance_m
-        bounds_m["iono"] = k_front * sigma_m + sizes(protection.worst_pair_gain(gain)) * range_error_m
+        pull = sizes(protection.worst_pair_gain(gain * situation.iono_scale))
+        bounds_m["iono"] = k_front * sigma_m + pull * range_error_m
     return bounds_m
 
 
 def _common_bias_m(first: Fit, final: Fit, situation: Situation) -> Floats:
     """(2, T): the bound with several ranges wrong alike; zero where the residuals show no such thing."""
     point, level_m = situation.point, np.zeros((2, len(first.chi_square)))
-    for found in common_bias_hypotheses(first, final, point.azimuth_rad, point.elevation_rad, situation.systems):
+    for found in common_bias_hypotheses(first, final, point.azimuth_rad, point.elevation_rad, situation.clock_groups):
         axes, k_md = situation.level_axes()[found.epoch], k_by_axis(situation)[1][:, found.epoch]
         covariance_m2 = axes @ found.covariance_m2 @ axes.swapaxes(1, 2)
         sigma_m = np.sqrt((covariance_m2[:, 0, 0], np.linalg.eigvalsh(covariance_m2[:, 1:, 1:])[:, -1]))
@@ -185,6 +189,7 @@ def _gradient_bias_m(mode: Mode, gain: Floats, situation: Situation) -> Floats:
     """(2, T): from the steepest slant gradient on any set of satellites, or as steep a vertical one on them all."""
     if mode == Mode.IFREE:
         return np.zeros((2, gain.shape[1]))
+    gain = gain * situation.iono_scale
     reach_m = situation.point.distance_m + (situation.lag_m if mode == Mode.SFCS else 0.0)
     on_all = np.einsum("ats,ts->at", gain, filled(obliquity(situation.point.elevation_rad)))
     pull = np.maximum(sizes(protection.worst_set_gain(gain)), sizes(on_all))

@@ -114,7 +114,7 @@ class Modes:
         """With SFCS where second bands are lacking, and a plug-in's choices. Adds SFCS to `by_mode` if needed."""
         time_s, alarm, situation = block.channels.time_s, np.asarray(block.flags.iono_held.any(1)), block.situation
         dual_available = (by_mode[DFREE].reason == Reason.OK) | (by_mode[IFREE].reason == Reason.OK)
-        lacking = _lacks_second_band(by_mode[DFREE], situation.systems) & ~dual_available
+        lacking = _lacks_second_band(by_mode[DFREE], situation.clock_groups) & ~dual_available
         single = self._switch.single(time_s, lacking, dual_available)
         too_few = _too_few_pairs(by_mode[DFREE]) & ~(dual_available | single | alarm)
         recently = self._switch.recently_too_few(time_s, too_few) & ~alarm
@@ -167,14 +167,12 @@ def _too_few_pairs(dfree: ModeSolution) -> Bools:
     return over & (dfree.satellite_reason == Reason.NO_SECOND_FREQUENCY).any(1)
 
 
-def _lacks_second_band(dfree: ModeSolution, systems: Ints) -> Bools:
+def _lacks_second_band(dfree: ModeSolution, groups: Ints) -> Bools:
     """Too few satellites have two bands, and the others would make a solution."""
     reason = dfree.satellite_reason
     paired = (reason == Reason.OK) | (scopes(reason) == Scope.FAULT)
     unpaired = reason == Reason.NO_SECOND_FREQUENCY
-    return (
-        (spare_satellites(paired, systems) < 1) & (spare_satellites(paired | unpaired, systems) >= 0) & unpaired.any(1)
-    )
+    return (spare_satellites(paired, groups) < 1) & (spare_satellites(paired | unpaired, groups) >= 0) & unpaired.any(1)
 
 
 def _pick(by_mode: dict[int, ModeSolution], mode: Ints) -> ModeSolution:

@@ -22,7 +22,8 @@ class Situation:
     station: Station
     approach: Approach | None
     point: LinearisationPoint
-    systems: Ints  # (S,)
+    clock_groups: Ints  # (S,)
+    iono_scale: Floats  # (S,) the delay on each first band, divided by that on GPS L1, for which gradients are given
     uplink: CurrentCorrections
     max_correction_age_s: float
     speed_m_s: Floats  # (T,) horizontal

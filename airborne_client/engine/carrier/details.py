@@ -21,7 +21,7 @@ def solution_details(
 ) -> dict[str, Floats]:
     """A satellite's bands count as one range, with the weights that they have together. `member` is (M, N)."""
     # The clocks hide each constellation's mean, so the covariance is taken about it.
-    used, groups = member.sum(0) > 0, situation.systems
+    used, groups = member.sum(0) > 0, situation.clock_groups
     together = np.where(used[:, None] & used, groups[:, None] == groups, np.eye(len(used)))
     mean = together / together.sum(1)
     centring = np.eye(len(used)) - mean
