@@ -37,6 +37,7 @@ def add_rows():
 
 
 def check():
+    from airborne_client.engine.settings import AirborneSettings
     from gbas_analysis.replay.flying import fly
     from gbas_core.reasons import Action
     from gbas_core.signals import CLOCK_GROUPS, Band, Estimator, Mode, System, satellite_name
@@ -50,7 +51,7 @@ def check():
     old, alone, every = (
         emulate(**settings, systems=names) for names in (["gps", "galileo"], ["vega"], [one.name for one in System])
     )
-    for mode, estimator in [(mode, Estimator.SMOOTHED) for mode in Mode]:
+    for mode, estimator in [*((mode, Estimator.SMOOTHED) for mode in Mode), (None, AirborneSettings().estimator)]:
         flights = [fly(emulation, mode=mode, estimator=estimator) for emulation in (old, alone, every)]
         for flown in flights:
             assert (flown.vertical_error_m < flown.vpl_m)[20:].all(), (mode, estimator)
