@@ -149,3 +149,25 @@ def replayed(pair, folder, *options, true_time_s=None):
     words = [f"--{option}={folder / name}" for option, name in files.items()]
     result = summary("replay", *words, f"--ground-at={xyz(pair.truth['base_ecef_m'])}", "--no-report", *options)
     return result, read_epochs(folder / "out" / "epochs.csv")
+
+
+def stretch(pair, from_s, until_s):
+    """Both receivers start cold at `from_s`."""
+    base_s, rover_s = elapsed_s(pair, pair.base), elapsed_s(pair)
+    kept = rover_epochs(pair, (from_s <= rover_s) & (rover_s < until_s))
+    return replace(kept, base=pair.base.take((from_s <= base_s) & (base_s < until_s)))
+
+
+def flown_out(pair, from_s=420, for_s=700, east_m=5000, mm_per_km=850):
+    """The rover flies out and back, while a vertical gradient on every satellite rises over two minutes."""
+
+    def path(seconds):
+        return np.outer(np.sin(np.pi * np.clip((seconds - from_s) / for_s, 0, 1)) ** 2, (east_m, 0, 0))
+
+    calm = moved(pair, path)
+    stormy, risen = with_gradient(calm, mm_per_km).rover, np.clip((elapsed_s(pair) - from_s) / 120, 0, 1)[:, None]
+
+    def added(name):
+        return lambda band: risen * (getattr(stormy.tracks[band], name) - getattr(calm.rover.tracks[band], name))
+
+    return replace(calm, rover=with_added(calm.rover, added("code_m"), added("carrier_m")))

@@ -1,4 +1,4 @@
-"""RTKLIB's ionosphere-free float solution of a real pair: the yardstick of the carrier estimator."""
+"""RTKLIB's kinematic solution of a real pair, with its default integer fixing: the carrier estimator's yardstick."""
 
 import shutil
 import subprocess
@@ -11,20 +11,21 @@ from gbas_formats.measurements.files import open_bytes
 from tests.support import data, program
 from tests.support.pairs import load
 
-FLOAT_OPTIONS = "pos1-navsys=9\npos1-ionoopt=dual-freq\npos1-tropopt=saas\npos2-armode=off\nout-timeform=tow\n"
+OPTIONS = "pos1-navsys=9\npos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow\n"
 
 
-def float_v95_m(name, scratch):
-    """The 95% vertical error after the first 200 s."""
+def fixed_errors_m(name, scratch):
+    """(T, 3) east, north and up at the rover's epochs; NaN where RTKLIB has no fix."""
     pair, files = load(name), [scratch / file for file in ("rover.obs", "base.obs", "pair.nav")]
     for source, file in zip(("rover.crx.gz", "base.crx.gz", "nav.rnx.gz"), files, strict=True):
         with open_bytes(data(name) / source) as packed, file.open("wb") as plain:
             shutil.copyfileobj(packed, plain)
-    (scratch / "float.conf").write_text(FLOAT_OPTIONS)
-    options = ["-k", scratch / "float.conf", "-p", 2, "-f", 2, "-m", 7, "-e", "-r", *pair.truth["base_ecef_m"]]
+    (scratch / "rtk.conf").write_text(OPTIONS)
+    options = ["-k", scratch / "rtk.conf", "-p", 2, "-f", 2, "-m", 15, "-e", "-r", *pair.truth["base_ecef_m"]]
     printed = subprocess.run([program("rnx2rtkp"), *map(str, options), *files], capture_output=True, text=True).stdout
-    rows = np.loadtxt(printed.splitlines(), comments="%", usecols=range(5))
-    time_s = from_week(rows[:, 0], rows[:, 1])
-    true_m = pair.rover_ecef_m[np.searchsorted(pair.rover.time_s, time_s - 0.1)]
-    up_m = to_enu_m(rows[:, 2:], true_m)[time_s >= pair.rover.time_s[0] + 200, 2]
-    return np.nanpercentile(np.abs(up_m), 95)
+    rows = np.loadtxt(printed.splitlines(), comments="%", usecols=range(6))
+    rows = rows[rows[:, 5] == 1]
+    epochs = np.searchsorted(pair.rover.time_s, from_week(rows[:, 0], rows[:, 1]) - 0.1)
+    error_m = np.full((len(pair.rover), 3), np.nan)
+    error_m[epochs] = to_enu_m(rows[:, 2:5], pair.rover_ecef_m[epochs])
+    return error_m
