@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from airborne_client.engine.carrier.bank import Estimate, FilterBank
-from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.errors import CODE_BIAS
 from airborne_client.engine.carrier.signal_keys import SATELLITE_OF
 from airborne_client.engine.common_bias import favoured_sets
@@ -33,13 +32,14 @@ class CodeBiases:
         return estimate.with_states[0][:, self.states] @ self.shifts
 
 
-def code_biases(bank: FilterBank, epoch: Differences) -> CodeBiases | None:
-    satellites, first = np.unique(SATELLITE_OF[epoch.signals], return_index=True)
+def code_biases(bank: FilterBank, line_of_sight: Floats) -> CodeBiases | None:
+    """`line_of_sight` is (SLOTS, 3). A satellite that has just left still counts, since its code has had its effect."""
+    satellites = np.unique(SATELLITE_OF[bank.keys[CODE_BIAS]])
     if len(satellites) < _FEWEST_SATELLITES:
         return None
     states = bank.index(CODE_BIAS, bank.keys[CODE_BIAS])
     member = SATELLITE_OF[bank.keys[CODE_BIAS], None] == satellites
     shifts = member / bank.prior_variance[states, None]
     information = member.T @ shifts - shifts.T @ bank.covariance[0][np.ix_(states, states)] @ shifts
-    sets, bias_m, sigma_m = favoured_sets(bank.mean[0, states, 0] @ shifts, information, epoch.line_of_sight[0, first])
+    sets, bias_m, sigma_m = favoured_sets(bank.mean[0, states, 0] @ shifts, information, line_of_sight[satellites])
     return CodeBiases(states, shifts @ sets.T, bias_m, sigma_m) if len(sets) else None

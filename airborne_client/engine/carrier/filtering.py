@@ -44,10 +44,12 @@ class CarrierFilter:
         self.time_s = -np.inf  # of the last update
         self.held_until_s = np.full(SLOTS, -np.inf)
         self.excluded = np.zeros(SLOTS, bool)  # for a drift, until the filters take the satellite in again
+        self.added_m2 = np.zeros(len(SATELLITE_OF))  # to each carrier's variance, as the filters last allowed for it
         self.bounded = True  # the gradient is taken to be within the steepest on record
         self._settings = settings
         self._events: list[Event] = []
         self._baseline_m = np.zeros(3)
+        self._line_of_sight = np.zeros((SLOTS, 3))  # as last seen
         self._faulty_until_s = np.full(SLOTS, -np.inf)
         self._dfree_contradicted_s = self._bound_contradicted_s = -np.inf
         self._restart()
@@ -122,7 +124,7 @@ class CarrierFilter:
         if self._check_ionosphere(epoch):
             self.bank.correct(self._measurements(epoch).take(rows.ravel()), fading)
         epoch = _only(epoch, rows[0])
-        self.code_biases = code_biases(self.bank, epoch)
+        self.code_biases = code_biases(self.bank, self._line_of_sight)
         self._fix(epoch)
         return epoch
 
@@ -130,9 +132,9 @@ class CarrierFilter:
         self.time_s = self._used_s[epoch.signals] = float(epoch.time_s[0])
         signals = np.flatnonzero(self._used_s > self.time_s - _STATES_KEPT_S)
         gone = faded & (self._used_s.reshape(-1, SLOTS).max(0) < self.time_s - _FILTER_KEPT_S)
-        satellites, line_of_sight = SATELLITE_OF[epoch.signals], np.zeros((SLOTS, 3))
-        line_of_sight[satellites] = epoch.line_of_sight[0]
-        self.bank.regroup(*regrouped(self.bank.left_out, np.unique(satellites), line_of_sight, gone))
+        satellites = SATELLITE_OF[epoch.signals]
+        self._line_of_sight[satellites], self.added_m2[epoch.signals] = epoch.line_of_sight[0], epoch.added_m2[0]
+        self.bank.regroup(*regrouped(self.bank.left_out, np.unique(satellites), self._line_of_sight, gone))
         self.arc_s[self._used_s < self.time_s] = np.nan
         before_m, self._baseline_m = self._baseline_m, epoch.baseline_m[0]
         travelled_m = float(length(self._baseline_m - before_m))
@@ -281,7 +283,7 @@ class CarrierFilter:
         self.fixer.attempt(bank, signals, ambiguity, self.growth, self.budget)
         self._biased |= self.fixer.biased[SATELLITE_OF]
         if self.code_biases:  # The fix has changed the evidence.
-            self.code_biases = code_biases(bank, epoch)
+            self.code_biases = code_biases(bank, self._line_of_sight)
 
 
 def _only(epoch: Differences, kept: Bools) -> Differences:

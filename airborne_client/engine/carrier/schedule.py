@@ -29,6 +29,7 @@ _OLDEST_UPDATE_S = 150.0
 _MOST_EPOCHS = 64  # solved at once
 _FEWEST_PAIRS = 4  # satellites with two bands; with fewer, the service is a single-frequency one
 _LINEAR_M = 300.0  # within this distance of the linearisation point, the ranges are linear to 2 mm
+_OBSTRUCTED_M = 0.025  # more than wind-up adds in a steep bank
 _FADED_SIGMAS = 0.25
 
 
@@ -123,7 +124,7 @@ class Schedule:
         filters, rows = self._filters, slice(start, start + _MOST_EPOCHS)
         time_s, arc_s = differences.time_s[rows], differences.arc_s[rows]
         usable = np.isfinite(arc_s) & (filters.held_until_s[SATELLITE_OF[differences.signals]] <= time_s[:, None])
-        known, elapsed_s = arc_s == filters.arc_s[differences.signals], time_s - self._updated_s + 0.01
+        known, elapsed_s = self._known(differences, rows), time_s - self._updated_s + 0.01
         possible = usable.any(1) & (time_s - differences.age_s[rows] > self._broadcast_s + 0.01)
         possible &= elapsed_s >= _SHORTEST_PERIOD_S
         waiting = (usable & ~known).sum(1)
@@ -132,6 +133,12 @@ class Schedule:
         updated_first = due & ~(differences.interval_s[rows] < _SHORTEST_PERIOD_S)
         count = 1 + np.append(due[:-1] | updated_first[1:] | (known[1:] != known[:-1]).any(1), True).argmax()
         return slice(start, start + count), possible[:count], due[:count]
+
+    def _known(self, differences: Differences, rows: slice) -> Bools:
+        """Where the filters' estimate of a carrier's error still holds: in the same arc, and behind no new obstacle."""
+        filters, signals = self._filters, differences.signals
+        unchanged = differences.added_m2[rows] < filters.added_m2[signals] + _OBSTRUCTED_M**2
+        return (differences.arc_s[rows] == filters.arc_s[signals]) & unchanged
 
     def _solve(
         self,
@@ -152,6 +159,7 @@ class Schedule:
         used = (differences.signals[columns] == signals) & (
             differences.arc_s[rows.start, columns] == solver.update.arc_s[0]
         )
+        used &= self._known(differences, slice(rows.start, rows.start + 1))[0, columns]
         if len(set(SATELLITE_OF[signals[used & (BAND_OF[signals] > 0)]].tolist())) < _FEWEST_PAIRS:
             return rows, due
         epochs = differences.take(rows, columns).with_noise(solver.noise_ratio)
