@@ -12,6 +12,7 @@ from gbas_core.channels.smoothing import FilterInput, hatch_filter
 from gbas_core.error_model import DEFAULT_ERROR_MODEL, ErrorModel
 from gbas_core.memory import Memory
 from gbas_core.signals import IFREE_FILTERS, Band, Filter, iono_ratio
+from gbas_core.statistics import median
 
 # A 100 s Hatch filter keeps a quarter of the variance that the carrier estimator's model gives a code. That is how an
 # error model's `smoothed_m` sets the least that the code may have.
@@ -25,6 +26,9 @@ CARRIER_WHITE_SHARE = 0.2
 # How much lower than the first band's a C/N0 reads under an open sky. Receivers track one of a modern signal's two
 # components, and they track the encrypted P(Y) code with a squaring loss.
 _ONE_COMPONENT_DB, _SEMICODELESS_DB = 3.0, 15.0
+# At this rate of the ionosphere on most satellites, a 100 s filter of one band trails the code by a metre. Its
+# innovations stay in the noise meter for some times the 200 s over which that averages.
+_STORM_M_S, _STORM_REMEMBERED_S = 0.005, 900.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +46,7 @@ class BandNoiseMeter:
     def __init__(self, models: Sequence[ErrorModel]) -> None:
         self._models = models
         self._ratios = NoiseRatios()
+        self._storms = Memory()
         self._filters = {band: Memory() for band in IFREE_FILTERS}
 
     def process(self, channels: Channels, noise: Noise, elevation_rad: Floats) -> dict[Band, BandNoise]:
@@ -66,16 +71,20 @@ class BandNoiseMeter:
         return bands
 
     def _first_band(self, channels: Channels, noise: Noise) -> CodeNoise:
-        """A storm shows in a single-band satellite's innovations as if it were noise, so the others ignore those."""
+        """A storm shows in a single-band satellite's innovations as if it were noise.
+
+        So they count for the other satellites only if its signal is attenuated, and in a storm they count for none.
+        """
         code = noise.code[Filter.SFCS]
         if (paired := channels.filters.get(Filter.DFREE)) is None:
             return code
-        # An obstructed one still counts: it is what tells of the receiver's surroundings.
-        obstructed = np.isnan(paired.innovation_m) & (noise.attenuation > 1.01)
+        rapid = median(np.abs(channels.iono_rate_m_s)) > _STORM_M_S
+        calm = ~self._storms.hold("storm", rapid, channels.time_s[:, None, None], _STORM_REMEMBERED_S)
+        obstructed = np.isnan(paired.innovation_m) & (noise.attenuation > 1.01) & calm
         innovation_m = np.where(obstructed, channels.filters[Filter.SFCS].innovation_m, paired.innovation_m)
         ratio, _ = self._ratios.measure(Band.L1, innovation_m**2 / code.raw_m2)
         ratio = np.minimum(np.maximum(ratio, noise.attenuation) + noise.jump_ratio, code.ratio)
-        return replace(code, ratio=np.where(np.isnan(paired.range_m), code.ratio, ratio))
+        return replace(code, ratio=np.where(np.isnan(paired.range_m) & calm, code.ratio, ratio))
 
     def _innovation_m(self, band: Band, channels: Channels) -> Floats:
         """This band's code less its prediction by a divergence-free Hatch filter."""

@@ -177,8 +177,9 @@ def _whole_milliseconds_m(difference_m: Floats) -> Floats:
 
 
 def _any_band_m(steps_m: Iterable[Floats]) -> Floats:
-    """The first band's step that is known, and zero where none is."""
+    """The first band's step that is known. Without one it is the other satellites' median, or else zero."""
     result_m = np.array(np.nan)
     for step_m in steps_m:
         result_m = np.where(np.isnan(result_m), step_m, result_m)
-    return filled(result_m)
+    # A storm on a constellation that has one band would otherwise pass for a drift of the receiver's clocks.
+    return filled(np.where(np.isnan(result_m), median(result_m), result_m) if result_m.ndim else result_m)

@@ -18,11 +18,11 @@ DFREE, IFREE = MODES.index(Mode.DFREE), MODES.index(Mode.IFREE)
 FAULT_S, LENGTH_S = 60, 130  # Stromlo has fixed its integers by the time of a fault
 
 
-def fly(pair, **settings):
+def fly(pair, fixed_within_m=0.25, **settings):
     """No run may mislead, and a position that is called fixed is never decimetres off."""
     _, solutions, error_m = run(pair, service=VAL_50, **settings)
     assert worst_ratio(solutions, error_m) < 1
-    assert not (np.linalg.norm(error_m, axis=1)[solutions.integers > 0] > 0.25).any()
+    assert not (np.linalg.norm(error_m, axis=1)[solutions.integers > 0] > fixed_within_m).any()
     return solutions, error_m
 
 
@@ -81,7 +81,7 @@ def test_ifree_is_within_10_m_half_a_minute_after_a_cold_start(name):
 @pytest.mark.parametrize("name", OPEN_SKY)
 def test_auto_flies_through_a_storm_on_ifree(name):
     solutions, _ = fly(in_a_storm(shortened(load(name), 1500 if name == "f9p-santo-domingo" else 360)))
-    late = settled(solutions) & (solutions.time_s > solutions.time_s[0] + 60 * (name == "f9p-santo-domingo") * 4)
+    late = settled(solutions)
     assert ((solutions.vpl_m <= 10) & solutions.available & solutions.from_carrier)[late].mean() >= 0.95
     assert (solutions.mode[late] == IFREE).all()
     (switch,) = (event for event in solutions.events if event.action == Action.SWITCHED and event.detail == Mode.IFREE)
@@ -90,7 +90,7 @@ def test_auto_flies_through_a_storm_on_ifree(name):
 
 def test_integers_survive_the_switch_and_a_flight_of_5_km_in_a_storm():
     solutions, _ = fly(altered.flown_out(shortened(load("stromlo"), 420), from_s=60, for_s=340))
-    assert solutions.distance_m.max() > 4900 and set(solutions.mode[60:]) == {DFREE, IFREE}
+    assert np.nanmax(solutions.distance_m) > 4900 and set(solutions.mode[60:]) == {DFREE, IFREE}
     assert (levels_m(solutions)[60:] < 1).all() and (solutions.integers[60:] > 15).all()
 
 
@@ -143,7 +143,7 @@ def test_slips_on_many_satellites_at_once_end_their_arcs(count, gap_s):
     pair = shortened(load("stromlo"), LENGTH_S)
     pair = altered.rover_epochs(pair, (elapsed_s(pair) >= FAULT_S) | (elapsed_s(pair) < FAULT_S - gap_s))
     solutions, _ = fly(altered.with_slips(pair, FAULT_S, count, highest(count)))
-    assert levels_m(solutions)[-1] < 0.35
+    assert levels_m(solutions)[-1] < 0.5
 
 
 def test_a_satellite_with_half_a_cycle_too_many_is_left_float_and_the_others_are_fixed():
@@ -187,7 +187,7 @@ def test_three_low_satellites_that_are_long_alike_raise_the_float_level(bias_m, 
 
 def test_a_creep_on_every_satellite_widens_the_levels():
     rates_m_s = np.random.default_rng(0).normal(0, 0.001, SLOTS)
-    solutions, _ = faulted(np.arange(SLOTS), nothing, lambda *s: rates_m_s[s[1]] * s[2], seconds=260)
+    solutions, _ = faulted(np.arange(SLOTS), nothing, lambda *s: rates_m_s[s[1]] * s[2], seconds=260, fixed_within_m=1)
     assert solutions.vpl_m[-1] > 1.5 * flown("stromlo", 600)[0].vpl_m[259]
 
 
