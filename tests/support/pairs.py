@@ -19,6 +19,8 @@ from lgf_service.engine.settings import Antenna, GroundSettings
 from tests.support import data
 
 OPEN_SKY = ("stromlo", "saitama", "fujisawa-drive", "f9p-santo-domingo")
+STREAMED = ("laos", "shanghai-a")  # recorded as RTCM 3
+ALL = (*OPEN_SKY, *STREAMED, "cardedeu-drive", "rosalia")
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,14 @@ class Pair:
 def load(name):
     folder = data(name)
     truth = tomllib.loads((folder / "truth.toml").read_text())
-    base, rover = (read_all(folder / f"{end}.crx.gz").observations for end in ("base", "rover"))
+    ephemerides = read_ephemerides([folder / "nav.rnx.gz"])
+    files, near_s = (folder / truth["files"][end] for end in ("base", "rover")), ephemerides[-1].toe_s
+    base, rover = (read_all(file, near_time_s=near_s, warn=lambda _: None).observations for file in files)
     if "trajectory" in truth:
         rover_ecef_m = read_truth(folder / truth["trajectory"]).at(nominal_time_s(rover.time_s))
     else:
         rover_ecef_m = np.tile(truth["rover_ecef_m"], (len(rover), 1))
-    return Pair(truth, base, rover, read_ephemerides([folder / "nav.rnx.gz"]), rover_ecef_m)
+    return Pair(truth, base, rover, ephemerides, rover_ecef_m)
 
 
 def ground_engine(position_ecef_m, ephemerides):

@@ -2,14 +2,16 @@
 
 import shutil
 import subprocess
+from datetime import datetime
 
 import numpy as np
 
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import from_week
 from gbas_formats.measurements.files import open_bytes
+from gbas_formats.rinex.writing import Contents, Installation, observation_lines
 from tests.support import data, program
-from tests.support.pairs import load
+from tests.support.pairs import STREAMED, load
 
 OPTIONS = "pos1-navsys=9\npos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow\n"
 
@@ -17,9 +19,14 @@ OPTIONS = "pos1-navsys=9\npos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow
 def fixed_errors_m(name, scratch):
     """(T, 3) east, north and up at the rover's epochs; NaN where RTKLIB has no fix."""
     pair, files = load(name), [scratch / file for file in ("rover.obs", "base.obs", "pair.nav")]
-    for source, file in zip(("rover.crx.gz", "base.crx.gz", "nav.rnx.gz"), files, strict=True):
-        with open_bytes(data(name) / source) as packed, file.open("wb") as plain:
-            shutil.copyfileobj(packed, plain)
+    for end, file in zip(("rover", "base", "nav"), files, strict=True):
+        if name in STREAMED and end != "nav":
+            block = getattr(pair, end)
+            lines = observation_lines([block], Contents([block]), Installation(marker=end), datetime(2020, 1, 1))
+            file.write_text("".join(lines))
+        else:
+            with open_bytes(data(name) / pair.truth["files"][end]) as packed, file.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
     (scratch / "rtk.conf").write_text(OPTIONS)
     options = ["-k", scratch / "rtk.conf", "-p", 2, "-f", 2, "-m", 15, "-e", "-r", *pair.truth["base_ecef_m"]]
     printed = subprocess.run([program("rnx2rtkp"), *map(str, options), *files], capture_output=True, text=True).stdout
