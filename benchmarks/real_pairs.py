@@ -82,7 +82,7 @@ def _default(name: str, pair) -> list[Figure]:
             f"{name}: worst error over level",
             worst_ratio(solutions, error_m),
             at_most=1,
-            note=f"largest fixed residual {residual:.1f} sigmas; fastest change of the error {np.nanmax(steps_m_s):.2f} m/s",
+            note=f"largest fixed residual {residual:.1f} sigmas; fastest step {np.nanmax(steps_m_s):.2f} m/s",
         ),
     ]
 

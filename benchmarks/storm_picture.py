@@ -19,7 +19,7 @@ _TITLES = {
     "f9p-santo-domingo": "Santo Domingo, u-blox at 1.2 km",
 }
 _ROWS = {Estimator.CARRIER: "With the carrier (default)", Estimator.SMOOTHED: "Smoothing alone"}
-_TOP_M = 30
+_RANGE_M = (0.005, 50)
 _STORM_SHADE = "#f1f3f6"
 
 
@@ -32,7 +32,8 @@ def _draw(axes, solutions, error_m) -> None:
     axes.plot(minutes, solutions.val_m, color=RED, linestyle="--", linewidth=1)
     share = solutions.available[settled(solutions)].mean()
     axes.set_title(f"{share:.0%} available after 200 s", color=MUTED, fontsize=9.5)
-    axes.set(xlim=(0, minutes[-1]), ylim=(0, _TOP_M))
+    axes.set(xlim=(0, minutes[-1]), yscale="log", ylim=_RANGE_M)
+    axes.yaxis.set_major_formatter("{x:g}")
 
 
 def main() -> None:
@@ -49,7 +50,7 @@ def main() -> None:
         column[-1].set_xlabel("Minutes")
     for axes, label in zip(grid[:, 0], _ROWS.values(), strict=True):
         axes.set_ylabel("Metres")
-        axes.annotate(label, (-0.24, 0.5), xycoords="axes fraction", va="center", rotation=90, fontweight="bold")
+        axes.annotate(label, (-0.31, 0.5), xycoords="axes fraction", va="center", rotation=90, fontweight="bold")
     modes = [MODES[index] for index in sorted(flown)]
     key = [
         *(Line2D([], [], color=MODE_COLOURS[mode], label=f"VPL in {MODE_NAMES[mode]}") for mode in modes),

@@ -1,1 +1,1 @@
-"""IFree from the carrier: a float Kalman filter with solution separation. docs/integrity.md derives it."""
+"""DFree and IFree from every band's code and carrier, with fixed integers. docs/carrier.md derives it."""

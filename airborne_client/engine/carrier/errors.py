@@ -6,7 +6,7 @@ For a signal of satellite i, with line of sight u, the single differences betwee
     code    = -u . x + code clock    + code bias + mu I + geometric errors + code multipath    + white noise
 
 Here x is the position, I the difference of the ionosphere's delay on L1, and mu the signal's delay over that on L1.
-The geometric errors are the troposphere's, the orbit's and the antennas'. docs/integrity.md explains the sizes.
+The geometric errors are the troposphere's, the orbit's and the antennas'. docs/carrier.md explains the sizes.
 Each signal's own variances come from `gbas_core.channels.band_noise`, which the ground runs too.
 """
 

@@ -1,4 +1,4 @@
-"""The risk sum of docs/integrity.md, evaluated at the carrier's protection levels with scipy's distributions."""
+"""The risk sum of docs/carrier.md, evaluated at the carrier's protection levels with scipy's distributions."""
 
 from types import SimpleNamespace
 
