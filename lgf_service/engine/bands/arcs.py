@@ -24,6 +24,8 @@ ON_COURSE_M = 0.047
 # Noise may pass it, but ends an arc only if the carrier has also left its own course.
 _STEP_NOISE_M = 0.04
 _RATE_SMOOTHING_S = 2.0
+_SEEING_STEP_S = (0.107 - _STEP_NOISE_M) / STEP_GROWTH_M_S  # Over a longer step, such a slip stays within the limit.
+_UPSET_SHARE, _ISOLATED_SLIPS = 0.25, 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +79,7 @@ class ArcTracker:
         level_m = correction_m - clock_m.take(signals.band_index, -1)
         miss_m = level_m - memory.latch("level", level_m, measured)[:-1] - predicted_m
         unbroken &= consecutive | (np.abs(miss_m) < 0.5 * signals.wavelength_m)
+        unbroken &= ~_upset(signals, locked & consecutive, unbroken, interval_s)
         return Arcs(
             cycles=level_m / signals.wavelength_m,
             locked=locked,
@@ -112,6 +115,13 @@ class ArcTracker:
         gain = np.where(fed, np.where(stale, 1.0, np.minimum(interval_s / _RATE_SMOOTHING_S, 1)), 0.0)
         rate_m_s = memory.recur("rate", 1 - gain, gain * filled(step_m / interval_s))
         return np.where(stale & ~fed, np.nan, rate_m_s)
+
+
+def _upset(signals: Signals, locked: Bools, unbroken: Bools, interval_s: Floats) -> Bools:
+    """(T, R, 1): over a long step only large slips show, so where many satellites have one, the rest may have too."""
+    long = locked & (interval_s > _SEEING_STEP_S)
+    tested, slipped = (signals.split(flags).any(-2).sum(-1, keepdims=True) for flags in (long, long & ~unbroken))
+    return np.asarray(slipped > np.maximum(_ISOLATED_SLIPS, _UPSET_SHARE * tested))
 
 
 def _iono_free_jumps(signals: Signals, step_m: Floats, limit_m: Floats) -> Bools:
