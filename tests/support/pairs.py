@@ -71,6 +71,6 @@ def run(pair, **settings):
 
 
 @cache
-def run_whole(name, mode):
+def run_whole(name, **settings):
     """The solutions and errors of a pair as it is, for the many tests that only read them."""
-    return run(load(name), mode=mode)[1:]
+    return run(load(name), **settings)[1:]

@@ -9,13 +9,14 @@ import pytest
 from gbas_core.channels.processor import ChannelProcessor
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.reasons import Reason
-from gbas_core.signals import Band, Filter, Mode
+from gbas_core.signals import Band, Estimator, Filter, Mode
 from gbas_core.standalone import median_position_m, standalone_fixes
 from gbas_formats.measurements.files import read_all
 from gbas_formats.measurements.framing import Framer
 from gbas_formats.ubx.spoofing import NAV_STATUS, SEC_SIG
 from tests.support import data
-from tests.support.pairs import load, run
+from tests.support.altered_pairs import shortened
+from tests.support.pairs import ground_engine, load, run
 from tests.support.replays import column, rows, summary, xyz
 
 
@@ -37,15 +38,16 @@ def test_the_cold_start_recording_is_served(tmp_path):
     recording, store = read_all(path), EphemerisStore()
     store.add(recording.ephemerides)
     at = xyz(median_position_m(standalone_fixes(recording.observations, store)))
-    summary("replay", "--ground", path, f"--ground-at={at}", "--air", path, "--no-report", "--out", tmp_path / "out")
+    options = "--val=15", "--no-report", "--out", tmp_path / "out"  # Its few weak signals give a VPL of about 10 m.
+    summary("replay", "--ground", path, f"--ground-at={at}", "--air", path, *options)
     epochs = rows(tmp_path / "out/epochs.csv")
     assert np.isfinite(column(epochs, "vpl_m")[30:]).all()
-    assert column(epochs, "available").any()
+    assert column(epochs, "available")[-100:].all()
 
 
 @pytest.mark.parametrize(("rate_m_s", "bands"), [(0.8, tuple(Band)), (-0.8, (Band.L1,)), (0.05, (Band.L1,))])
 def test_a_drift_at_both_ends_costs_neither_service_nor_accuracy(rate_m_s, bands):
-    pair = load("stromlo")
+    pair = shortened(load("stromlo"), 400)
     base, rover = drifting(pair.base, rate_m_s, bands), drifting(pair.rover, -rate_m_s, bands)
     _, solutions, error_m = run(replace(pair, base=base, rover=rover))
     assert solutions.available[200:].all()
@@ -54,11 +56,12 @@ def test_a_drift_at_both_ends_costs_neither_service_nor_accuracy(rate_m_s, bands
 
 
 def test_one_satellites_divergence_still_shows_through_a_drift():
-    pair = load("stromlo")
-    solutions = run(pair, mode=Mode.SFCS)[1]
+    pair = shortened(load("stromlo"), 600)
+    solutions = run(pair, mode=Mode.SFCS, estimator=Estimator.SMOOTHED)[1]
     satellite = solutions.satellites[np.nanargmax(solutions.elevation_rad[500])]
     rates_m_s = np.where(pair.base.satellites == satellite, 1.0, 0.8)
-    broadcast = run(replace(pair, base=drifting(pair.base, rates_m_s, (Band.L1,))))[0].broadcast
+    ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides)
+    broadcast = ground.process([drifting(pair.base, rates_m_s, (Band.L1,))]).broadcast
     assert broadcast.satellites[broadcast.filters[Filter.SFCS].reason[500] == Reason.DIVERGENCE] == [satellite]
 
 

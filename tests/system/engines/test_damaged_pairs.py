@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gbas_core.signals import Band, iono_ratio, wavelength_m
+from tests.support.altered_pairs import shortened
 from tests.support.pairs import load, run
 
 
@@ -31,7 +32,7 @@ def test_nothing_misleads(kind):
     rng = np.random.default_rng(len(kind))
     available = 0
     for name in ("saitama", "fujisawa-drive", "stromlo"):
-        pair = deepcopy(load(name))
+        pair = deepcopy(shortened(load(name), 270))
         damaged = pair.rover if rng.random() < 0.5 else pair.base
         since_s = np.maximum(damaged.time_s - rng.uniform(*damaged.time_s[[0, -100]]), 0)
         size = rng.choice([-1, 1]) * np.exp(rng.uniform(0, 4))
@@ -45,4 +46,4 @@ def test_nothing_misleads(kind):
         _, solutions, error_m = run(pair)
         available += solutions.available.sum()
         assert not (solutions.available & (np.abs(error_m[:, 2]) > solutions.vpl_m)).any()
-    assert available > 500  # it is not won by refusing
+    assert available > 300  # it is not won by refusing

@@ -1,6 +1,7 @@
 """What the engines say they used is what they used."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,7 +13,10 @@ from gbas_core.signals import Filter, Mode, systems_of
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 
+BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
 
+
+@cache
 def flown(mode, details=True):
     emulation = Emulation(Scenario().changed(duration_s=150, rate_hz=1, station={"receivers": 2}))
     airborne = replace(emulation.airborne_settings(), mode=mode, details=details)
@@ -24,7 +28,7 @@ def flown(mode, details=True):
 
 
 @pytest.mark.parametrize("mode", [None, *Mode])
-def test_details_change_no_solution_and_the_largest_bound_is_the_level(mode):
+def test_details_change_no_solution_and_a_level_is_the_sum_of_its_parts(mode):
     (_, plain), (_, solutions) = flown(mode, False), flown(mode)
     assert plain.details == {} and plain.events == solutions.events
     for name in ("position_ecef_m", "vpl_m", "reason", "vpl_by_mode_m", "reason_by_mode", "vpl_by_estimator_m"):
@@ -32,8 +36,9 @@ def test_details_change_no_solution_and_the_largest_bound_is_the_level(mode):
     details, rows = solutions.details, np.isfinite(solutions.vpl_m)
     assert rows.sum() > 100 and (mode != Mode.IFREE or solutions.from_carrier.any())
     for level in ("vpl", "lpl"):
-        bounds_m = [details[f"{level}_{name}_m"] for name in ("h0", "h1", "ephemeris", "separation", "iono")]
-        np.testing.assert_allclose(np.fmax.reduce(bounds_m)[rows], getattr(solutions, f"{level}_m")[rows])
+        bounds_m = [details[f"{level}_{name}_m"] for name in BOUNDS]
+        level_m = np.fmax.reduce(bounds_m) + solutions.survey_share_m + details.get(f"{level}_slew_m", 0.0)
+        np.testing.assert_allclose(level_m[rows], getattr(solutions, f"{level}_m")[rows])
     assert all(np.isfinite(details[f"vpl_{name}_m"][-1]) for name in Mode)
     np.testing.assert_array_equal(np.isfinite(details["sigma_m"])[rows], solutions.used[rows])
     parts_m = np.array([details[f"sigma_{name}_m"] for name in ("ground", "air", "age", "tropo", "iono", "carrier")])

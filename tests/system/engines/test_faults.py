@@ -36,7 +36,7 @@ def assert_served(flown):
     ],
 )
 def test_a_satellites_fault_costs_that_satellite_only(fault, reason, within_s, receivers):
-    emulation = emulate(fault, receivers=receivers)
+    emulation = emulate(fault, receivers=receivers, duration_s=FAULT_S + 80)
     flown = fly(emulation)
     excluded = decisions(emulation, flown, Action.EXCLUDED)
     first = next(event for event in excluded if event.reason == reason and event.receiver is None)
@@ -49,13 +49,13 @@ def test_a_satellites_fault_costs_that_satellite_only(fault, reason, within_s, r
 
 def test_a_satellite_returns_after_a_clean_wait():
     emulation = emulate({"kind": "satellite_clock", "step_m": 1})
-    flown = fly(emulation)
+    flown = fly(emulation, estimator=Estimator.SMOOTHED)
     (returned,) = (one for one in decisions(emulation, flown, Action.READMITTED) if one.reason == Reason.CARRIER_STEP)
     assert returned.time_s == pytest.approx(FAULT_S + 120, abs=3)
 
 
 def test_one_channels_fault_costs_that_channel_only():
-    emulation = emulate({"kind": "range_bias", "bias_m": 8, "start_s": 0, "receiver": "ground-3"})
+    emulation = emulate({"kind": "range_bias", "bias_m": 8, "start_s": 0, "receiver": "ground-3"}, duration_s=200)
     flown = fly(emulation)
     excluded = decisions(emulation, flown, Action.EXCLUDED)
     assert {(event.reason, event.receiver) for event in excluded} == {(Reason.INCONSISTENT, 2)}
@@ -103,7 +103,9 @@ def test_steady_errors_beyond_the_broadcast_sigma_cost_the_receiver():
 
 @pytest.mark.parametrize("start_s", [0, FAULT_S])
 def test_of_two_receivers_the_one_that_is_plainly_misplaced_goes_alone(start_s):
-    emulation = emulate({"kind": "antenna_move", "offset_enu_m": (60, 0, 0), "start_s": start_s}, receivers=2)
+    emulation = emulate(
+        {"kind": "antenna_move", "offset_enu_m": (60, 0, 0), "start_s": start_s}, receivers=2, duration_s=start_s + 150
+    )
     assert ground_result(emulation).receiver_reason[-1].tolist() == [Reason.ANTENNA_MOVED, Reason.OK]
     assert_served(fly(emulation))
 

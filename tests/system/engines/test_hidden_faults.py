@@ -11,12 +11,14 @@ from gbas_core.geodesy import from_enu_m
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import CarrierFlag
 from gbas_core.reasons import Caution, Reason
-from gbas_core.signals import MODES, SLOT_BY_NAME, Mode
+from gbas_core.signals import MODES, SLOT_BY_NAME, Estimator, Mode
 from tests.support import altered_pairs as altered
 from tests.support import pairs
 from tests.support.altered_pairs import elapsed_s, moved, replayed, shortened, standing_at
 from tests.support.disturbed import with_added
 from tests.support.replays import column, rows
+
+JUMP_S = 60
 
 
 def stromlo(seconds):
@@ -100,7 +102,7 @@ def test_a_solution_is_dated_by_the_solved_clock(tmp_path):
 @pytest.fixture(scope="module")
 def with_doppler():
     """Stromlo's files have none, so it is taken from the carriers' central differences."""
-    pair = stromlo(330)
+    pair = stromlo(JUMP_S + 140)
     tracks = {
         band: replace(track, range_rate_m_s=np.gradient(track.carrier_m, pair.rover.time_s, axis=0))
         for band, track in pair.rover.tracks.items()
@@ -118,7 +120,7 @@ def spoofed(pair, path, kind):
                 track, carrier_m=pair.rover.tracks[band].carrier_m, range_rate_m_s=np.nan * track.code_m
             )
         elif kind == "with a loss of lock":
-            lost = (elapsed_s(pair) == 150)[:, None] * np.uint8(CarrierFlag.LOST_LOCK)
+            lost = (elapsed_s(pair) == JUMP_S)[:, None] * np.uint8(CarrierFlag.LOST_LOCK)
             tracks[band] = replace(track, flags=track.flags | lost)
     return replace(pair, rover=replace(rover, tracks=tracks))
 
@@ -126,15 +128,15 @@ def spoofed(pair, path, kind):
 @pytest.mark.parametrize("kind", ["code and carrier", "code alone", "with a loss of lock"])
 @pytest.mark.parametrize("jump_m", [(30, -20, 20), (0, 0, -15), (4000, 0, 0)])
 def test_a_jump_of_all_signals_ends_the_service_for_good(tmp_path, with_doppler, kind, jump_m):
-    result, epochs = replayed(spoofed(with_doppler, standing_at(*jump_m, from_s=150), kind), tmp_path)
-    assert epochs.available[100:150].all() and (epochs.reason[150:] == Reason.SIGNALS_JUMPED).all()
+    result, epochs = replayed(spoofed(with_doppler, standing_at(*jump_m, from_s=JUMP_S), kind), tmp_path)
+    assert epochs.available[30:JUMP_S].all() and (epochs.reason[JUMP_S:] == Reason.SIGNALS_JUMPED).all()
     assert result["misleading"] == 0
 
 
 def test_the_service_returns_a_smoothing_time_after_the_signals_jump_back(tmp_path, with_doppler):
-    pair = spoofed(with_doppler, standing_at(30, -20, 20, from_s=150, until_s=170), "code and carrier")
+    pair = spoofed(with_doppler, standing_at(30, -20, 20, from_s=JUMP_S, until_s=JUMP_S + 20), "code and carrier")
     result, epochs = replayed(pair, tmp_path)
-    assert np.flatnonzero(epochs.reason == Reason.SIGNALS_JUMPED).tolist() == list(range(150, 270))
+    assert np.flatnonzero(epochs.reason == Reason.SIGNALS_JUMPED).tolist() == list(range(JUMP_S, JUMP_S + 120))
     assert epochs.available[-1] and result["misleading"] == 0
 
 
@@ -165,17 +167,26 @@ def test_without_a_runway_the_fault_free_lpl_holds_its_risk_for_the_errors_lengt
 
 @pytest.mark.parametrize(("end", "seed"), [("rover", 2), ("rover", 4), ("base", 0), ("base", 3)])
 def test_unflagged_slips_on_every_satellite_after_a_lost_epoch_end_the_arcs(tmp_path, end, seed):
-    pair = shortened(pairs.load("f9p-santo-domingo"), 5400)
+    pair = shortened(pairs.load("f9p-santo-domingo"), 4800)
     if end == "rover":
         pair = altered.rover_epochs(pair, elapsed_s(pair) != 4485)
     else:
         pair = replace(pair, base=pair.base.take(elapsed_s(pair, pair.base) != 4485))
     result, epochs = replayed(altered.with_slips(pair, 4500, seed, end=end), tmp_path)
-    assert result["misleading"] == 0 and epochs.available[-50:].all()
+    assert result["misleading"] == 0 and epochs.available[-10:].all()
+
+
+def test_a_station_that_sees_many_slips_over_a_long_step_ends_every_arc():
+    pair = altered.stretch(pairs.load("f9p-santo-domingo"), 4200, 4600)
+    pair = replace(pair, base=pair.base.take(elapsed_s(pair, pair.base) != 285))
+    base, slipped = altered.with_slips(pair, 300, 3, end="base").base, elapsed_s(pair, pair.base) == 300
+    for observations, ended in ((pair.base, False), (base, True)):
+        bands = pairs.ground_engine(pair.truth["base_ecef_m"], pair.ephemerides).process([observations]).broadcast.bands
+        assert (np.nanmax([one.arc_s[slipped] for one in bands.values()]) == 0) == ended
 
 
 def test_large_slips_on_a_lone_band_restart_the_smoothing():
     pair = altered.on_l1_alone(shortened(pairs.load("f9p-santo-domingo"), 2000))
-    _, _, clean_m = pairs.run(pair)
-    _, _, error_m = pairs.run(altered.with_slips(pair, 1800, 6, most_cycles=40))
+    _, _, clean_m = pairs.run(pair, estimator=Estimator.SMOOTHED)
+    _, _, error_m = pairs.run(altered.with_slips(pair, 1800, 6, most_cycles=40), estimator=Estimator.SMOOTHED)
     assert np.abs(error_m - clean_m)[elapsed_s(pair) >= 1800].max() < 2

@@ -14,14 +14,14 @@ SFCS = MODES.index(Mode.SFCS)
 
 
 def test_a_street_is_not_called_a_front(tmp_path):
-    summary("replay", *real_pair("cardedeu-drive"), "--no-report", "--out", tmp_path)
+    summary("replay", *real_pair("cardedeu-drive"), "--estimator=smoothed", "--no-report", "--out", tmp_path)
     reasons = Counter(row["reason"] for row in rows(tmp_path / "epochs.csv"))
     assert reasons["unsteady_carriers"] > 600
     assert reasons["iono_front"] == reasons["ok"] == 0
 
 
-def test_sfcs_serves_while_too_few_satellites_have_two_bands(tmp_path):
-    result = summary("replay", *real_pair("saitama"), "--no-report", "--out", tmp_path)
+def test_sfcs_serves_while_too_few_satellites_have_two_bands_for_smoothing(tmp_path):
+    result = summary("replay", *real_pair("saitama"), "--estimator=smoothed", "--no-report", "--out", tmp_path)
     served = [row["mode"] for row in rows(tmp_path / "epochs.csv") if row["available"] == "1"]
     assert (served[0], served[-1]) == ("sfcs", "dfree")
     assert result["availability"] > 0.95 and result["misleading"] == 0
@@ -35,9 +35,10 @@ def test_that_sfcs_has_the_front_bound_and_costs_dfree_no_epoch():
         for band, track in pair.rover.tracks.items()
     }
     pair = replace(pair, rover=replace(pair.rover, tracks=tracks))
-    auto, sfcs, dfree = (run(pair, mode=mode)[1] for mode in (None, Mode.SFCS, Mode.DFREE))
+    auto, sfcs, dfree = (run(pair, mode=mode, details=True)[1] for mode in (None, Mode.SFCS, Mode.DFREE))
     relieved = auto.available & (auto.mode == SFCS)
     assert auto.available.mean() > dfree.available.mean() + 0.2
     assert auto.available[auto.reason_by_mode[:, MODES.index(Mode.DFREE)] == Reason.OK].all()
-    assert np.median(auto.vpl_m[relieved] - sfcs.vpl_m[relieved]) > 0.5
+    front_m = auto.details["vpl_iono_m"][relieved]
+    assert (auto.vpl_m[relieved] >= front_m).all() and (front_m > sfcs.vpl_m[relieved]).any()
     assert next(event for event in auto.events if event.action == Action.SWITCHED).reason == Reason.FEW_DUAL_SATELLITES

@@ -65,8 +65,7 @@ def pair():
     ],
     ids=["without signal", "in ten seconds", "in minutes", "between slow epochs"],
 )
-def test_a_lone_antenna_that_moves_misleads_nobody(alter, tmp_path):
-    pair = load("stromlo")  # Its levels take ten minutes to fall below these moves.
+def test_a_lone_antenna_that_moves_misleads_nobody(pair, alter, tmp_path):
     result, epochs = replayed(alter(pair), tmp_path)
     assert epochs.available[epochs.time_s < epochs.time_s[0] + EVENT_S].any()
     assert not misled(epochs, pair)

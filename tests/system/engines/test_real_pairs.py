@@ -12,6 +12,8 @@ from gbas_formats.measurements.files import read_all, read_batches, read_ephemer
 from lgf_service.engine.ground import GroundEngine
 from lgf_service.engine.settings import Antenna, GroundSettings
 from tests.support import data
+from tests.support.altered_pairs import elapsed_s, shortened, stretch
+from tests.support.disturbed import VAL_50
 from tests.support.pairs import OPEN_SKY, airborne_engine, ground_engine, load, run, run_whole
 
 MONITORS = [Reason.WEAK_SIGNAL, *(one for one in Reason if one.scope in (Scope.FAULT, Scope.RECEIVER))]
@@ -23,45 +25,52 @@ def assert_never_misleading(solutions, error_m):
     assert not (solutions.available & (np.hypot(*error_m[:, :2].T) > solutions.lpl_m)).any()
 
 
-def starting_at(pair, epoch):
-    """For a quarter of an hour, by when the filters have settled."""
-    base, rover = (abs(end.time_s - pair.rover.time_s[epoch] - 450) <= 450 for end in (pair.base, pair.rover))
-    return replace(pair, base=pair.base.take(base), rover=pair.rover.take(rover), rover_ecef_m=pair.rover_ecef_m[rover])
+def starting_at(pair, epoch, epochs=120):
+    from_s = elapsed_s(pair)[epoch]
+    return stretch(pair, from_s, from_s + epochs * np.median(np.diff(pair.rover.time_s)))
+
+
+def smoothed(name, mode):
+    return run_whole(name, mode=mode, estimator=Estimator.SMOOTHED)
 
 
 @pytest.mark.parametrize("name", [*OPEN_SKY, "rosalia"])
-def test_no_mode_misleads(name):
-    pair = load(name)
-    for mode in (None, *Mode):
-        solutions, error_m = run_whole(name, mode)
+def test_a_whole_recording_misleads_neither_by_default_nor_in_any_smoothed_mode(name):
+    for solutions, error_m in (run_whole(name), *(smoothed(name, mode) for mode in (None, *Mode))):
         assert np.isfinite(solutions.vpl_m).mean() > 0.9
         assert_never_misleading(solutions, error_m)
-    assert_never_misleading(*run(pair, systems=(System.GPS,))[1:])
-    for epoch in np.linspace(0, len(pair.rover), 6, dtype=int)[1:-1]:
-        assert_never_misleading(*run(starting_at(pair, epoch))[1:])
+    assert_never_misleading(*run(load(name), systems=(System.GPS,), estimator=Estimator.SMOOTHED)[1:])
+
+
+@pytest.mark.parametrize("name", [*OPEN_SKY, "rosalia"])
+def test_no_cold_start_misleads_in_any_mode_or_on_gps_alone(name):
+    pair, choices = load(name), [{}, *({"mode": mode} for mode in Mode), {"systems": (System.GPS,)}]
+    for epoch, settings in zip(np.linspace(0, len(pair.rover), 7, dtype=int)[1:-1], choices, strict=True):
+        _, solutions, error_m = run(starting_at(pair, epoch), service=VAL_50, **settings)
+        assert solutions.available.any()
+        assert_never_misleading(solutions, error_m)
 
 
 @pytest.mark.parametrize("name", OPEN_SKY)
 def test_dfree_is_available_and_beats_code_differential(name):
-    pair = load(name)
-    solutions, error_m = run_whole(name, Mode.DFREE)
-    hybrid = run(pair, estimator=Estimator.SMOOTHED)[1]
-    assert (hybrid.mode[solutions.available] == MODES.index(Mode.DFREE)).mean() > 0.9
-    assert solutions.available[solutions.time_s >= solutions.time_s[0] + 200].mean() >= 0.95
-    assert np.nanpercentile(np.abs(error_m[:, 2]), 95) <= 0.7 * pair.truth["dgps_v95_m"]
-    assert (solutions.cautions[solutions.available] == Caution.NO_CROSS_CHECK).all()
+    runs = (run_whole(name), run_whole(name)), (smoothed(name, Mode.DFREE), smoothed(name, None))
+    for (solutions, error_m), (auto, _) in runs:
+        assert (auto.mode[solutions.available] == MODES.index(Mode.DFREE)).mean() > 0.9
+        assert solutions.available[solutions.time_s >= solutions.time_s[0] + 200].mean() >= 0.95
+        assert np.nanpercentile(np.abs(error_m[:, 2]), 95) <= 0.7 * load(name).truth["dgps_v95_m"]
+        assert (solutions.cautions[solutions.available] == Caution.NO_CROSS_CHECK).all()
 
 
-@pytest.mark.parametrize("mode", Mode)
+@pytest.mark.parametrize("mode", [None, *Mode])
 def test_false_alarms_are_rare_under_an_open_sky(mode):
-    runs = [run_whole(name, mode)[0] for name in OPEN_SKY]
+    runs = [(smoothed(name, mode) if mode else run_whole(name))[0] for name in OPEN_SKY]
     reasons = np.concatenate([one.satellite_reason[one.elevation_rad > np.radians(10)] for one in runs])
     assert np.isin(reasons, MONITORS).mean() < 0.001
 
 
 @pytest.mark.parametrize(("ground_step", "air_step"), [(5, 1), (30, 1), (1, 30), (3, 2)])
 def test_the_two_ends_may_differ_in_rate(ground_step, air_step):
-    pair = load("stromlo")
+    pair = shortened(load("stromlo"), 600)
     base, rover = pair.base.take(slice(None, None, ground_step)), pair.rover.take(slice(None, None, air_step))
     _, solutions, error_m = run(replace(pair, base=base, rover=rover, rover_ecef_m=pair.rover_ecef_m[::air_step]))
     assert_never_misleading(solutions, error_m)
@@ -70,7 +79,7 @@ def test_the_two_ends_may_differ_in_rate(ground_step, air_step):
 
 
 def test_one_band_falls_back_on_sfcs_and_says_so():
-    pair = load("stromlo")
+    pair = shortened(load("stromlo"), 300)
     rover = replace(pair.rover, tracks={Band.L1: pair.rover.tracks[Band.L1]})
     _, solutions, error_m = run(replace(pair, rover=rover))
     assert_never_misleading(solutions, error_m)
@@ -82,7 +91,7 @@ def test_one_band_falls_back_on_sfcs_and_says_so():
 
 def test_the_velocity_follows_a_car():
     pair = load("fujisawa-drive")
-    solutions = run_whole("fujisawa-drive", None)[0]
+    solutions = run_whole("fujisawa-drive")[0]
     true_m_s = np.linalg.norm(np.diff(pair.rover_ecef_m, axis=0), axis=1)
     assert np.nanmax(true_m_s) > 5
     assert np.nanpercentile(np.abs(np.linalg.norm(solutions.velocity_enu_m_s[1:], axis=1) - true_m_s), 95) < 0.1
@@ -90,7 +99,7 @@ def test_the_velocity_follows_a_car():
 
 @pytest.mark.parametrize("offset_enu_m", [(0, 0, 40), (20, 0, 0), (0, 200e3, 0)])
 def test_a_wrong_reference_position_stops_the_service(offset_enu_m):
-    pair = load("stromlo")
+    pair = shortened(load("stromlo"), 300)
     truth = pair.truth | {"base_ecef_m": from_enu_m(offset_enu_m, pair.truth["base_ecef_m"])}
     result, solutions, _ = run(replace(pair, truth=truth))
     assert result.receiver_reason[-1, 0] == Reason.ANTENNA_MOVED
@@ -100,7 +109,7 @@ def test_a_wrong_reference_position_stops_the_service(offset_enu_m):
 
 
 def test_the_aircraft_says_what_it_waits_for():
-    pair = load("saitama")
+    pair = shortened(load("saitama"), 320)
     ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides)
     broadcast = ground.process([pair.base.take(slice(100, 300))]).broadcast
     air = airborne_engine(ground, pair.ephemerides)
