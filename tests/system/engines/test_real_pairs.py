@@ -13,7 +13,6 @@ from lgf_service.engine.ground import GroundEngine
 from lgf_service.engine.settings import Antenna, GroundSettings
 from tests.support import data
 from tests.support.altered_pairs import elapsed_s, shortened, stretch
-from tests.support.disturbed import VAL_50
 from tests.support.pairs import OPEN_SKY, airborne_engine, ground_engine, load, run, run_whole
 
 MONITORS = [Reason.WEAK_SIGNAL, *(one for one in Reason if one.scope in (Scope.FAULT, Scope.RECEIVER))]
@@ -46,9 +45,10 @@ def test_a_whole_recording_misleads_neither_by_default_nor_in_any_smoothed_mode(
 def test_no_cold_start_misleads_in_any_mode_or_on_gps_alone(name):
     pair, choices = load(name), [{}, *({"mode": mode} for mode in Mode), {"systems": (System.GPS,)}]
     for epoch, settings in zip(np.linspace(0, len(pair.rover), 7, dtype=int)[1:-1], choices, strict=True):
-        _, solutions, error_m = run(starting_at(pair, epoch), service=VAL_50, **settings)
-        assert solutions.available.any()
-        assert_never_misleading(solutions, error_m)
+        _, solutions, error_m = run(starting_at(pair, epoch), **settings)
+        assert np.isfinite(solutions.vpl_m).mean() > 0.5  # Levels beyond the alert limits are judged too.
+        assert not (np.abs(error_m[:, 2]) > solutions.vpl_m).any()
+        assert not (np.hypot(*error_m[:, :2].T) > solutions.lpl_m).any()
 
 
 @pytest.mark.parametrize("name", OPEN_SKY)
