@@ -140,7 +140,7 @@ class SlipDetector:
         """
         stepped = np.isfinite(carrier_m)
         count = stepped.sum(-1, keepdims=True)
-        many = (shown & stepped).sum(-1, keepdims=True) >= np.maximum(_MANY_SLIPS, _MANY_SLIPS_SHARE * count)
+        many = many_slipped(shown, stepped)
         scatter_m = np.where(count > _MANY_SLIPS, median(np.abs(mismatch_m - median(mismatch_m))), np.nan)
         usual_m = self._receivers.low_pass("scatter", scatter_m, np.full(scatter_m.shape, _SCATTER_GAIN))
         scattered = scatter_m > np.fmax(_SCATTER_M, _SCATTER_GROWTH * self._receivers.previous("usual", usual_m))
@@ -183,3 +183,9 @@ def _any_band_m(steps_m: Iterable[Floats]) -> Floats:
         result_m = np.where(np.isnan(result_m), step_m, result_m)
     # A storm on a constellation that has one band would otherwise pass for a drift of the receiver's clocks.
     return filled(np.where(np.isnan(result_m), median(result_m), result_m) if result_m.ndim else result_m)
+
+
+def many_slipped(slipped: Bools, tested: Bools) -> Bools:
+    """(..., 1): so many of the tested satellites show a slip that the others may hide one."""
+    count, among = (slipped & tested).sum(-1, keepdims=True), tested.sum(-1, keepdims=True)
+    return np.asarray(count >= np.maximum(_MANY_SLIPS, _MANY_SLIPS_SHARE * among))

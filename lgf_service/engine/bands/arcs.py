@@ -10,6 +10,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
+from gbas_core.channels.slips import many_slipped
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag, Track
 from lgf_service.engine.bands.signals import SIGNAL_SLOTS, Signals
@@ -25,7 +26,6 @@ ON_COURSE_M = 0.047
 _STEP_NOISE_M = 0.04
 _RATE_SMOOTHING_S = 2.0
 _SEEING_STEP_S = (0.107 - _STEP_NOISE_M) / STEP_GROWTH_M_S  # Over a longer step, such a slip stays within the limit.
-_UPSET_SHARE, _ISOLATED_SLIPS = 0.25, 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,8 +120,7 @@ class ArcTracker:
 def _upset(signals: Signals, locked: Bools, unbroken: Bools, interval_s: Floats) -> Bools:
     """(T, R, 1): over a long step only large slips show, so where many satellites have one, the rest may have too."""
     long = locked & (interval_s > _SEEING_STEP_S)
-    tested, slipped = (signals.split(flags).any(-2).sum(-1, keepdims=True) for flags in (long, long & ~unbroken))
-    return np.asarray(slipped > np.maximum(_ISOLATED_SLIPS, _UPSET_SHARE * tested))
+    return many_slipped(*(np.logical_or.reduce(signals.split(flags), -2) for flags in (long & ~unbroken, long)))
 
 
 def _iono_free_jumps(signals: Signals, step_m: Floats, limit_m: Floats) -> Bools:
