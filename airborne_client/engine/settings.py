@@ -36,6 +36,8 @@ class AirborneSettings:
     max_gradient_m_per_m: float = MAX_GRADIENT_M_PER_M
     iono_bound: bool = True  # off only to show that a campaign can fail
     plugins: tuple[Plugin, ...] = ()  # air monitors, which run after ours, and a rule that overrides `policy`
+    # The receiver is imagined, and its ranges have no noise. The carriers then keep the sigmas of their error model.
+    exact_ranges: bool = False
     details: bool = False  # fill in Solutions.details
 
     @property

@@ -23,6 +23,7 @@ class Slew:
         self._time_s = np.nan
         self._solution_m = np.full(3, np.nan)
         self._offset_m = np.zeros(3)
+        self._moved_m = np.full(3, np.nan)
 
     def apply(self, solution: ModeSolution, moved_ecef_m: Floats, situation: Situation) -> ModeSolution:
         """What is left of a step is a known error of the reported position, and is added to the levels."""
@@ -52,10 +53,13 @@ class Slew:
         )
 
     def _offsets_m(self, time_s: Floats, solution_ecef_m: Floats, moved_ecef_m: Floats, largest_m: Floats) -> Floats:
-        """(T, 3): what is added to each solution. It is 0 where a solution, the one before or the move is NaN.
+        """(T, 3): what is added to each solution. It is 0 where a solution or the one before is NaN.
 
         An offset beyond `largest_m` is reported once, and so ends the service for that epoch. It is then dropped.
         """
+        # Where slips hide the move, the one before stands in for it. Whatever that misses ends up in the levels.
+        before_m, self._moved_m = np.r_[self._moved_m[None], moved_ecef_m[:-1]], moved_ecef_m[-1]
+        moved_ecef_m = np.where(np.isnan(moved_ecef_m), before_m, moved_ecef_m)
         step_m = np.diff(solution_ecef_m, axis=0, prepend=self._solution_m[None]) - moved_ecef_m
         allowed_m = SLEW_M_S * np.diff(time_s, prepend=self._time_s)
         offsets_m, offset_m, row = np.zeros(step_m.shape), self._offset_m, 0

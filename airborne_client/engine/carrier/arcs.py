@@ -15,6 +15,7 @@ from airborne_client.engine.solver import Fit, solve
 from gbas_core.arrays import Bools, Floats, Ints, filled
 from gbas_core.channels.noise import running_mean
 from gbas_core.channels.processor import Channels
+from gbas_core.channels.slips import many_slipped
 from gbas_core.geodesy import length
 from gbas_core.memory import Memory
 from gbas_core.signals import clock_groups_of
@@ -74,6 +75,7 @@ class Arcs:
         )
         ground_interval_s = interval_s - age_change_s
         held = (continuity.air_s > interval_s - 0.01) & (continuity.ground_s > ground_interval_s - 0.01)
+        tracked = np.isfinite(step_m[:, 0])
         step_m = np.where(held & (ground_interval_s > -0.01) & (interval_s <= _LONGEST_STEP_S), step_m, np.nan)
 
         own_m2, shared_m2 = (part.sum(0) for part in errors.extrapolation_m2(ages_s))
@@ -93,6 +95,9 @@ class Arcs:
         consistent, shift_m = _consistent(
             point.line_of_sight, range_m, candidates, groups, weight > 0, interval_s[:, 0, 0]
         )
+        # Where several carriers broke over a long step, whoever noticed it, the rest may agree on a false move.
+        upset = (interval_s[:, 0, 0] > _SHORT_STEP_S) & many_slipped(~consistent, tracked)[:, 0]
+        consistent, shift_m = consistent & ~upset[:, None], np.where(upset[:, None], np.nan, shift_m)
 
         # A band is checked against L1, and L1 against the other satellites.
         began = used & ~(np.isfinite(step_m) & consistent[:, None])

@@ -97,7 +97,8 @@ class CarrierFilter:
         if len(set(SATELLITE_OF[epoch.signals[epoch.arc_s[0] == self.arc_s[epoch.signals]]].tolist())) < _FEWEST_ARCS:
             self._restart()
         interval_s = min(time_s - self.time_s, 1e6)
-        self.noise_ratio = min(max(self._measured_ratio, errors.LEAST_NOISE_RATIO), 1.0)
+        if not self._settings.exact_ranges:
+            self.noise_ratio = min(max(self._measured_ratio, errors.LEAST_NOISE_RATIO), 1.0)
         epoch = epoch.with_noise(self.noise_ratio)
         self._predict(epoch, interval_s, faded)
         for satellite in np.intersect1d(np.flatnonzero(self.excluded), SATELLITE_OF[epoch.signals]).tolist():

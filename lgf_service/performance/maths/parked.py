@@ -50,7 +50,8 @@ class ParkedUser:
         self._station, self._position_m, self._ephemerides = station, np.array(user.position_ecef_m), ephemerides
         # The hybrid solves both of the two-band modes anyway.
         self._hybrid, self._sfcs = (
-            engine_at(station, replace(user.settings, mode=mode), ephemerides) for mode in (None, Mode.SFCS)
+            engine_at(station, replace(user.settings, mode=mode, exact_ranges=True), ephemerides)
+            for mode in (None, Mode.SFCS)
         )
 
     def process(self, broadcast: Broadcast, stations: Sequence[Station]) -> UserService:

@@ -48,9 +48,7 @@ def test_each_modes_vpl_is_that_of_an_aircraft_parked_there(choice, estimator):
     mode = None if choice == "auto" else Mode(choice)
     flown = fly(quiet, error_model=DEFAULT_ERROR_MODEL, mode=mode, estimator=estimator)
     vpl_m = mean(minutes.vpl_total[-5:].sum(0), minutes.bounded_s[-5:].sum(0))[CHOICES.index(choice)]
-    # The carrier estimator's level includes the separations of its sub-filters, which exact ranges do not have.
-    least = 0.75 if estimator == Estimator.CARRIER else 0.9
-    assert least < vpl_m / flown.vpl_m[-30:].mean() < 1.1
+    assert 0.9 < vpl_m / flown.vpl_m[-30:].mean() < 1.1
 
 
 def test_minutes_do_not_depend_on_where_the_stream_is_cut():
