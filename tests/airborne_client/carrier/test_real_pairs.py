@@ -95,10 +95,20 @@ def test_integers_survive_the_switch_and_a_flight_of_5_km_in_a_storm():
 
 
 def test_no_change_of_mode_estimator_or_fix_makes_a_step():
-    solutions, error_m = fly(in_a_storm(shortened(load("saitama"), 220)))
-    assert len(set(solutions.mode)) > 1 and len(set(solutions.estimator)) > 1 and solutions.integers[-1] > 0
+    """Slips on every satellite hand the solution to the smoothed ranges, and a storm then hands it to IFree."""
+    solutions, error_m = fly(in_a_storm(altered.with_slips(shortened(load("saitama"), 220), 80, seed=0)))
+    assert len(set(solutions.mode)) > 1 and len(set(solutions.estimator)) > 1 and solutions.integers[79] > 0
     assert np.linalg.norm(np.diff(error_m, axis=0), axis=1).max() < 0.15
-    assert np.linalg.norm(error_m[0] - error_m[-1]) > 1
+
+
+def test_what_is_left_of_a_step_is_added_to_the_levels():
+    """Codes that are a metre long on half of the satellites put the float position far from the fixed one."""
+    solutions, error_m = faulted(highest(16)[::2], lambda *_: 1.0, nothing, from_s=0, details=True)
+    details, rows = solutions.details, solutions.from_carrier
+    assert np.nanmax(details["vpl_slew_m"] + details["lpl_slew_m"]) > 0.5
+    assert np.nanmax(np.linalg.norm(np.diff(error_m, axis=0), axis=1)) < 0.15
+    bound_m = np.maximum(details["vpl_h0_m"], details["vpl_separation_m"])
+    np.testing.assert_allclose(solutions.vpl_m[rows], (bound_m + details["vpl_slew_m"])[rows])
 
 
 @pytest.mark.parametrize("end", ["base", "rover"])

@@ -44,7 +44,9 @@ def test_pooled_percentiles_are_numpys(values, percent):
     for tally, part in zip(parts, (values[:1], values[1:]), strict=True):
         tally.add(judged(part, np.ones(len(part))))
     pooled = Tally.pooled(10.0, [tally.to_plain() for tally in parts])
-    assert pooled.percentile("vertical", percent) == pytest.approx(np.percentile(values, percent), rel=6e-4, abs=2e-4)
+    exact = np.percentile(values, percent)
+    # Between a value in the lowest bin and a larger one, the errors of both bins add up.
+    assert pooled.percentile("vertical", percent) == pytest.approx(exact, abs=2e-4 + 6e-4 * exact)
 
 
 def test_a_timeline_keeps_one_spike_in_a_day_however_it_is_cut():
