@@ -180,7 +180,10 @@ def _common_bias_m(first: Fit, final: Fit, situation: Situation) -> Floats:
         axes, k_md = situation.level_axes()[found.epoch], k_by_axis(situation)[1][:, found.epoch]
         covariance_m2 = axes @ found.covariance_m2 @ axes.swapaxes(1, 2)
         sigma_m = np.sqrt((covariance_m2[:, 0, 0], np.linalg.eigvalsh(covariance_m2[:, 1:, 1:])[:, -1]))
-        bound_m = sizes(np.einsum("hij,hj->ih", axes, found.separation_m)) + k_md * sigma_m
+        apart_m = sizes(np.einsum("hij,hj->ih", axes, found.separation_m))
+        # On a glide path a large error along the track can hide one of height, which the VPL must cover too.
+        apart_m[0] = np.maximum(apart_m[0], np.abs(found.separation_m[:, 2]))
+        bound_m = apart_m + k_md * sigma_m
         np.maximum.at(level_m.T, found.epoch, bound_m.T)
     return level_m
 

@@ -32,7 +32,11 @@ def protection_levels(positions: Positions, axes: Floats, budget: RiskBudget, if
     shift_m, covariance_m2 = positions.shift_m, positions.covariance_m2
     if ifree is not None:
         shift_m, covariance_m2 = np.r_[shift_m, ifree.shift_m[:1]], np.r_[covariance_m2, ifree.covariance_m2[:1]]
-    separation_m = np.abs(axes @ np.r_[shift_m[1:] - shift_m[0], positions.by_receiver_m][..., None])[..., 0]
+    apart_m = np.r_[shift_m[1:] - shift_m[0], positions.by_receiver_m]
+    separation_m = np.abs(axes @ apart_m[..., None])[..., 0]
+    separation_m[..., 0] = np.maximum(
+        separation_m[..., 0], np.abs(apart_m[..., 2])
+    )  # the glide path's, or the height's
     variance_m2 = axes @ covariance_m2 @ transposed(axes)
     vertical_m2, lateral_m2, lateral_m = variance_m2[..., 0, 0], variance_m2[..., 1, 1], separation_m[..., 1]
     if planar := axes.shape[1] == 3:

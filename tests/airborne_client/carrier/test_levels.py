@@ -51,3 +51,10 @@ def test_every_satellite_every_receiver_and_the_ionosphere_is_a_hypothesis(hypot
     positions, ifree = solutions(0, 8), solutions(0, 8)
     [*positions.shift_m[1:], *positions.by_receiver_m, ifree.shift_m[0]][hypothesis][:] = (60, 80, 100)
     assert (protection_levels(positions, UP_EAST_NORTH, BUDGET, ifree).level_m > 100).all()
+
+
+def test_on_a_glide_path_an_error_along_the_track_does_not_hide_one_of_height():
+    positions, slope = solutions(0, 8), 0.05
+    positions.shift_m[1] = (-100 / slope, 0, 100)
+    glide_path_and_lateral = np.array([[[slope, 0, 1], [0, 1, 0]]])
+    assert protection_levels(positions, glide_path_and_lateral, BUDGET).level_m[0, 0] > 100
