@@ -156,10 +156,8 @@ class Schedule:
             return rows, due
         signals = solver.update.signals
         columns = np.minimum(np.searchsorted(differences.signals, signals), len(differences.signals) - 1)
-        used = (differences.signals[columns] == signals) & (
-            differences.arc_s[rows.start, columns] == solver.update.arc_s[0]
-        )
-        used &= self._known(differences, slice(rows.start, rows.start + 1))[0, columns]
+        known = self._known(differences, slice(rows.start, rows.start + 1))[0]
+        used = (differences.signals[columns] == signals) & known[columns]
         if len(set(SATELLITE_OF[signals[used & (BAND_OF[signals] > 0)]].tolist())) < _FEWEST_PAIRS:
             return rows, due
         epochs = differences.take(rows, columns).with_noise(solver.noise_ratio)
@@ -207,12 +205,8 @@ class Schedule:
         solution.sigma_enu_m[rows] = np.sqrt(diagonal(positions.covariance_m2[0]))
         solution.level_m[rows] = np.where(valid[:, None], levels.level_m, np.nan)
         if self._settings.details:
-            _put(
-                solution.details,
-                details.solution_details(positions, levels, member, situation, rows),
-                rows,
-                result.used,
-            )
+            named = details.solution_details(positions, levels, member, situation, rows)
+            _put(solution.details, named, rows, result.used)
 
     def _fixed(self, signals: Ints, used: Bools) -> int:
         if self._integers[0] != used.tolist():
