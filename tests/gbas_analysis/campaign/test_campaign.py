@@ -88,7 +88,7 @@ def test_konnos_time_is_one_time_constant_at_a_threshold_of_63_percent():
     ("family", "protection", "seed"), [("hidden-pair", "iono_bound", 23), ("antenna-move", "consistency_check", 51)]
 )
 def test_the_campaign_fails_with_a_protection_turned_off(family, protection, seed):
-    """About one of these in twenty then fails. The seeds put such a one first."""
+    """Few of these approaches fail even then. The seeds put such a one first."""
     campaign = run.run_campaign(CampaignPlan(seed=seed, families=(family,), **{protection: False}), 2, Runner())
     failures = [scenario for name, scenario in campaign.scenarios.items() if name.startswith("failure-")]
     assert len(failures) == campaign.summary["failures"]["count"] > 0
