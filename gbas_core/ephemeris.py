@@ -1,4 +1,4 @@
-"""One satellite's broadcast orbit and clock (IS-GPS-200 table 20-III; Galileo OS SIS ICD 5.1)."""
+"""One satellite's broadcast orbit and clock (IS-GPS-200 table 20-III; Galileo OS SIS ICD 5.1; BDS-SIS-ICD-B1I 5.2.4)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ class NavMessage(StrEnum):
     LNAV = "lnav"
     INAV = "inav"
     FNAV = "fnav"
+    D1 = "d1"
+    D2 = "d2"  # from BeiDou's geostationary satellites
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -6,18 +6,18 @@ from operator import attrgetter
 
 import numpy as np
 
-from gbas_core.arrays import Floats, side_by_side
+from gbas_core.arrays import Floats, anywhere, side_by_side
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.geodesy import EARTH_RATE_RAD_S, length
 from gbas_core.gps_time import WEEK_S
-from gbas_core.signals import LIGHT_M_S, constellation_of
+from gbas_core.signals import LIGHT_M_S, constellation_of, prn_of
 
 _read_elements = attrgetter(
     "toe_s", "toc_s", "sqrt_a", "eccentricity", "mean_anomaly_rad", "mean_motion_offset_rad_s", "inclination_rad",
     "inclination_rate_rad_s", "node_rad", "node_rate_rad_s", "perigee_rad", "cuc_rad", "cus_rad", "crc_m", "crs_m",
     "cic_rad", "cis_rad", "af0_s", "af1", "af2_per_s",
 )  # fmt: skip
-ELEMENT_COUNT = 21
+ELEMENT_COUNT = 23
 _NODE, _NODE_RATE = 8, 9  # the table holds the ascending node at toe, and its rate, in the earth-fixed frame
 
 
@@ -33,9 +33,12 @@ def elements(ephemerides: Sequence[Ephemeris]) -> Floats:
     rows = []
     for item in ephemerides:
         system = constellation_of(item.satellite)
-        row = [*_read_elements(item), system.gm_m3_s2]
+        # The elements of BeiDou's geostationary satellites refer to a tilted frame that stands still from toe on.
+        tilt_rad = system.geostationary_tilt_rad * (prn_of(item.satellite) in system.geostationary_prns)
+        spin_rad_s = system.earth_rate_rad_s if tilt_rad else 0.0
+        row = [*_read_elements(item), system.gm_m3_s2, tilt_rad, spin_rad_s]
         row[_NODE] -= system.earth_rate_rad_s * ((item.toe_s - system.time_offset_s) % WEEK_S)
-        row[_NODE_RATE] -= system.earth_rate_rad_s
+        row[_NODE_RATE] -= system.earth_rate_rad_s - spin_rad_s
         rows.append(row)
     return np.array(rows, dtype=float).reshape(-1, ELEMENT_COUNT).T.copy()
 
@@ -46,7 +49,7 @@ def propagate(table: Floats, time_s: Floats, offset_s: Floats | float = 0.0) -> 
     The times broadcast against `table[0]`. A small offset given apart keeps digits that a full GPS time drops.
     """
     toe_s, toc_s, sqrt_a, e, m0, dn, i0, i_rate, node0, turn_rad_s, perigee = table[:11]
-    cuc, cus, crc, crs, cic, cis, af0, af1, af2, gm = table[11:]
+    cuc, cus, crc, crs, cic, cis, af0, af1, af2, gm, tilt_rad, spin_rad_s = table[11:]
     since_s = (time_s - toe_s) + offset_s
     axis_m, root_gm = sqrt_a * sqrt_a, np.sqrt(gm)
     motion_rad_s = root_gm / (axis_m * sqrt_a) + dn
@@ -84,8 +87,19 @@ def propagate(table: Floats, time_s: Floats, offset_s: Floats | float = 0.0) -> 
     vx, vy, vz = from_plane(outward_m_s * cos_u - onward_m_s * sin_u, outward_m_s * sin_u + onward_m_s * cos_u)
     clock_age_s = (time_s - toc_s) + offset_s
     clock_s = af0 + clock_age_s * (af1 + clock_age_s * af2) - (2 * root_gm / LIGHT_M_S**2 * e * sqrt_a) * sin_e
-    velocity_m_s = side_by_side(vx - turn_rad_s * y_m, vy + turn_rad_s * x_m, vz)
-    return SatelliteState(side_by_side(x_m, y_m, z_m), velocity_m_s, LIGHT_M_S * clock_s)
+    vx, vy = vx - turn_rad_s * y_m, vy + turn_rad_s * x_m
+    if anywhere(tilt_rad > 0):
+        x_m, y_m, z_m = _earth_fixed(x_m, y_m, z_m, tilt_rad, spin_rad_s * since_s)
+        vx, vy, vz = _earth_fixed(vx, vy, vz, tilt_rad, spin_rad_s * since_s)
+        vx, vy = vx + spin_rad_s * y_m, vy - spin_rad_s * x_m
+    return SatelliteState(side_by_side(x_m, y_m, z_m), side_by_side(vx, vy, vz), LIGHT_M_S * clock_s)
+
+
+def _earth_fixed(x: Floats, y: Floats, z: Floats, tilt_rad: Floats, spun_rad: Floats) -> tuple[Floats, Floats, Floats]:
+    """A vector of the tilted frame in that of the earth, which has turned by `spun_rad` (BDS-SIS-ICD-B1I 5.2.4.12)."""
+    sin_t, cos_t, sin_s, cos_s = np.sin(tilt_rad), np.cos(tilt_rad), np.sin(spun_rad), np.cos(spun_rad)
+    level = y * cos_t - z * sin_t
+    return x * cos_s + level * sin_s, level * cos_s - x * sin_s, y * sin_t + z * cos_t
 
 
 def _turn(sin: Floats, cos: Floats, angle_rad: Floats) -> tuple[Floats, Floats]:

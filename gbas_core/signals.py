@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gbas_core.arrays import Floats, Ints
+from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.signal_table import CONSTELLATIONS, Constellation
 from gbas_core.signal_table import Band as Band
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:  # A type checker cannot read the table, so it is told the mem
     class System(IntEnum):
         GPS = 0
         GALILEO = 1
+        BEIDOU = 2
+        QZSS = 3
 
 else:
     System = IntEnum("System", [row.name.upper() for row in CONSTELLATIONS], start=0)
@@ -27,12 +29,16 @@ _SATELLITES = [(system, prn) for system in System for prn in range(1, CONSTELLAT
 SLOTS = len(_SATELLITES)
 GPS_SLOTS = CONSTELLATIONS[System.GPS].prns
 _SYSTEMS, _PRNS = np.array(_SATELLITES, np.intp).T
-_GROUP_NAMES = list(dict.fromkeys(row.clock_group for row in CONSTELLATIONS))
-_CLOCK_GROUPS = np.array([_GROUP_NAMES.index(row.clock_group) for row in CONSTELLATIONS])[_SYSTEMS]
-CLOCK_GROUPS = len(_GROUP_NAMES)
+_OLDER = np.array([prn in CONSTELLATIONS[system].older_prns for system, prn in _SATELLITES])
+_GEOSTATIONARY = np.array([prn in CONSTELLATIONS[system].geostationary_prns for system, prn in _SATELLITES])
+_CLOCKS = [(CONSTELLATIONS[system].clock_group, older) for system, older in zip(_SYSTEMS, _OLDER, strict=True)]
+_CLOCK_NUMBERS = {clock: number for number, clock in enumerate(dict.fromkeys(_CLOCKS))}
+_CLOCK_GROUPS = np.array([_CLOCK_NUMBERS[clock] for clock in _CLOCKS])
+CLOCK_GROUPS = len(_CLOCK_NUMBERS)
 
 SIGNALS = {(system, band): signal for system in System for band, signal in CONSTELLATIONS[system].signals.items()}
-SECOND_BANDS = tuple(band for band in Band if band != Band.L1)
+SECOND_BANDS = (Band.L2, Band.L5, Band.L2P)
+RANGING_BANDS = (Band.L1, *SECOND_BANDS)  # those that the engines use
 
 
 def _frequencies_hz(band: Band) -> Floats:
@@ -128,6 +134,15 @@ def prns_of(satellites: Ints) -> Ints:
 def clock_groups_of(satellites: Ints) -> Ints:
     """Which receiver clock each satellite's ranges share, as a number below CLOCK_GROUPS."""
     return _CLOCK_GROUPS.take(satellites)
+
+
+def is_geostationary(satellites: Ints) -> Bools:
+    return _GEOSTATIONARY.take(satellites)
+
+
+def may_be_older(satellites: Ints) -> Bools:
+    """Whether a satellite may be of its constellation's older generation."""
+    return _OLDER.take(satellites)
 
 
 def frequency_hz(band: Band, satellites: Ints) -> Floats:

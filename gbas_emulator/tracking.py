@@ -6,10 +6,10 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.observations import CarrierFlag, Observations, Track
-from gbas_core.signals import SLOTS, Band, wavelength_m
+from gbas_core.signals import RANGING_BANDS, SLOTS, Band, wavelength_m
 from gbas_emulator.draws import Draws
 
-BANDS = tuple(Band)
+BANDS = RANGING_BANDS
 GAIN_SPAN_DB = 13.0  # of an antenna, from its axis down to its plane
 LOCK_THRESHOLD_DBHZ = 20.0
 LOCK_COUNTER_TOP_S = 64.5

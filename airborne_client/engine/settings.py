@@ -30,7 +30,7 @@ class AirborneSettings:
     # broadcast, the service level's alert limits apply unscaled.
     approach: str | None = None
     mask_deg: float = 5.0
-    systems: tuple[System, ...] = tuple(System)
+    systems: tuple[System, ...] = (System.GPS, System.GALILEO)
     smoothing_s: float = SMOOTHING_S  # must be the station's
     max_correction_age_s: float = MAX_CORRECTION_AGE_S
     max_gradient_m_per_m: float = MAX_GRADIENT_M_PER_M

@@ -13,7 +13,7 @@ from gbas_core.channels.smoothing import Smoothed, filter_inputs, hatch_filter
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.memory import Memory
 from gbas_core.observations import Observations, Track
-from gbas_core.signals import Band, Filter
+from gbas_core.signals import RANGING_BANDS, Band, Filter
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,7 +58,7 @@ class ChannelProcessor:
     def process(self, *blocks: Observations) -> Channels:
         """One block for each receiver, always in the same order; at least one has an epoch."""
         self._bands.update(band for block in blocks for band in block.tracks)
-        aligned = align(blocks, [band for band in Band if band in self._bands])
+        aligned = align(blocks, [band for band in RANGING_BANDS if band in self._bands])
         steps = self._slips.process(aligned)
         time_s, interval_s, present = aligned.time_s[:, None, None], steps.interval_s, aligned.present
 

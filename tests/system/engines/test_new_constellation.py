@@ -22,7 +22,7 @@ def add_rows():
     """Vega differs from GPS and Galileo in all that it can. Lyra sends GPS's signals and shares its clock."""
     from gbas_core.signal_table import CONSTELLATIONS, Band, Signal
 
-    gps, galileo = CONSTELLATIONS
+    gps, galileo = CONSTELLATIONS[:2]
     signals = {
         Band.L1: Signal("V2", 1540e6, ("2I",), ubx={0: "2I"}),
         Band.L2: Signal("V6", 1280e6, ("6I",), ubx={4: "6I"}),
@@ -45,11 +45,11 @@ def check():
     from gbas_formats.measurements.stream import StreamDecoder
     from tests.support.emulations import emulate, measured
 
-    assert (len(System), CLOCK_GROUPS, satellite_name(68), satellite_name(117)) == (4, 3, "V01", "L10")
+    assert (len(System), CLOCK_GROUPS, satellite_name(141), satellite_name(190)) == (6, 6, "V01", "L10")
     # The ionosphere is thick, so that a wrong frequency would show as an error or an exclusion.
     settings = {"duration_s": 120, "rate_hz": 1, "station": {"receivers": 2}, "ionosphere": {"delay_m": 20}}
     old, alone, every = (
-        emulate(**settings, systems=names) for names in (["gps", "galileo"], ["vega"], [one.name for one in System])
+        emulate(**settings, systems=names) for names in (["gps", "galileo"], ["vega"], ["gps", "galileo", "vega", "lyra"])
     )
     for mode, estimator in [*((mode, Estimator.SMOOTHED) for mode in Mode), (None, AirborneSettings().estimator)]:
         flights = [fly(emulation, mode=mode, estimator=estimator) for emulation in (old, alone, every)]
