@@ -16,6 +16,7 @@ from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
 from gbas_formats.settings.toml import load_toml
 from gbas_runtime.settings import ReceiverSettings, ServiceFile
+from hw.links.relay import MAVLINK
 from protocol.mqtt.broker import BrokerSettings
 
 _AUTOPILOT_RATE_HZ = 5.0
@@ -53,6 +54,19 @@ class Aircraft(ServiceFile):
     @property
     def receiver_rate_hz(self) -> float:
         return self.rate_hz or (_AUTOPILOT_RATE_HZ if self.mavlink else super().receiver_rate_hz)
+
+    @property
+    def takes_rtcm_from_autopilot(self) -> bool:
+        return self.radio == MAVLINK
+
+    @model_validator(mode="after")
+    def _has_the_autopilots_link(self) -> Self:
+        if self.takes_rtcm_from_autopilot and not self.mavlink:
+            raise ValueError(
+                '"mavlink" stands for the autopilot\'s link, and the file names none. '
+                'At its top, add mavlink = "udp://HOST:PORT", tcp://HOST:PORT or a serial port'
+            )
+        return self
 
     @model_validator(mode="before")
     @classmethod

@@ -31,6 +31,7 @@ from gbas_runtime.receiver_health import receiver_health, wait_text
 from gbas_runtime.service import PACED_WAIT_S, Service
 from gbas_runtime.settings import NO_EPHEMERIS_REMEDY
 from hw.links.radio import RadioLine
+from hw.links.relay import RtcmRelay
 from hw.sources import Reading, Source, State
 from protocol import signing, topics
 from protocol.inbox import Drop, Inbox
@@ -87,7 +88,10 @@ class AirService(Service):
         self._navigator = Navigator(settings)
         self._plugin_names = tuple(plugin.name for plugin in plugins)
         self._navigator.add_ephemerides(self._known)
-        self._radio = RadioLine(aircraft.radio, aircraft.folder, self._on_radio) if aircraft.radio else None
+        self._relay = RtcmRelay() if aircraft.takes_rtcm_from_autopilot else None
+        self._radio = (
+            RadioLine(aircraft.radio, aircraft.folder, self._on_radio, self._relay) if aircraft.radio else None
+        )
         self._radio_receiver = RadioReceiver(self._inbox, lambda frame: self._note_drop("radio", frame))
         self.link.essential = self._radio is None
         # A frame takes longer on the air than a live epoch may wait, so that would only make the outputs uneven.
@@ -104,7 +108,9 @@ class AirService(Service):
     async def _open(self, stack: AsyncExitStack) -> None:
         aircraft = self._aircraft
         if aircraft.nmea or aircraft.mavlink:
-            outputs = LiveOutputs(aircraft.nmea, aircraft.mavlink, aircraft.folder, lambda: self._source.status)
+            outputs = LiveOutputs(
+                aircraft.nmea, aircraft.mavlink, aircraft.folder, lambda: self._source.status, self._relay
+            )
             self._live_outputs = await stack.enter_async_context(outputs)
         if self._radio:
             await stack.enter_async_context(self._radio)
@@ -303,6 +309,8 @@ class AirService(Service):
             return f"The station is at {station} and the recording at {own}. The two need time in common."
         if not self._source.file and (lag_s := self._clock.lag_s(self._next_s, self._measured_s)) > _LAG_NAMED_S:
             return f"They arrive {lag_s:.1f} s late. Check the link, and the lines to the station's receivers."
+        if self._radio and self._relay:
+            return "Check that `gbas lgf` runs, and that the ground station relays its radio as GPS_RTCM_DATA."
         if self._radio:
             return self._radio.problem or f"Check that `gbas lgf` runs, and its radio reaches {self._radio.address}."
         vdb = ", with a vdb_id" if self._aircraft.link == "vdb" else ""

@@ -17,8 +17,8 @@ class RadioBroadcaster:
         if self.line.problem or not (shortfall := self._transmitter.shortfall):
             return self.line.problem
         return (
-            f"The broadcast does not fit the radio at {self.line.baud} baud: {shortfall}. "
-            "Use a faster line and give its ?baud=, or send fewer satellites with mask_deg or systems."
+            f"The broadcast does not fit the radio at {self.line.capacity_bit_s:.0f} bit/s: {shortfall}. "
+            "If the link carries more, give its ?capacity_bit_s=, or send fewer satellites with mask_deg or systems."
         )
 
     def send(self, broadcast: Broadcast, interval_s: float | None, station: Station) -> None:

@@ -7,12 +7,14 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol, Self
 
 from airborne_client.outputs.nmea import NmeaOutput
 from gbas_core.reasons import Reason
 from gbas_formats.nmea import Fix
+from hw.links.relay import RtcmRelay
 from hw.links.sinks import Sink
 from hw.sources import ReceiverStatus
 from hw.ublox import RATE_HZ
@@ -68,6 +70,7 @@ class LiveOutputs:
     """Each output has a thread and an event loop of its own, so "no fix" leaves on time whatever else hangs.
 
     Nothing in those threads may log or wait for a lock, since the thread that hangs could be holding it.
+    Whatever the autopilots send is passed to `relay`, in the caller's event loop.
     """
 
     def __init__(
@@ -76,13 +79,15 @@ class LiveOutputs:
         mavlink: Sequence[str] = (),
         base: Path = Path(),
         receiver: Callable[[], ReceiverStatus] = ReceiverStatus,
+        relay: RtcmRelay | None = None,
     ) -> None:
-        self._outputs: list[FixOutput] = [NmeaOutput(address, base) for address in nmea]
+        self._autopilots: list[FixOutput] = []
         if mavlink:
             from airborne_client.outputs.mavlink import MavlinkOutput  # pymavlink is slow to import
 
-            self._outputs[:0] = [MavlinkOutput(address, base) for address in mavlink]  # autopilots are served first
-        self._receiver = receiver
+            self._autopilots = [MavlinkOutput(address, base) for address in mavlink]
+        self._outputs = self._autopilots + [NmeaOutput(address, base) for address in nmea]  # in the order of serving
+        self._receiver, self._relay = receiver, relay
         self._open = AsyncExitStack()
         self._loops: dict[TimedOutput, asyncio.AbstractEventLoop] = {}
 
@@ -91,6 +96,9 @@ class LiveOutputs:
         return [text for output in self._outputs for text in (output.sink.problem, output.problem) if text]
 
     async def __aenter__(self) -> Self:
+        if self._relay:
+            for output in self._autopilots:
+                output.sink.on_bytes = partial(asyncio.get_running_loop().call_soon_threadsafe, self._relay.listener())
         async with AsyncExitStack() as stack:
             for output in self._outputs:
                 timed, loop = TimedOutput(output, self._receiver), asyncio.new_event_loop()

@@ -1,4 +1,4 @@
-"""The line that carries the compact broadcast: a serial radio, UDP, or a TCP server such as str2str's."""
+"""The line that carries the compact broadcast: a serial radio, UDP, a TCP server, or the autopilot's link."""
 
 import asyncio
 import contextlib
@@ -15,10 +15,14 @@ from gbas_formats.secret_files import without_secrets
 from gbas_formats.typed_values import host_and_port
 from hw.links.addresses import OTHER_PROGRAMS_FORM, serial_port_name, split_url
 from hw.links.pipes import BITS_PER_BYTE, READ_BYTES, Link, LinkError, SerialLink, TcpLink, cause
+from hw.links.relay import MAVLINK, RtcmRelay
 
-RADIO_BAUD = 9600  # also assumed to lie behind a network address
-_BAUD_RANGE = (300, 4_000_000)
-_FORM = "udp://HOST:PORT, tcp://HOST:PORT or a serial port such as /dev/ttyUSB0?baud=9600"
+RADIO_BAUD = 57_600  # a SiK radio's, as it leaves the factory
+# What a line of 9600 baud carries. A radio's serial rate says nothing of its air rate, of which a factory SiK has
+# over twice this for each direction.
+CAPACITY_BIT_S = 7680
+_OPTION_RANGE = (300, 4_000_000)
+_FORM = "udp://HOST:PORT, tcp://HOST:PORT or a serial port such as /dev/ttyUSB0?baud=57600"
 _LAST_FRAME_S = 1.5
 _SHOWN_S = 3.0  # after a failure, since a socket opens at once and fails again only with the next frame
 
@@ -78,9 +82,20 @@ class RadioPort(SerialLink):
 class RadioLine:
     """Never makes its user wait, and mends itself. With `on_bytes` it is the listening end."""
 
-    def __init__(self, address: str, base: Path = Path(), on_bytes: Callable[[bytes], object] | None = None) -> None:
-        place, self.baud = _split(address.strip())
-        self._link = _link(place, base, self.baud, "?" in address, listens=on_bytes is not None)
+    def __init__(
+        self,
+        address: str,
+        base: Path = Path(),
+        on_bytes: Callable[[bytes], object] | None = None,
+        relay: RtcmRelay | None = None,
+    ) -> None:
+        place, options = _split(address.strip())
+        baud = options.get("baud")
+        self._link = relay if relay and address == MAVLINK else _link(place, base, baud, listens=on_bytes is not None)
+        # After a network address, the baud rate is that of the slowest hop, and so states the capacity.
+        line_bit_s = 8 * (self._link.baud or baud or math.inf) / BITS_PER_BYTE
+        usual_bit_s = line_bit_s if baud and not self._link.baud else CAPACITY_BIT_S
+        self.capacity_bit_s = min(options.get("capacity_bit_s", usual_bit_s), line_bit_s)
         self.address = self._link.address
         self.is_open = False
         self._problem, self._failed_s = "", -math.inf
@@ -94,7 +109,7 @@ class RadioLine:
 
     @property
     def bytes_per_s(self) -> float:
-        return self.baud / BITS_PER_BYTE
+        return self.capacity_bit_s / 8
 
     async def __aenter__(self) -> None:
         """A port or a server may come later. An address that cannot be listened at is a mistake in the settings."""
@@ -140,25 +155,35 @@ class RadioLine:
             failure = await self._try_to_open()
 
 
-def _split(address: str) -> tuple[str, int]:
-    place, asks, option = address.partition("?")
-    if not asks:
-        return place, RADIO_BAUD
-    low, high = _BAUD_RANGE
-    if not (match := re.fullmatch(r"baud=([0-9]{1,7})", option)) or not low <= int(match[1]) <= high:
-        raise InputError(f"The radio {without_secrets(address)!r} takes one option: ?baud= from {low} to {high}.")
-    return place, int(match[1])
+def _split(address: str) -> tuple[str, dict[str, int]]:
+    place, asks, query = address.partition("?")
+    options: dict[str, int] = {}
+    low, high = _OPTION_RANGE
+    for option in query.split("&") if asks else ():
+        match = re.fullmatch(r"(baud|capacity_bit_s)=([0-9]{1,7})", option)
+        if not match or match[1] in options or not low <= int(match[2]) <= high:
+            raise InputError(
+                f"The radio {without_secrets(address)!r} takes two options, each once and from {low} to {high}, "
+                f"as in ?baud={RADIO_BAUD}&capacity_bit_s={CAPACITY_BIT_S}."
+            )
+        options[match[1]] = int(match[2])
+    return place, options
 
 
-def _link(place: str, base: Path, baud: int, has_baud: bool, listens: bool) -> Link:
+def _link(place: str, base: Path, baud: int | None, listens: bool) -> Link:
+    if place.lower() == MAVLINK:
+        raise InputError(
+            'Only an aircraft takes radio = "mavlink", in small letters and with no options. A station sends to the '
+            'ground station that relays it: for MAVProxy\'s DGPS module, radio = "udp://127.0.0.1:13320".'
+        )
     unusable = InputError(f"The radio {without_secrets(place)!r} is not a usable address. Write {_FORM}.")
     if "://" not in place:
         if not place or "\0" in place or OTHER_PROGRAMS_FORM.fullmatch(place):
             raise unusable
         path = base / os.path.expanduser(place)
-        if not (port := serial_port_name(place, base)) and (os.path.exists(path) or not has_baud):
+        if not (port := serial_port_name(place, base)) and (os.path.exists(path) or not baud):
             raise unusable
-        return RadioPort(port or str(path), baud)
+        return RadioPort(port or str(path), baud or RADIO_BAUD)
     parts = split_url(place, _FORM)
     if parts.scheme not in ("udp", "tcp") or not parts.port or "@" in place or parts.path.strip("/"):
         raise unusable

@@ -5,6 +5,7 @@ import contextlib
 import os
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 
 from gbas_core.errors import InputError
@@ -24,6 +25,7 @@ class Sink(ABC):
     def __init__(self, address: str, protocol: str = "NMEA") -> None:
         self.address, self._protocol = address, protocol
         self.problem = ""
+        self.on_bytes: Callable[[bytes], object] = lambda data: None  # what the other end sends, where it can
 
     @abstractmethod
     async def open(self) -> None: ...
@@ -108,7 +110,7 @@ class LinkSink(Sink):
                 await self._link.open()
                 self.problem = ""
                 while True:
-                    await self._link.read()  # only to notice that the other end has gone
+                    self.on_bytes(await self._link.read())
             except LinkError as error:
                 self._complain(f"{error.detail.replace('receiver', 'port')}. It is tried again every second.")
             finally:

@@ -14,6 +14,7 @@ from gbas_core.time_tags import tag_mismatch
 from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.toml import read_toml
 from hw.links.radio import RadioLine
+from hw.links.relay import RtcmRelay
 from lgf_service.site import Site, load_site
 from protocol import signing
 from protocol.mqtt.broker import embedded_broker
@@ -80,7 +81,7 @@ def _open_named_files(file: File) -> None:
     for receiver in [file.receiver] if isinstance(file, Aircraft) else file.receivers:
         load_error_model(receiver.error_model, file.folder)
     if file.radio:
-        RadioLine(file.radio, file.folder)
+        RadioLine(file.radio, file.folder, relay=RtcmRelay() if isinstance(file, Aircraft) else None)
     if isinstance(file, Site) and file.signing_key:
         signing.load_private_key(file.beside(file.signing_key))
     if isinstance(file, Site) and file.notifications:

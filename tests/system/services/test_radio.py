@@ -98,7 +98,7 @@ def test_over_udp_a_slow_line_is_reported_and_a_broker_that_is_away_holds_nothin
         air.expect("Waiting for corrections")
         with service("lgf", pair.site(radio=f"{radio}?baud=2400", broker=away, speed=10)) as lgf:
             air.expect("| VPL")
-            lgf.expect("does not fit the radio at 2400 baud")
+            lgf.expect("does not fit the radio at 1920 bit/s")
             assert (air.stop(), lgf.stop()) == (0, 0)
 
 
@@ -109,7 +109,7 @@ def test_over_udp_a_slow_line_is_reported_and_a_broker_that_is_away_holds_nothin
         ("aircraft.toml", "not a usable address"),
         ("/dev/ttyABSENT:57600", r"\?baud="),
         ("/dev/ttyABSENT,57600", r"\?baud="),
-        ("/dev/ttyUSB0?baud=fast", "takes one option"),
+        ("/dev/ttyUSB0?baud=fast", "takes two options"),
         ("udp://127.0.0.1:{taken}", "cannot listen there"),
     ],
 )
