@@ -39,6 +39,7 @@ class Reassembler:
 
     def __init__(self) -> None:
         self._recent: deque[Fragment] = deque(maxlen=_REMEMBERED_FRAGMENTS)
+        self._given: deque[list[bytes]] = deque(maxlen=_REMEMBERED_FRAGMENTS)  # for each of those
 
     def add(self, new: Fragment) -> list[bytes]:
         if not new.data or new in self._recent:
@@ -47,11 +48,15 @@ class Reassembler:
         arrived = [one for one in self._recent if one.sender == new.sender]
         by_place = {one.place(new): one for one in arrived}
         numbered = [by_place[place] for place in sorted(by_place)]
-        return max(_frames_through(new, numbered), _frames_through(new, arrived), key=len)
+        found = max(_frames_through(new, numbered), _frames_through(new, arrived), key=len)
+        # A frame that lacked only a byte may have been completed before, by the same byte in another fragment.
+        frames = [frame for frame in found if not any(frame in given for given in self._given)]
+        self._given.append(frames)
+        return frames
 
 
 def _frames_through(new: Fragment, fragments: Sequence[Fragment]) -> list[bytes]:
-    """The frames that have bytes in the new fragment, and so cannot have been given before."""
+    """The frames that have bytes in the new fragment."""
     at = fragments.index(new)
     before = b"".join(one.data for one in fragments[:at])[-MAX_BYTES:]
     stream = before + new.data + b"".join(one.data for one in fragments[at + 1 :])[:MAX_BYTES]
