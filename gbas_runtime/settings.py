@@ -113,7 +113,8 @@ class ServiceFile(Settings):
         known: Sequence[Ephemeris] = (),
     ) -> Source:
         """A file is read as fast as it is asked for: the services set the pace. `known` gives RTCM 3 its week."""
-        options = replace(receiver.options(self.speed, airborne, paced), rate_hz=self.receiver_rate_hz)
+        options = receiver.options(self.speed, airborne, paced)
+        options = replace(options, rate_hz=self.receiver_rate_hz, systems=tuple(self.systems))
         source = make_source(receiver.source, options, name=name, base=self.folder, pace=_at_once)
         if isinstance(receiver, Place):
             source.facts.given_ecef_m = receiver.position_ecef_m

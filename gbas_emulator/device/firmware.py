@@ -31,7 +31,10 @@ _SYSTEMS = {0: "GPS", 1: "SBAS", 2: "GAL", 3: "BDS", 5: "QZSS", 6: "GLO"}
 _SIGNALS = {
     0: {0: "L1CA", 3: "L2C", 4: "L2C", 6: "L5", 7: "L5"},
     2: {0: "E1", 1: "E1", 3: "E5A", 4: "E5A", 5: "E5B", 6: "E5B"},
+    3: {0: "B1", 1: "B1", 2: "B2", 3: "B2", 4: "B3", 10: "B3", 5: "B1C", 6: "B1C", 7: "B2A", 8: "B2A"},
+    5: {0: "L1CA", 4: "L2C", 5: "L2C", 8: "L5", 9: "L5"},
 }
+_FROM_BEIDOU_GEO = {(3, 1), (3, 3), (3, 10)}  # the signals that carry D2
 
 # The device computes no position, so its NMEA is that of a receiver without a fix.
 _NMEA = (
@@ -132,7 +135,7 @@ class Firmware:
             start != len(payload)
             or len(changes) > _MOST_KEYS
             or not payload[1] & (_RAM | _LASTING)
-            or not _is_valid(self.settings | changes)
+            or not _is_valid(self.settings | changes, self.model)
         ):
             return None
         if payload[1] & _RAM:
@@ -209,15 +212,18 @@ class Firmware:
         needed = [f"SIGNAL_{system}_ENA"]
         if system_id in _SIGNALS:
             needed.append(f"SIGNAL_{system}_{_SIGNALS[system_id].get(signal_id)}_ENA")
+        if (system_id, signal_id) in _FROM_BEIDOU_GEO and "BDS_USE_GEO_PRN" in self.settings:
+            needed.append("BDS_USE_GEO_PRN")
         return all(map(self.settings.get, needed))
 
 
-def _is_valid(settings: Mapping[str, int]) -> bool:
-    """A constellation is tracked on all of the model's bands or not at all."""
+def _is_valid(settings: Mapping[str, int], model: DeviceModel) -> bool:
+    """A constellation is tracked on all of the model's main bands or not at all."""
     lacks_a_band = any(
-        settings[f"SIGNAL_{_SYSTEMS[system]}_ENA"] and settings.get(f"SIGNAL_{_SYSTEMS[system]}_{band}_ENA") == 0
+        settings.get(f"SIGNAL_{_SYSTEMS[system]}_ENA") and settings.get(f"{name}_ENA") == 0
         for system, bands in _SIGNALS.items()
         for band in bands.values()
+        if (name := f"SIGNAL_{_SYSTEMS[system]}_{band}") not in model.optional_signals
     )
     timing = settings["RATE_MEAS"] >= _SHORTEST_INTERVAL_MS and settings["RATE_NAV"] >= 1
     return timing and {settings["UART1_BAUDRATE"], settings["UART2_BAUDRATE"]} <= {*_BAUDS} and not lacks_a_band

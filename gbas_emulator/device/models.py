@@ -57,14 +57,24 @@ _SETTINGS = {
     "SIGNAL_GAL_E5B_ENA": (0x1031000A, 1),
     "SIGNAL_SBAS_ENA": (0x10310020, 1),
     "SIGNAL_BDS_ENA": (0x10310022, 1),
+    "SIGNAL_BDS_B1_ENA": (0x1031000D, 1),
+    "SIGNAL_BDS_B1C_ENA": (0x1031000F, 1),
+    "SIGNAL_BDS_B2_ENA": (0x1031000E, 1),
+    "SIGNAL_BDS_B2A_ENA": (0x10310028, 1),
+    "SIGNAL_BDS_B3_ENA": (0x10310010, 1),
+    "BDS_USE_GEO_PRN": (0x10340014, 0),
     "SIGNAL_QZSS_ENA": (0x10310024, 1),
+    "SIGNAL_QZSS_L1CA_ENA": (0x10310012, 1),
+    "SIGNAL_QZSS_L2C_ENA": (0x10310015, 1),
+    "SIGNAL_QZSS_L5_ENA": (0x10310017, 1),
     "SIGNAL_GLO_ENA": (0x10310025, 1),
     "SIGNAL_HEALTH_L5": (0x10320001, 0),
 }
 NAMES = {key: name for name, (key, _) in _SETTINGS.items()}
 
-_L2_KEYS = ("SIGNAL_GPS_L2C", "SIGNAL_GAL_E5B")
-_L5_KEYS = ("SIGNAL_GPS_L5", "SIGNAL_GAL_E5A", "SIGNAL_HEALTH_L5")
+_L2_KEYS = ("SIGNAL_GPS_L2C", "SIGNAL_GAL_E5B", "SIGNAL_BDS_B2_", "SIGNAL_QZSS_L2C")
+_L5_KEYS = ("SIGNAL_GPS_L5", "SIGNAL_GAL_E5A", "SIGNAL_BDS_B2A", "SIGNAL_QZSS_L5", "SIGNAL_HEALTH_L5")
+_X20_KEYS = ("SIGNAL_BDS_B1C", "SIGNAL_BDS_B3")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +84,7 @@ class DeviceModel:
     protocol: str
     hardware: str = "00190000"
     lacks: tuple[str, ...] = ()  # the beginnings of the names of the settings that it refuses
+    optional_signals: tuple[str, ...] = ()  # those without which it still tracks their constellation
     tells_port: bool = True  # answers the old CFG-PRT poll
     tells_output_port: bool = False  # in MON-COMMS
 
@@ -81,19 +92,21 @@ class DeviceModel:
         return {name: value for name, (_, value) in _SETTINGS.items() if not name.startswith(self.lacks)}
 
 
-_F9P = DeviceModel(module="ZED-F9P", firmware="HPG 1.50", protocol="27.50", lacks=(*_L5_KEYS, "ITFM"))
-_F9P_OLD = replace(_F9P, firmware="HPG 1.13", protocol="27.12", lacks=(*_L5_KEYS, "MSGOUT_UBX_SEC", "UART2OUTPROT_UBX"))
+_F9P = DeviceModel(module="ZED-F9P", firmware="HPG 1.50", protocol="27.50", lacks=(*_L5_KEYS, *_X20_KEYS, "ITFM"))
+_OLD_LACKS = (*_L5_KEYS, *_X20_KEYS, "MSGOUT_UBX_SEC", "UART2OUTPROT_UBX", "BDS_USE_GEO")
 
 MODELS: Mapping[str, DeviceModel] = {
     "f9p": _F9P,
-    "f9p-old": _F9P_OLD,
-    "f9p-l5": replace(_F9P, firmware="HPGL1L5 1.40", protocol="27.40", lacks=_L2_KEYS),
+    "f9p-old": replace(_F9P, firmware="HPG 1.13", protocol="27.12", lacks=_OLD_LACKS),
+    "f9p-l5": replace(_F9P, firmware="HPGL1L5 1.40", protocol="27.40", lacks=(*_L2_KEYS, *_X20_KEYS)),
+    "f9t": DeviceModel(module="ZED-F9T", firmware="TIM 2.20", protocol="29.20", lacks=(*_L2_KEYS, *_X20_KEYS)),
     "x20p": DeviceModel(
         module="ZED-X20P",
         firmware="HPG 2.02",
         protocol="50.10",
         hardware="000B0000",
-        lacks=("SIGNAL_GAL_E5B", "SIGNAL_GLO", "ITFM"),
+        lacks=("SIGNAL_GAL_E5B", "SIGNAL_BDS_B2_", "SIGNAL_GLO", "ITFM"),
+        optional_signals=_X20_KEYS,
         tells_port=False,
         tells_output_port=True,
     ),

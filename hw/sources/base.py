@@ -12,6 +12,7 @@ from typing import Any
 
 from gbas_core.errors import InputError
 from gbas_core.observations import Batch
+from gbas_core.signals import System
 from gbas_formats.decoding.facts import FileFacts
 from hw.sources.status import ReceiverStatus, State
 from hw.ublox import RATE_HZ
@@ -37,6 +38,7 @@ class SourceOptions:
     speed: float = 1.0
     airborne: bool = False
     rate_hz: float = RATE_HZ  # that the driver sets
+    systems: tuple[str, ...] = tuple(system.name.lower() for system in System)  # that the driver switches on
     late_after_s: float = 1.0
 
     def __post_init__(self) -> None:

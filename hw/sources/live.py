@@ -42,7 +42,7 @@ _OTHER_STATION = (
     "Choose a mountpoint of one fixed station; if the new position is right, correct the site file and restart.",
 )
 _NO_RAW = "the receiver sends no raw measurements"
-_NO_SATELLITES = "no GPS or Galileo satellite is tracked", "Connect the antenna, and give it a clear view of the sky."
+_NO_SATELLITES = "no usable satellite is tracked", "Connect the antenna, and give it a clear view of the sky."
 
 
 class LiveSource(Source):
@@ -147,14 +147,19 @@ class LiveSource(Source):
             await connection.hand_over(self._take)
         self._update(model=identity.model, firmware=identity.firmware, unique_id=identity.unique_id)
         if options.check_only:
-            setup = await check(connection, identity, options.rate_hz)
+            setup = await check(
+                connection, identity, systems=options.systems, baud=options.baud, rate_hz=options.rate_hz
+            )
             self._judge.checks_antenna = setup.checks_antenna
             self._judge.watch_line(None)  # the set-up would raise the baud rate
+            for text in setup.warnings:
+                self._judge.warn(text, text)
             return setup
         self._announce(State.CONFIGURING, f"{identity.model}, {identity.firmware}")
         setup = await configure(
             connection,
             identity,
+            systems=options.systems,
             airborne=options.airborne,
             l5_health_override=options.l5_health_override,
             baud=options.baud,
@@ -164,6 +169,7 @@ class LiveSource(Source):
         self._judge.checks_antenna = setup.checks_antenna
         self._counter.promised_interval_s = 1 / options.rate_hz
         self._log(logging.INFO, f"set up {setup.port}, and the rate, signals and dynamic model that all ports share")
+        self._log(logging.INFO, f"tracks {setup.signals}")
         if setup.skipped:
             self._log(logging.INFO, f"skipped what this firmware lacks: CFG_{', CFG_'.join(setup.skipped)}")
         for text in setup.warnings:
@@ -218,7 +224,7 @@ class LiveSource(Source):
         if configured:
             return _NO_SATELLITES
         if not self._link.writable:
-            return "the stream has no GPS or Galileo measurements", "Choose a mountpoint with RTCM 3 MSM4 to MSM7."
+            return "the stream has no usable measurements", "Choose a mountpoint with RTCM 3 MSM4 to MSM7."
         if self.options.listen_only:
             return _NO_RAW, "Enable RXM-RAWX and RXM-SFRBX on it and check its antenna, or remove listen_only."
         return (

@@ -4,16 +4,16 @@ Output settings change on our own port only. The rate, the signals and the dynam
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from hw.links.pipes import LinkError
-from hw.ublox import RATE_HZ, messages
+from hw.ublox import RATE_HZ, messages, signals
 from hw.ublox.connection import FAST_BAUD, Connection
 from hw.ublox.messages import Identity
 
 _FASTER_BAUD = 460_800  # at 10 Hz, three bands would fill the usual rate, and each epoch would take 90 ms to arrive
-_RATE_WITH_ALL_SYSTEMS_HZ = 2.0  # above it, or on a UART, unused constellations would cost epochs
 _FIRST_PROTOCOL_WITH_KEYS = 27.0
 _FIRST_PROTOCOL_WITH_OUTPUT_PORT = 40.0  # before it, those bits of MON-COMMS are not to be trusted
 _STATIONARY, _AIRBORNE_2G = 2, 7
@@ -26,11 +26,7 @@ _BY_HAND = "Enable RXM-RAWX and RXM-SFRBX with u-center, save them, and set list
 
 _UARTS = ("UART1", "UART2")
 _OPEN_DETECTION = {"HW_ANT_CFG_OPENDET": 1}
-_L1 = {"SIGNAL_GPS_ENA": 1, "SIGNAL_GPS_L1CA_ENA": 1, "SIGNAL_GAL_ENA": 1, "SIGNAL_GAL_E1_ENA": 1}
-_L2 = {"SIGNAL_GPS_L2C_ENA": 1, "SIGNAL_GAL_E5B_ENA": 1}
-_L5 = {"SIGNAL_GPS_L5_ENA": 1, "SIGNAL_GAL_E5A_ENA": 1}
-# QZSS is left alone: u-blox wants it on together with GPS, against cross-correlation.
-_UNUSED_SYSTEMS = {f"SIGNAL_{system}_ENA": 0 for system in ("GLO", "BDS", "SBAS")}
+_USE_GEOSTATIONARY = {"BDS_USE_GEO_PRN": 1}
 
 
 @dataclass(slots=True)
@@ -41,6 +37,7 @@ class Setup:
     baud: int | None = None  # of the receiver's UART, if we are known to be on one
     checks_antenna: bool = False  # otherwise it reports a missing antenna as good
     reports_status: bool = False
+    signals: str = ""  # what it tracks, in words
     skipped: list[str] = field(default_factory=list)  # optional settings that were refused
     warnings: list[str] = field(default_factory=list)
 
@@ -58,12 +55,20 @@ async def allow_answers(connection: Connection) -> Identity | None:
     return None
 
 
-async def check(connection: Connection, identity: Identity, rate_hz: float) -> Setup:
-    """Whether `configure` can be expected to work. It only asks, and changes nothing."""
+async def check(
+    connection: Connection, identity: Identity, *, systems: Collection[str], baud: int | None, rate_hz: float
+) -> Setup:
+    """Whether `configure` can be expected to work, and what it would leave off. It only asks, and changes nothing."""
     setup = Setup(await _find_port(connection, identity))
     if await connection.get(required := _required(setup.port, rate_hz)) is None:
         raise _refusal(identity, [name for name in required if not await connection.get([name])], rate_hz)
     setup.checks_antenna = await connection.get(_OPEN_DETECTION) == _OPEN_DETECTION
+
+    async def assume_taken(settings: Mapping[str, int]) -> bool:
+        return True
+
+    baud = _wanted_baud(connection, setup.port, baud, rate_hz) or await _present_baud(connection, setup.port)
+    setup.warnings += (await signals.choose(connection, assume_taken, identity, systems, rate_hz, baud)).left_off
     return setup
 
 
@@ -71,21 +76,18 @@ async def configure(
     connection: Connection,
     identity: Identity,
     *,
+    systems: Collection[str],
     airborne: bool,
     l5_health_override: bool,
     baud: int | None,
     rate_hz: float,
 ) -> Setup:
     setup = Setup(await _find_port(connection, identity))
-    if connection.link.baud and setup.port != "USB":
-        least_baud = _FASTER_BAUD if rate_hz > RATE_HZ else FAST_BAUD
-        await _raise_baud(connection, setup.port, baud or max(connection.link.baud, least_baud))
-    if setup.port in _UARTS and (rate := await connection.get([f"{setup.port}_BAUDRATE"])):
-        setup.baud = rate[f"{setup.port}_BAUDRATE"]
+    if baud := _wanted_baud(connection, setup.port, baud, rate_hz):
+        await _raise_baud(connection, setup.port, baud)
+    setup.baud = await _present_baud(connection, setup.port)
     setup.checks_antenna = await connection.get(_OPEN_DETECTION) == _OPEN_DETECTION
-    await _choose_signals(connection, identity, setup, l5_health_override)
-    if setup.port != "USB" or rate_hz > _RATE_WITH_ALL_SYSTEMS_HZ:
-        setup.skipped += await _apply(connection, _UNUSED_SYSTEMS)
+    await _choose_signals(connection, identity, setup, systems, rate_hz, l5_health_override)
     setup.skipped += await _apply(connection, _optional(setup.port, airborne, rate_hz))
     if airborne and (await connection.get(["TMODE_MODE"]) or {}).get("TMODE_MODE"):
         setup.warnings.append(
@@ -149,6 +151,18 @@ async def _find_port(connection: Connection, identity: Identity) -> str:
     raise LinkError("the receiver does not say which of its ports this is", _BY_HAND, _REFUSED_RETRY_S)
 
 
+def _wanted_baud(connection: Connection, port: str, chosen: int | None, rate_hz: float) -> int | None:
+    """None where the line's rate is not ours to set."""
+    if not connection.link.baud or port == "USB":
+        return None
+    return chosen or max(connection.link.baud, _FASTER_BAUD if rate_hz > RATE_HZ else FAST_BAUD)
+
+
+async def _present_baud(connection: Connection, port: str) -> int | None:
+    rate = await connection.get([f"{port}_BAUDRATE"]) if port in _UARTS else None
+    return rate[f"{port}_BAUDRATE"] if rate else None
+
+
 async def _raise_baud(connection: Connection, port: str, baud: int) -> None:
     link = connection.link
     if baud == link.baud:
@@ -185,14 +199,9 @@ async def _apply(connection: Connection, settings: Mapping[str, int]) -> list[st
     return [name for name, value in settings.items() if not await _set(connection, {name: value})]
 
 
-def _second_bands(identity: Identity) -> list[dict[str, int]]:
-    """The likeliest first. Variants can share their version strings, so only an acknowledgement settles it."""
-    if "X20" in identity.model:
-        return [_L2 | _L5, {"SIGNAL_GPS_L2C_ENA": 1} | _L5, _L5, _L2, {}]
-    return [_L5, _L2, {}] if "L1L5" in identity.firmware else [_L2, _L5, {}]
-
-
-async def _choose_signals(connection: Connection, identity: Identity, setup: Setup, override: bool) -> None:
+async def _choose_signals(
+    connection: Connection, identity: Identity, setup: Setup, systems: Collection[str], rate_hz: float, override: bool
+) -> None:
     if override:
         applied = await _set(connection, {"SIGNAL_HEALTH_L5": 1})
         setup.warnings.append(
@@ -201,18 +210,20 @@ async def _choose_signals(connection: Connection, identity: Identity, setup: Set
             else "The receiver refuses l5_health_override (CFG_SIGNAL_HEALTH_L5). Any GPS L5 that it sends is used, "
             "although flagged as unhealthy. Remove the setting if it has no L5."
         )
-    for bands in _second_bands(identity):
-        # A constellation's bands go in one message: enabling only one of them can be refused.
-        if await _set(connection, _L1 | bands):
-            break
-    else:
-        raise _refusal(identity, await _apply(connection, _L1) or list(_L1))
-    if not bands:
+    choice = await signals.choose(connection, partial(_set, connection), identity, systems, rate_hz, setup.baud)
+    if not choice.tracked:
+        detail = f"the {identity.model} ({identity.firmware}) tracks none of {', '.join(systems)}"
+        raise LinkError(detail, "Name other `systems`, or update its firmware.", _REFUSED_RETRY_S)
+    setup.signals = str(choice)
+    setup.warnings += choice.left_off
+    if "BeiDou" in choice.tracked:
+        await _set(connection, _USE_GEOSTATIONARY)  # early firmware has no such key
+    if all(len(names) == 1 for names in choice.tracked.values()):
         setup.warnings.append("The receiver has no second frequency, so only SFCS is possible. Use a ZED-F9P.")
-    if "SIGNAL_GPS_L5_ENA" in bands and not override:
+    if "L5" in (gps := choice.tracked.get("GPS", ())) and not override:
         await _set(connection, {"SIGNAL_HEALTH_L5": 0})  # an earlier run may have left it on
-        if "SIGNAL_GPS_L2C_ENA" not in bands:
+        if "L2C" not in gps:
             setup.warnings.append(
-                "GPS satellites flag L5 as unhealthy, so only Galileo has a second frequency. "
+                "GPS satellites flag L5 as unhealthy, so GPS has only one frequency. "
                 "Set l5_health_override = true to use GPS L5 regardless."
             )

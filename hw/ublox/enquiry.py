@@ -4,15 +4,7 @@ from dataclasses import dataclass
 
 from hw.links.pipes import Link, LinkError
 from hw.ublox.connection import Connection
-
-_SIGNALS = {
-    "SIGNAL_GPS_L1CA_ENA": "L1",
-    "SIGNAL_GPS_L2C_ENA": "L2C",
-    "SIGNAL_GPS_L5_ENA": "L5",
-    "SIGNAL_GAL_E1_ENA": "E1",
-    "SIGNAL_GAL_E5B_ENA": "E5b",
-    "SIGNAL_GAL_E5A_ENA": "E5a",
-}
+from hw.ublox.signals import signal_names
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +34,6 @@ async def _ask(connection: Connection) -> Answer:
             "nothing answers in UBX",
             "Check that it is a u-blox receiver with UBX output on, and the wire to its RX pin.",
         )
-    signals = tuple([name for key, name in _SIGNALS.items() if await connection.get([key])])
+    signals = await signal_names(connection)
     baud = None if link.native_usb else link.baud
     return Answer(link.address, identity.model, identity.firmware, identity.unique_id, signals, baud)

@@ -32,7 +32,8 @@ async def test_the_rate_is_set_and_the_line_carries_it(rate_hz):
         await asyncio.sleep(20)
         assert rig.status.epochs - before == 20 * rate_hz
         status = rig.status
-        assert (status.state, status.lost_epochs, status.reconnects, status.warnings) == ("running", 0, 0, ())
+        assert (status.state, status.lost_epochs, status.reconnects) == ("running", 0, 0)
+        assert [text[:18] for text in status.warnings] == ["BeiDou is left off"] * (rate_hz == 10)
         assert status.baud == (460_800 if rate_hz > 2 else 230_400)
 
 

@@ -21,6 +21,10 @@ from hw.ublox import messages
 from tests.support import data
 from tests.support.devices import ALL_SIGNALS, Rig, on_a_jumping_clock, rawx, until
 
+SECOND_BANDS = tuple(
+    f"SIGNAL_{key}" for key in ("GPS_L2", "GPS_L5", "GAL_E5", "BDS_B2", "BDS_B3", "BDS_B1C", "QZSS_L2", "QZSS_L5")
+)
+
 
 @on_a_jumping_clock
 async def test_a_factory_fresh_f9p_gives_two_frequencies_at_2_hz_within_three_seconds():
@@ -130,7 +134,7 @@ def test_a_real_mon_comms_names_the_port_that_carried_the_recording():
     ("model", "override", "bands", "warning"),
     [
         ("f9p-old", False, {Band.L1, Band.L2}, None),
-        ("f9p-l5", False, {Band.L1, Band.L5}, "only Galileo has a second frequency"),
+        ("f9p-l5", False, {Band.L1, Band.L5}, "GPS has only one frequency"),
         ("f9p-l5", True, {Band.L1, Band.L5}, "flag it as unhealthy"),
         ("f9p", True, {Band.L1, Band.L2}, "refuses l5_health_override"),
         ("x20p", False, {Band.L1, Band.L2, Band.L5}, None),
@@ -168,7 +172,7 @@ def systems_on_l5(observations):
 
 @on_a_jumping_clock
 async def test_a_receiver_with_one_frequency_runs_with_a_warning():
-    async with Rig(model=replace(MODELS["f9p-l5"], lacks=("SIGNAL_GPS_L2", "SIGNAL_GPS_L5", "SIGNAL_GAL_E5"))) as rig:
+    async with Rig(model=replace(MODELS["f9p-l5"], lacks=SECOND_BANDS)) as rig:
         await rig.settle()
     assert rig.bands() == {Band.L1}
     assert "only SFCS" in rig.status.warnings[0]

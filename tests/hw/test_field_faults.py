@@ -154,7 +154,7 @@ async def test_a_nearly_full_line_is_warned_of_and_still_used():
         late_epochs = rig.status.late_epochs
         await asyncio.sleep(10)
     assert (rig.status.state, rig.status.late_epochs) == ("running", late_epochs)
-    assert "too slow" in rig.status.warnings[0]
+    assert "too slow" in rig.status.warnings[-1]
 
 
 @on_a_jumping_clock

@@ -175,7 +175,7 @@ async def test_receivers_tells_what_is_there_and_changes_nothing(tmp_path):
         ]
         assert receiver.firmware.settings == before
     assert (found["model"], found["unique_id"], found["baud"]) == ("ZED-F9P", "e300000007", 38_400)
-    assert found["signals"] == ["L1", "L5", "E1", "E5a"]
+    assert found["signals"] == ["L1", "L5", "E1", "E5a", "B1I", "B2a"]
     assert "Check the host name" in absent["problem"]
 
 
