@@ -30,7 +30,7 @@ def likely_cause(offset_enu_m: Floats) -> str:
     if math.hypot(east_m, north_m) < 0.7 * abs(up_m) < 0.7 * _GEOID_M:
         return (
             f"The height given is too {'low' if up_m > 0 else 'high'}. Is it a height above the sea? "
-            "It must be the antenna's above the WGS 84 ellipsoid."
+            "It must be the antenna's above the WGS 84 ellipsoid; a settings file also takes height_above_sea_m."
         )
     return "Is a digit wrong, or is it another antenna's position, or in another datum than WGS 84?"
 

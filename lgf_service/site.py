@@ -8,9 +8,10 @@ from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gbas_core.broadcast import MAX_ANTENNA_SPACING_M, MAX_RECEIVERS, Station
+from gbas_formats.geoid import GEOID_ACCURACY_M
 from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
 from gbas_formats.settings.toml import LIMIT_BYTES, Settings, read_toml, validate
@@ -36,6 +37,13 @@ class ReferenceReceiver(Place, ReceiverSettings):
     remedy = ". `gbas survey SITE.toml --write` measures it"
 
     survey_accuracy_m: Annotated[float, Field(ge=0, le=1000)] | None = None
+
+    @field_validator("survey_accuracy_m")
+    @classmethod
+    def _allows_for_the_geoid(cls, accuracy_m: float | None, info: ValidationInfo) -> float | None:
+        """A height above the sea also has the geoid model's error. Zero stays: that position defines the frame."""
+        above_sea = info.data.get("height_above_sea_m") is not None
+        return accuracy_m + GEOID_ACCURACY_M if accuracy_m and above_sea else accuracy_m
 
 
 def survey_of(receivers: Sequence[ReferenceReceiver]) -> StationSurvey:

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gbas_core.errors import InputError
+from gbas_core.geodesy import to_geodetic
+from gbas_formats.geoid import geoid_height_m, load_grid
+from gbas_formats.nmea import Fix
 from gbas_formats.secret_files import without_secrets
 from hw.links.addresses import OTHER_PROGRAMS_FORM, parse_socket, serial_port_name
 from hw.links.pipes import SerialLink
@@ -34,6 +37,8 @@ class OutputAddress:
             raise InputError(f"The {self.name} is not a usable address. Write {form}.")
         if self.is_network and "baud" in self.options:
             raise InputError(f"The {self.name} is no serial port. Remove baud.")
+        self._receivers_geoid_m: float | None = None
+        load_grid()
 
     def _add(self, name: str, value: str) -> None:
         if name not in self._ranges:
@@ -58,5 +63,16 @@ class OutputAddress:
             return LinkSink(SerialLink(port, round(self.options.get("baud", usual_baud))), self._protocol)
         return None
 
-    def geoid_m(self, receiver: ReceiverStatus) -> float | None:
-        return self.options.get("geoid_m", receiver.geoid_m)
+    def geoid_m(self, receiver: ReceiverStatus, fix: Fix) -> float:
+        """The user's value, or else the receiver's, which an autopilot's other GPS is likely to share, or else EGM96's.
+
+        Receivers that have no model report exactly zero, so that value is passed over.
+        """
+        self._receivers_geoid_m = receiver.geoid_m or self._receivers_geoid_m
+        if (geoid_m := self.options.get("geoid_m", self._receivers_geoid_m)) is not None:
+            return geoid_m
+        return float(geoid_height_m(*to_geodetic(fix.position_ecef_m)[:2])) if fix.has_position else 0.0
+
+    def awaits_geoid(self, receiver: ReceiverStatus) -> bool:
+        """Whether the receiver is about to report its own value, at which the height could step by metres."""
+        return "geoid_m" not in self.options and receiver.tells_geoid and receiver.geoid_m is None

@@ -44,16 +44,16 @@ class MavlinkOutput:
         return interval_s + _OVERDUE_S
 
     def encode(self, fix: Fix, receiver: ReceiverStatus, now_s: float) -> bytes:
-        options, geoid_m = self._address.options, self._address.geoid_m(receiver)
+        options, geoid_m = self._address.options, self._address.geoid_m(receiver, fix)
         if fix.has_position:
-            if geoid_m is None and receiver.tells_geoid:  # the height would jump by tens of metres when it does
+            if self._address.awaits_geoid(receiver):
                 fix = replace(fix, available=False, reason=Reason.NO_GEOID)
-            self._note_problem(geoid_m is None, receiver)
+            self._note_problem(receiver)
         gps_id = int(options.get("gps_id", 0))
         if options.get("px4"):
-            position = messages.hil_gps(fix, geoid_m or 0.0, gps_id)
+            position = messages.hil_gps(fix, geoid_m, gps_id)
         else:
-            position = messages.gps_input(fix, self._before, geoid_m or 0.0, gps_id)
+            position = messages.gps_input(fix, self._before, geoid_m, gps_id)
         self._before = fix
         return b"".join(map(self._pack, [position, *self._levels(fix, now_s), *self._text(fix, now_s)]))
 
@@ -77,11 +77,13 @@ class MavlinkOutput:
         self._told, self._text_s = state, now_s
         return [messages.status_text(fix)]
 
-    def _note_problem(self, lacks_geoid: bool, receiver: ReceiverStatus) -> None:
+    def _note_problem(self, receiver: ReceiverStatus) -> None:
         texts = []
-        if lacks_geoid:
-            effect = "has no fix until the receiver has its own" if receiver.tells_geoid else "has ellipsoidal heights"
-            texts.append(f"The {self._address.name} {effect}, for want of the geoid. Add ?geoid_m= to the address.")
+        if self._address.awaits_geoid(receiver):
+            texts.append(
+                f"The {self._address.name} has no fix until the receiver reports the geoid's height. "
+                "To do without it, add ?geoid_m= to the address."
+            )
         if (receiver.interval_s or 0) > _HEALTHY_INTERVAL_S and receiver.epochs > 5:
             texts.append("ArduPilot calls a GPS below 5 Hz unhealthy. Set rate_hz = 5, or use a faster source.")
         self.problem = " ".join(texts)

@@ -30,6 +30,6 @@ class NmeaOutput:
         return MAX_CORRECTION_AGE_S
 
     def encode(self, fix: Fix, receiver: ReceiverStatus, now_s: float) -> bytes:
-        lines = sentences(fix, self._address.geoid_m(receiver) or 0.0).splitlines(keepends=True)
+        lines = sentences(fix, self._address.geoid_m(receiver, fix)).splitlines(keepends=True)
         slow = self.sink.baud and self.sink.baud < _SLOWEST_BAUD_WITH_GSV
         return b"".join(line for line in lines if not (slow and line[3:6] == b"GSV"))

@@ -16,12 +16,14 @@ from gbas_core.broadcast import Station
 from gbas_core.geodesy import to_geodetic
 from gbas_core.gps_time import to_utc
 from gbas_core.reasons import REASON_BY_LABEL
+from gbas_formats.geoid import geoid_height_m
 from gbas_formats.tables.epochs_csv import DEVIATIONS, FIRST_HEADER, LATER_COLUMNS, Epochs, format_rows
 from gbas_formats.text import printable
 
 _BLOCK_ROWS = 5000
 _LINE_POINTS = 10_000
 _LINE_GAP_S = 35.0
+_ABOVE_SEA = "<altitudeMode>absolute</altitudeMode>"  # without this, a shape lies on the ground
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +71,7 @@ def write_geojson(blocks: Iterable[Epochs], file: TextIO, name: str) -> None:
 def write_kml(
     blocks: Iterable[Epochs], file: TextIO, name: str, geoid_m: float | None, station: Station | None = None
 ) -> None:
-    """A line for each stretch of one state. KML's heights are above the geoid, so they need `geoid_m`."""
+    """A line for each stretch of one state. KML's heights are above the geoid, which is EGM96 or `geoid_m`."""
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n<kml xmlns="http://www.opengis.net/kml/2.2"><Document>\n')
     file.write(f"<name>{escape(printable(name))}</name>\n")
     for style, colour in (MODE_COLOURS | {"unavailable": RED}).items():
@@ -80,28 +82,32 @@ def write_kml(
         label, style = MODE_NAMES[last.mode], last.mode
         if last.reason != "ok":
             label, style = f"Unavailable: {REASON_BY_LABEL[last.reason].text}", "unavailable"
-        places = (point.place for point in line if point.place)
-        coordinates = " ".join(f"{x},{y}" + ("" if geoid_m is None else f",{z - geoid_m:.3f}") for x, y, z in places)
+        coordinates = _coordinates(np.array([point.place for point in line]), geoid_m)
         method = f"Estimator: {last.estimator}. Fixed integers at its end: {last.numbers['integers']}"
         shape = "LineString" if len(line) > 1 else "Point"
         file.write(
             f"<Placemark><name>{escape(label)}</name><description>{method}</description>"
             f"<TimeSpan><begin>{_utc(first.time_s)}</begin>"
             f"<end>{_utc(last.time_s)}</end></TimeSpan><styleUrl>#{style}</styleUrl><{shape}>"
-            f"<altitudeMode>{'clampToGround' if geoid_m is None else 'absolute'}</altitudeMode>"
-            f"<coordinates>{coordinates}</coordinates></{shape}></Placemark>\n"
+            f"{_ABOVE_SEA}{coordinates}</{shape}></Placemark>\n"
         )
     if station:
         file.write(f"<Folder><name>Field</name>\n{''.join(_field(station, geoid_m))}</Folder>\n")
     file.write("</Document></kml>\n")
 
 
+def _coordinates(places: Floats, geoid_m: float | None) -> str:
+    """For rows of longitude, latitude, and height above the ellipsoid."""
+    longitude_deg, latitude_deg, height_m = places.T
+    sea_m = geoid_height_m(np.radians(latitude_deg), np.radians(longitude_deg)) if geoid_m is None else geoid_m
+    rows = zip(longitude_deg, latitude_deg, height_m - sea_m, strict=True)
+    return f"<coordinates>{' '.join(f'{x:.9f},{y:.9f},{z:.3f}' for x, y, z in rows)}</coordinates>"
+
+
 def _field(station: Station, geoid_m: float | None) -> Iterator[str]:
-    def coordinates(ecef_m: Floats, geoid_m: float | None = None) -> str:
+    def coordinates(ecef_m: Floats) -> str:
         latitude_rad, longitude_rad, height_m = to_geodetic(ecef_m)
-        places = zip(np.degrees(longitude_rad), np.degrees(latitude_rad), height_m, strict=True)
-        texts = (f"{x:.9f},{y:.9f}" + ("" if geoid_m is None else f",{z - geoid_m:.3f}") for x, y, z in places)
-        return f"<coordinates>{' '.join(texts)}</coordinates>"
+        return _coordinates(np.stack((np.degrees(longitude_rad), np.degrees(latitude_rad), height_m), -1), geoid_m)
 
     def placemark(name: str, shape: str) -> str:
         style = "<Style><PolyStyle><color>66ffffff</color></PolyStyle></Style>"
@@ -111,9 +117,8 @@ def _field(station: Station, geoid_m: float | None) -> Iterator[str]:
     for approach in station.approaches:
         ring = f"<outerBoundaryIs><LinearRing>{coordinates(outline_ecef_m(approach))}</LinearRing></outerBoundaryIs>"
         yield placemark(title(approach), f"<Polygon>{ring}</Polygon>")
-        mode = f"<altitudeMode>{'clampToGround' if geoid_m is None else 'absolute'}</altitudeMode>"
-        path = coordinates(path_ends_ecef_m(approach), geoid_m)
-        yield placemark(f"Path to {approach.name}", f"<LineString>{mode}{path}</LineString>")
+        path = coordinates(path_ends_ecef_m(approach))
+        yield placemark(f"Path to {approach.name}", f"<LineString>{_ABOVE_SEA}{path}</LineString>")
 
 
 def _lines(points: Iterable[_Point]) -> Iterator[list[_Point]]:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gbas_core.geodesy import GROUND_HEIGHTS_M, Position, to_ecef_m, to_geodetic
 from gbas_core.signals import System
+from gbas_formats.geoid import geoid_height_m
 from gbas_formats.settings.toml import Settings
 
 
@@ -43,14 +44,19 @@ class Place(Settings):
     ecef_m: Annotated[list[float], Field(min_length=3, max_length=3)] | None = None
     latitude_deg: float | None = None
     longitude_deg: Annotated[float, Field(ge=-180, le=360)] | None = None
-    height_m: float | None = None
+    height_m: float | None = None  # above the ellipsoid
+    height_above_sea_m: float | None = None
 
     @model_validator(mode="after")
     def _on_the_ground(self) -> Self:
-        geodetic = [value is not None for value in (self.latitude_deg, self.longitude_deg, self.height_m)]
+        if self.height_m is not None and self.height_above_sea_m is not None:
+            raise ValueError("give height_m, which is above the ellipsoid, or height_above_sea_m, but not both")
+        either_height_m = self.height_above_sea_m if self.height_m is None else self.height_m
+        geodetic = [value is not None for value in (self.latitude_deg, self.longitude_deg, either_height_m)]
         if any(geodetic) if self.ecef_m else not all(geodetic):
             raise ValueError(
-                f"give either ecef_m = [X, Y, Z], or all of latitude_deg, longitude_deg and height_m{self.remedy}"
+                "give either ecef_m = [X, Y, Z], or all of latitude_deg, longitude_deg and height_m "
+                f"(or height_above_sea_m){self.remedy}"
             )
         if self.latitude_deg is not None and abs(self.latitude_deg) > 90:
             raise ValueError(
@@ -69,7 +75,9 @@ class Place(Settings):
 
     @property
     def position_ecef_m(self) -> Position:
-        x_m, y_m, z_m = self.ecef_m or to_ecef_m(
-            math.radians(self.latitude_deg or 0), math.radians(self.longitude_deg or 0), self.height_m or 0
-        )
+        angles_rad = math.radians(self.latitude_deg or 0), math.radians(self.longitude_deg or 0)
+        height_m = self.height_m or 0.0
+        if self.height_above_sea_m is not None:
+            height_m = self.height_above_sea_m + float(geoid_height_m(*angles_rad))
+        x_m, y_m, z_m = self.ecef_m or to_ecef_m(*angles_rad, height_m)
         return float(x_m), float(y_m), float(z_m)

@@ -60,7 +60,7 @@ def command(
     ] = None,
     geoid: Annotated[
         float | None,
-        typer.Option(metavar="M", help="The geoid's height at the site. Without it, a KML track lies on the ground."),
+        typer.Option(metavar="M", help="For KML: the geoid's height at the site, in place of EGM96's."),
     ] = None,
 ) -> None:
     """Write a run as CSV, GeoJSON or KML, or a receiver's measurements as RINEX."""

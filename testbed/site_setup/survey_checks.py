@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gbas_core.approach import SERVICE_LEVELS
+from gbas_formats.geoid import GEOID_ACCURACY_M
 from lgf_service.marks import POINTS
 from lgf_service.site import Site, UserSettings
 from testbed.site_setup.draft import ACCURACY_REMEDY
@@ -26,6 +27,14 @@ def check_survey(site: Site) -> Iterator[Finding]:
     for settings in site.approaches:
         approach = settings.approach(survey)
         tightest_m = min(limit_m, approach.val_m, approach.lal_m)
+        if any(
+            point and point.height_above_sea_m is not None for point in (getattr(settings, name) for name in POINTS)
+        ):
+            text = (
+                f"{approach.name!r} has a height above the sea, which the geoid model can misplace by "
+                f"{GEOID_ACCURACY_M:g} m. No protection level covers that. Measure the point with `gbas mark`."
+            )
+            yield Finding(Grade.WARNING, "survey", text)
         if approach.mark_accuracy_m is None:
             yield _room(f"On {approach.name!r}, survey_accuracy_m adds", survey.accuracy_m, tightest_m, remedy)
             continue

@@ -38,7 +38,7 @@ signing_key = "station.key"   # keep that file secret; aircraft get station.pub
 ## One to four reference receivers; with two or more they check each other.
 ## A source is a serial port, tcp://HOST:PORT, ntrip://USER@HOST/MOUNTPOINT or a recording.
 ## Each needs its antenna's position, which `gbas survey` fills in as ecef_m. Or type latitude_deg,
-## longitude_deg and height_m, the height being above the WGS 84 ellipsoid and not above the sea.
+## longitude_deg and height_m, which is above the WGS 84 ellipsoid, or else height_above_sea_m.
 ## survey_accuracy_m is the 95% bound of that position's error, and is added to the protection levels.
 ## The survey fills it in too. For a typed position, give its real bound, or 0 if it defines your frame.
 {receivers}\

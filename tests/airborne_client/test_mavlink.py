@@ -116,14 +116,14 @@ def test_the_ground_station_gets_the_levels_each_second_and_a_text_at_each_chang
     assert sum(one.get_type() == "HEARTBEAT" for one in messages) == 6
 
 
-def test_a_geoid_that_is_to_come_is_waited_for_and_one_that_is_not_is_warned_of(tmp_path):
+def test_a_geoid_that_is_to_come_is_waited_for_and_the_model_stands_in_for_one_that_is_not(tmp_path):
     ((gps, *_, text),) = sent([FIX], receiver=replace(RECEIVER, geoid_m=None))
     assert (gps.fix_type, text.text) == (1, "GBAS no fix: no_geoid")
     ((gps, *_),) = sent([FIX], receiver=ReceiverStatus(interval_s=1.0, epochs=100))
-    assert (gps.fix_type, gps.alt) == (5, 273.25)
+    assert (gps.fix_type, gps.alt) == (5, pytest.approx(273.25 + 28.37, abs=0.01))
     output = MavlinkOutput("port?baud=57600", tmp_path)
-    output.encode(FIX, ReceiverStatus(interval_s=1.0, epochs=100), 0.0)
-    assert "ellipsoidal heights" in output.problem and "below 5 Hz" in output.problem
+    output.encode(FIX, ReceiverStatus(tells_geoid=True, interval_s=1.0, epochs=100), 0.0)
+    assert "geoid's height" in output.problem and "below 5 Hz" in output.problem
 
 
 @pytest.mark.parametrize("interval_s", [0.1, 0.2, 0.5])

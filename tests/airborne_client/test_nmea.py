@@ -95,7 +95,7 @@ def test_rtk_is_claimed_only_with_levels_to_match(integers, vpl_m, lpl_m, survey
     assert (gga.quality, rmc.posMode, int(ours.payload[-1])) == (*indicators, integers)
 
 
-@pytest.mark.parametrize(("option", "told_m", "geoid_m"), [("", None, 0), ("", 47.5, 47.5), ("?geoid_m=0", 47.5, 0)])
+@pytest.mark.parametrize(("option", "told_m", "geoid_m"), [("", 47.5, 47.5), ("?geoid_m=0", 47.5, 0)])
 async def test_udp_carries_an_epoch_in_a_datagram_with_the_receivers_geoid_or_the_users(option, told_m, geoid_m):
     with socket.socket(type=socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))
@@ -257,3 +257,10 @@ async def test_a_port_in_use_is_refused():
     with pytest.raises(InputError, match="Give a free port"):
         async with LiveOutputs([address, address]):
             pass
+
+
+def test_the_model_stands_in_for_a_receiver_that_reports_no_geoid_or_zero(tmp_path):
+    output = NmeaOutput("out.nmea", tmp_path)
+    ggas = [parsed(output.encode(FIX, ReceiverStatus(geoid_m=told_m), 0.0))[1] for told_m in (None, 0.0, -0.1, 0.0)]
+    assert [gga.sep for gga in ggas] == pytest.approx([-28.37, -28.37, -0.1, -0.1], abs=0.01)
+    assert [gga.alt + gga.sep for gga in ggas] == pytest.approx([ggas[0].alt + ggas[0].sep] * 4, abs=0.002)

@@ -59,7 +59,9 @@ def test_kml_draws_no_line_through_an_epoch_without_a_solution(flown, tmp_path):
     ]
     assert [(style, len(points)) for style, points in marks] == [("#dfree", 2), ("#unavailable", 3), ("#dfree", 1)]
     assert list(map(float, marks[0][1][0].split(","))) == pytest.approx([-90, 35, 147])
-    assert "absolute" not in exported(flown, tmp_path / "t.kml").read_text()
+    line = ElementTree.parse(exported(flown, tmp_path / "t.kml")).find(f".//{KML}LineString")
+    assert line.findtext(f"{KML}altitudeMode") == "absolute"
+    assert line.findtext(f"{KML}coordinates").endswith(",148.350")  # by EGM96
 
 
 def test_corrections_and_events_are_those_that_were_sent(tmp_path):
