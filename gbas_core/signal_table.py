@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from gbas_core.ephemeris import NavMessage
+from gbas_core.ephemeris import BEIDOU_TIME_OFFSET_S, NavMessage
 
 
 class Band(StrEnum):
@@ -91,17 +91,17 @@ CONSTELLATIONS = [
     Constellation(
         name="BeiDou", letter="C", prns=63, clock_group="BeiDou", older_prns=tuple(range(1, 19)),
         geostationary_prns=(1, 2, 3, 4, 5, 59, 60, 61, 62, 63), geostationary_tilt_rad=math.radians(5.0),
-        time_offset_s=14.0, gm_m3_s2=3.986004418e14, earth_rate_rad_s=7.292115e-5,
+        time_offset_s=BEIDOU_TIME_OFFSET_S, gm_m3_s2=3.986004418e14, earth_rate_rad_s=7.292115e-5,
         nominal_orbit=(27_906_100.0, 55.0), message=NavMessage.D1, ephemeris_valid_s=(3600.0, 7800.0),
         ubx_gnss_id=3, msm_family=112, nmea=("GB", "4", "1"),
         signals={
-            Band.L1: Signal("B1I", 1561.098e6, ("2I", "2X", "2Q"), (), {0: "2I", 1: "2I"},
+            Band.L1: Signal("B1I", 1561.098e6, ("2I", "2X", "2Q"), ("C2", "P2"), {0: "2I", 1: "2I"},
                             {2: "2I", 3: "2Q", 4: "2X"}),
-            Band.L2: Signal("B2I", 1207.14e6, ("7I", "7X", "7Q"), (), {2: "7I", 3: "7I"},
+            Band.L2: Signal("B2I", 1207.14e6, ("7I", "7X", "7Q"), ("C7",), {2: "7I", 3: "7I"},
                             {14: "7I", 15: "7Q", 16: "7X"}),
-            Band.L5: Signal("B2a", 1176.45e6, ("5P", "5X", "5D"), (), {7: "5P", 8: "5D"},
+            Band.L5: Signal("B2a", 1176.45e6, ("5P", "5X", "5D"), ("C5",), {7: "5P", 8: "5D"},
                             {22: "5D", 23: "5P", 24: "5X"}),
-            Band.L2P: Signal("B3I", 1268.52e6, ("6I", "6X", "6Q"), (), {4: "6I", 10: "6I"},
+            Band.L2P: Signal("B3I", 1268.52e6, ("6I", "6X", "6Q"), ("C6",), {4: "6I", 10: "6I"},
                              {8: "6I", 9: "6Q", 10: "6X"}),
             Band.L1C: Signal("B1C", 1575.42e6, ("1P", "1X", "1D"), (), {5: "1P", 6: "1D"},
                              {30: "1D", 31: "1P", 32: "1X"}),

@@ -10,8 +10,9 @@ import numpy as np
 
 from gbas_core.geodesy import Position, from_enu_m
 from gbas_core.signal_table import CONSTELLATIONS
-from gbas_core.signals import Band, System, satellite_name
-from gbas_formats.decoding.readings import SYSTEM_NAMES
+from gbas_core.signals import SIGNALS, Band, System, satellite_name
+from gbas_formats.decoding.messages import NavigationMessages
+from gbas_formats.decoding.readings import ANY_SYSTEM, SYSTEM_NAMES
 
 
 @dataclass(slots=True)
@@ -27,8 +28,9 @@ class FileFacts:
     given_ecef_m: Position | None = None  # the antenna's, as the user's settings have it
     station_change_m: float | None = None  # how far RTCM 3 puts a second station from the first
     codes: dict[tuple[System, Band], str] = field(default_factory=dict)  # the RINEX code read for each signal
-    other_satellites: set[str] = field(default_factory=set)  # neither GPS nor Galileo
-    other_signals: set[str] = field(default_factory=set)  # of GPS and Galileo, such as E6
+    other_satellites: set[str] = field(default_factory=set)  # of constellations that we do not use, such as GLONASS
+    other_signals: set[str] = field(default_factory=set)  # of those that we do use, such as Galileo's E6
+    messages: NavigationMessages = field(default_factory=NavigationMessages)
     unhealthy_l5: set[int] = field(default_factory=set)  # the GPS satellites that have flagged their L5
     doubled_satellites: set[int] = field(default_factory=set)  # with two measurements of one signal in an epoch
     week_guessed: bool = False  # RTCM 3 with too few ephemerides to state it
@@ -76,14 +78,34 @@ class FileFacts:
     def unusable(self) -> str:
         """For a stream that gave no epoch: the measurements that it has instead, and what would work. Or nothing."""
         numbers = sorted(self.rtcm_messages)
-        if any(number // 10 in (107, 109) and 4 <= number % 10 <= 7 for number in numbers):
+        if any(number // 10 in _FAMILIES and 4 <= number % 10 <= 7 for number in numbers):
             return ""
         if kinds := dict.fromkeys(filter(None, map(_unusable_kind, numbers))):
             return (
                 f"It has {', '.join(kinds)} (RTCM 3 messages {', '.join(map(str, numbers[:_NUMBERS_SHOWN]))}). "
-                "Choose a stream with MSM4 to MSM7 of GPS or Galileo: 1074 to 1077, or 1094 to 1097."
+                f"Choose a stream with MSM4 to MSM7 of {ANY_SYSTEM}, such as 1074 to 1077 for GPS."
             )
         return "It has {}, which is not read. {}".format(*self.other_format) if self.other_format else ""
+
+    @property
+    def unused_satellites(self) -> list[str]:
+        """Why satellites go unused although their constellation is one that we read, and what would help."""
+        reasons = []
+        for system, name in SYSTEM_NAMES.items():
+            if (system, Band.L1) in self.codes:
+                continue
+            unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
+            if others := [SIGNALS[key].name for key in SIGNALS if key[0] == system and key in self.codes]:
+                first = SIGNALS[system, Band.L1].name
+                reasons.append(
+                    f"{name} is measured on {', '.join(others)} but not on {first}, which every mode needs, so its "
+                    f"satellites are not used. Turn {first} on in the receiver."
+                )
+            elif self.codes and self.format != "rinex" and unused:
+                reasons.append(f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}.")
+        if "QZSS 1E" in self.other_signals and self.format != "rinex":
+            reasons.append("QZSS satellites that send L1C/B in place of L1 C/A are not used: that signal is not read.")
+        return reasons + self.messages.warnings
 
     @property
     def warnings(self) -> list[str]:
@@ -93,11 +115,7 @@ class FileFacts:
     def warnings_by_topic(self) -> dict[str, str]:
         """A count of what was left out keeps its topic as it grows. Any other warning is its own topic."""
         counts = {what: f"Left out: {what} ({count})." for what, count in self.left_out.items() if count}
-        warnings = []
-        for system, name in SYSTEM_NAMES.items():
-            unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
-            if unused and self.codes and (system, Band.L1) not in self.codes and self.format != "rinex":
-                warnings.append(f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}.")
+        warnings = self.unused_satellites
         if self.given_ecef_m and (mistake := self.marker_mistaken(self.given_ecef_m)):
             warnings.append(mistake)
         if self.doubled_satellites:
@@ -111,12 +129,13 @@ class FileFacts:
 
 def _unusable_kind(number: int) -> str:
     group, level = divmod(number, 10)
-    if group in _MSM_SYSTEMS and 1 <= level <= (3 if any(group == row.msm_family for row in CONSTELLATIONS) else 7):
+    if group in _MSM_SYSTEMS and 1 <= level <= (3 if group in _FAMILIES else 7):
         return f"{_MSM_SYSTEMS[group]} MSM{level}"
     return "legacy GPS measurements" if 1001 <= number <= 1004 else "legacy GLONASS" if 1009 <= number <= 1012 else ""
 
 
 _MSM_SYSTEMS = {107: "GPS", 108: "GLONASS", 109: "Galileo", 110: "SBAS", 111: "QZSS", 112: "BeiDou", 113: "NavIC"}
+_FAMILIES = {row.msm_family for row in CONSTELLATIONS}
 _NUMBERS_SHOWN = 40
 _PHASE_CENTRE_M = 0.1  # an antenna's own reference points differ by this much
 

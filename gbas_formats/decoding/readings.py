@@ -10,6 +10,7 @@ from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SIGNALS, SLOTS, Band, System, wavelength_m
 
 SYSTEM_NAMES = {system: CONSTELLATIONS[system].name for system in System}
+ANY_SYSTEM = " or ".join(", ".join(SYSTEM_NAMES.values()).rsplit(", ", 1))  # for messages
 BANDS = tuple(Band)
 WAVELENGTH_M = np.array([wavelength_m(band, np.arange(SLOTS)) for band in BANDS])  # (band, slot)
 CODES = {key: signal.rinex for key, signal in SIGNALS.items()}

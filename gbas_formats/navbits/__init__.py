@@ -1,1 +1,1 @@
-"""The satellites' navigation messages: GPS LNAV, Galileo I/NAV and F/NAV."""
+"""The satellites' navigation messages: LNAV of GPS and QZSS, Galileo's I/NAV and F/NAV, and BeiDou's D1 and D2."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-SEMICIRCLE_RAD = 3.1415926535898  # pi, as both systems define it
+SEMICIRCLE_RAD = 3.1415926535898  # pi, as every system defines it
 
 Values = dict[str, float]
 
@@ -48,7 +48,7 @@ class Layout:
         return values
 
 
-# The orbit has the same fields in all three messages.
+# The orbit has the same fields in every message, but for BeiDou's harmonic terms.
 MEAN_ANOMALY = signed("mean_anomaly_rad", 32, 2**-31 * SEMICIRCLE_RAD)
 MEAN_MOTION_OFFSET = signed("mean_motion_offset_rad_s", 16, 2**-43 * SEMICIRCLE_RAD)
 ECCENTRICITY = unsigned("eccentricity", 32, 2**-33)

@@ -57,7 +57,7 @@ class RinexHeader:
         if not all(re.fullmatch(r"[A-Z]\w{1,2}", name) for name in names) or len(names) > 999:
             raise ValueError
         self.miscounted |= len(names) != int(text[1:6])
-        self.types[system] = names
+        self.types[system] = _with_b1i_in_band_2(names, self.version) if system == "C" else names
 
     def _read_scale(self, text: str) -> None:
         system, words = (text[0], text[1:].split()) if self.version >= 3 else ("", text.split())
@@ -65,6 +65,8 @@ class RinexHeader:
             raise ValueError
         for name in [word for word in words[1:] if not word.isdigit()] or [""]:
             self.scales[system, name] = int(words[0])
+            if system == "C" and name:
+                self.scales.setdefault((system, _with_b1i_in_band_2([name], self.version)[0]), int(words[0]))
 
     def _read_time_system(self, text: str) -> None:
         if name := re.sub("[^A-Z]", "", text):
@@ -78,6 +80,15 @@ class RinexHeader:
         if (offset_m := _three_numbers(text)) and math.hypot(*offset_m) < _LONGEST_OFFSET_M:
             up_m, east_m, north_m = offset_m
             self.antenna_enu_m = east_m, north_m, up_m
+
+
+def _with_b1i_in_band_2(names: list[str], version: float) -> list[str]:
+    """RINEX 3.02 has BeiDou's B1I in band 1, which from 3.04 on is B1C's. Only the attribute X exists in both."""
+    signals = {name[1:] for name in names}
+    if signals & {"2I", "2Q", "2X"}:
+        return names
+    is_b1i = {"1I", "1Q", "1X"} if version < 3.035 and not signals & {"1I", "1Q", "1P", "1D"} else {"1I", "1Q"}
+    return [f"{name[0]}2{name[2]}" if name[1:] in is_b1i else name for name in names]
 
 
 def _three_numbers(text: str) -> tuple[float, float, float] | None:

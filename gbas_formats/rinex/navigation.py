@@ -1,4 +1,4 @@
-"""The GPS LNAV and Galileo ephemerides of a RINEX navigation file."""
+"""The LNAV, I/NAV, F/NAV, D1 and D2 ephemerides of a RINEX navigation file."""
 
 import math
 from collections.abc import Iterator
@@ -7,9 +7,11 @@ from datetime import datetime
 from gbas_core import gps_time
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.errors import InputError
-from gbas_core.signals import SLOT_BY_NAME, constellation_of
+from gbas_core.signals import SLOT_BY_NAME, System, constellation_of, system_of
 from gbas_formats.decoding.facts import CUT_SHORT, FileFacts
-from gbas_formats.navbits.sanity import IMPLAUSIBLE, NO_ACCURACY, is_plausible
+from gbas_formats.navbits import beidou
+from gbas_formats.navbits.ephemerides import first_band_message
+from gbas_formats.navbits.sanity import IMPLAUSIBLE, NO_ACCURACY, is_plausible, relevant_health
 from gbas_formats.rinex.header import RinexHeader
 
 MAX_LINE_BYTES = 4096
@@ -26,23 +28,28 @@ _PLACES = {
     "inclination_rad": 16, "crc_m": 17, "perigee_rad": 18, "node_rate_rad_s": 19,
     "inclination_rate_rad_s": 20,
 }  # fmt: skip
-_IOD, _TOE, _SOURCES, _ACCURACY, _HEALTH, _DELAY, _DELAY_E5B, _SENT = 4, 12, 21, 24, 25, 26, 27, 28
+_IOD, _TOE, _SOURCES, _ACCURACY, _HEALTH, _DELAY, _SECOND_DELAY, _SENT = 4, 12, 21, 24, 25, 26, 27, 28
 _WEEK, _IODC = 22, 27
-_MESSAGES_4 = {b"LNAV": NavMessage.LNAV, b"INAV": NavMessage.INAV, b"FNAV": NavMessage.FNAV}
+_MESSAGES_4 = {message.name.encode(): message for message in NavMessage}
+_UNDECODED_4 = {b"CNAV": "CNAV", b"CNV1": "B-CNAV1", b"CNV2": "CNAV-2 or B-CNAV2", b"CNV3": "B-CNAV3"}
+# RINEX 2 names the constellation in the file's type, or after the type N.
+_LETTERS_2 = {"E": "E", "L": "E", "G": "R", "H": "S", "J": "J", "Q": "J", "C": "C"}
 _WORST_ACCURACY_M = 6144.0
 
 
 def read_navigation(header: RinexHeader, chunks: Iterator[bytes], facts: FileFacts) -> Iterator[Ephemeris]:
-    indent = 4 if header.version >= 3 else 3
-    letter_2 = {"N": "E" if header.system == "E" else "G", "E": "E", "L": "E", "G": "R", "H": "S"}.get(header.kind, "?")
-    message = None
+    own_letter = header.system if header.system in ("E", "J", "C") else "G"
+    letter_2 = own_letter if header.kind == "N" else _LETTERS_2.get(header.kind, "?")
+    kind, message = b"", None
     damaged_last = False
     for record in _records(header, chunks):
         first = record[0]
         if first.startswith(b">"):
             words = first.split()
-            message = _MESSAGES_4.get(words[3]) if len(words) > 3 and words[1] == b"EPH" else None
+            kind = words[3] if len(words) > 3 and words[1] == b"EPH" else b""
+            message = _MESSAGES_4.get(kind)
             continue
+        indent = 4 if header.version >= 3 or first[:1].isalpha() else 3  # QZSS's RINEX 2.12 has the letter too
         name = (first[:3].decode("latin-1") if indent == 4 else letter_2 + first[:2].decode("latin-1")).replace(
             " ", "0"
         )
@@ -51,7 +58,10 @@ def read_navigation(header: RinexHeader, chunks: Iterator[bytes], facts: FileFac
                 facts.other_satellites.add(name)
             continue
         if header.version >= 4 and message is None:
-            continue  # CNAV, which the corrections do not refer to
+            if kind in _UNDECODED_4:
+                facts.messages.undecoded[system_of(SLOT_BY_NAME[name])].add(_UNDECODED_4[kind])
+            continue
+        facts.messages.decoded.add(system_of(SLOT_BY_NAME[name]))
         ephemeris = _ephemeris(SLOT_BY_NAME[name], record, indent, message)
         damaged_last = ephemeris is None and (
             len(record) < _RECORD_LINES or (len(record[-1].rstrip()) - indent) % _WIDTH > 0
@@ -122,8 +132,8 @@ def _toc_s(date: bytes) -> float:
 def _build(satellite: int, toc_s: float, values: list[float], message: NavMessage | None) -> Ephemeris:
     row = constellation_of(satellite)
     if row.message != NavMessage.INAV:
-        message = row.message
-    elif message in (None, NavMessage.LNAV):
+        message = first_band_message(satellite)
+    elif message not in (NavMessage.INAV, NavMessage.FNAV):
         sources = int(values[_SOURCES])
         is_fnav = sources & 0b111 == 0b010 or (sources & 0b111 not in (1, 4, 5) and sources & 0x300 == 0x100)
         message = NavMessage.FNAV if is_fnav else NavMessage.INAV
@@ -132,18 +142,20 @@ def _build(satellite: int, toc_s: float, values: list[float], message: NavMessag
     heard_s = math.nan
     if abs(values[_SENT]) <= 2 * gps_time.WEEK_S and values[_SENT] != 0:  # "unknown" is written as 0 or 0.9999e9
         heard_s = gps_time.nearest_time_s(values[_SENT], toe_s)
-    delay_s = values[_DELAY_E5B if message == NavMessage.INAV else _DELAY]
+    delay_s = values[_SECOND_DELAY if message == NavMessage.INAV else _DELAY]
+    second_delay_s = values[_SECOND_DELAY] if system_of(satellite) == System.BEIDOU else 0.0
     no_accuracy = values[_ACCURACY] < 0 or values[_ACCURACY] > _WORST_ACCURACY_M
     return Ephemeris(
         satellite=satellite,
         message=message,
         iod=int(values[_IOD]),
-        health=math.ceil(values[_HEALTH]) | (NO_ACCURACY if no_accuracy else 0),
+        health=relevant_health(satellite, math.ceil(values[_HEALTH])) | (NO_ACCURACY if no_accuracy else 0),
         toe_s=toe_s + row.time_offset_s,
         toc_s=toc_s + row.time_offset_s,
         heard_s=heard_s + row.time_offset_s if abs(heard_s - toe_s) <= 86_400 else math.nan,
         from_file=True,
         group_delay_s=0.0 if math.isnan(delay_s) else delay_s,
+        second_group_delay_s=0.0 if math.isnan(second_delay_s) else second_delay_s,
         **{name: values[place] for name, place in _PLACES.items()},
     )
 
@@ -156,11 +168,15 @@ def record_values(item: Ephemeris) -> list[float]:
     values[_WEEK], values[_TOE] = divmod(item.toe_s, gps_time.WEEK_S)
     values[_IOD], values[_HEALTH] = item.iod, item.health & ~NO_ACCURACY
     values[_SENT] = 0.9999e9 if math.isnan(item.heard_s) else item.heard_s - values[_WEEK] * gps_time.WEEK_S
+    values[_ACCURACY] = 8192.0 if item.health & NO_ACCURACY else 2.0
     if item.message == NavMessage.LNAV:
-        values[_ACCURACY] = 8192.0 if item.health & NO_ACCURACY else 2.0
         values[_DELAY], values[_IODC] = item.group_delay_s, item.iod
-        return [*values, 4.0]  # hours of fit
+        return [*values, 0.0 if system_of(item.satellite) == System.QZSS else 4.0]  # the flag for 2 hours of fit, or 4
+    if item.message in (NavMessage.D1, NavMessage.D2):
+        values[_WEEK] -= beidou.FIRST_WEEK
+        values[_DELAY], values[_SECOND_DELAY] = item.group_delay_s, item.second_group_delay_s
+        return [*values, 0.0]  # the age of the clock's data
     values[_ACCURACY] = -1.0 if item.health & NO_ACCURACY else 3.12
     is_inav = item.message == NavMessage.INAV
-    values[_SOURCES], values[_DELAY_E5B if is_inav else _DELAY] = 0x205 if is_inav else 0x102, item.group_delay_s
+    values[_SOURCES], values[_SECOND_DELAY if is_inav else _DELAY] = 0x205 if is_inav else 0x102, item.group_delay_s
     return values

@@ -19,6 +19,7 @@ from gbas_formats.rinex.header import RinexHeader
 
 LETTERS = {system: CONSTELLATIONS[system].letter for system in System}
 _CODES_2 = {key: signal.rinex2 for key, signal in SIGNALS.items()}
+_CIVIL_CODES_2_12 = {"C1": "CA", "C2": "CC"}  # which that version has instead, for GPS and QZSS
 _OTHER_L1_CODE = "GPS L1 ranges in C/A where most are in P(Y), or the reverse, which cannot be mixed"
 _MAX_CN0_DBHZ = 70.0
 _LOCK_BITS = int(CarrierFlag.LOST_LOCK | CarrierFlag.HALF_CYCLE_UNKNOWN)
@@ -164,6 +165,8 @@ class ObservationReader:
         prefix = "C" if modern else ""
         if (system, band) not in self._choices:
             codes = (CODES if modern else _CODES_2).get((system, band), ())
+            if not modern and "CA" in columns.names and system in (System.GPS, System.QZSS):
+                codes = tuple(_CIVIL_CODES_2_12.get(code, code) for code in codes)
             listed = [code for code in codes if prefix + code in columns.names]
             # Converters list types that the receiver never, or hardly ever, filled in.
             counts = [int(np.isfinite(columns[prefix + code].value).sum()) for code in listed]

@@ -24,6 +24,8 @@ _CODES = [{key: code for one in row.signals.values() for key, code in one.msm.it
 _OTHER_CODES = {
     System.GPS: {3: "1P", 4: "1W", 30: "1S", 31: "1L", 32: "1X"},
     System.GALILEO: {3: "1A", 6: "1Z", 8: "6C", 9: "6A", 10: "6B", 11: "6X", 12: "6Z", 18: "8I", 19: "8Q", 20: "8X"},
+    System.BEIDOU: {25: "7D"},
+    System.QZSS: {9: "6S", 10: "6L", 11: "6X", 30: "1S", 31: "1L", 32: "1X"},
 }
 _HEADER_BYTES, _MASKS_AT, _CELL_MASK_AT = 33, 97, 193  # of the frame; the last two in bits
 _MAX_CELLS = 64

@@ -1,4 +1,4 @@
-"""Ephemerides (1019, 1045, 1046) and the station's position (1005, 1006), read by pyrtcm."""
+"""Ephemerides (1019, 1042, 1044, 1045, 1046) and the station's position (1005, 1006), read by pyrtcm."""
 
 import math
 from functools import lru_cache
@@ -9,6 +9,8 @@ from pyrtcm import RTCMReader
 from gbas_core.ephemeris import NavMessage
 from gbas_core.geodesy import Position
 from gbas_core.signals import System, slot
+from gbas_formats.navbits import beidou
+from gbas_formats.navbits.ephemerides import first_band_message
 from gbas_formats.navbits.layout import SEMICIRCLE_RAD, Values
 
 _GPS = {
@@ -23,6 +25,20 @@ _GALILEO = {
     "eccentricity": 301, "cus_rad": 302, "sqrt_a": 303, "toe_tow_s": 304, "cic_rad": 305, "node_rad": 306,
     "cis_rad": 307, "inclination_rad": 308, "crc_m": 309, "perigee_rad": 310, "node_rate_rad_s": 311,
 }  # fmt: skip
+_BEIDOU = {
+    "prn": 488, "week": 489, "accuracy": 490, "inclination_rate_rad_s": 491, "iod": 492, "toc_tow_s": 493,
+    "af2_per_s": 494, "af1": 495, "af0_s": 496, "crs_m": 498, "mean_motion_offset_rad_s": 499, "mean_anomaly_rad": 500,
+    "cuc_rad": 501, "eccentricity": 502, "cus_rad": 503, "sqrt_a": 504, "toe_tow_s": 505, "cic_rad": 506,
+    "node_rad": 507, "cis_rad": 508, "inclination_rad": 509, "crc_m": 510, "perigee_rad": 511, "node_rate_rad_s": 512,
+    "group_delay_s": 513, "second_group_delay_s": 514, "health": 515,
+}  # fmt: skip
+_QZSS = {
+    "prn": 429, "toc_tow_s": 430, "af2_per_s": 431, "af1": 432, "af0_s": 433, "iod": 434, "crs_m": 435,
+    "mean_motion_offset_rad_s": 436, "mean_anomaly_rad": 437, "cuc_rad": 438, "eccentricity": 439, "cus_rad": 440,
+    "sqrt_a": 441, "toe_tow_s": 442, "cic_rad": 443, "node_rad": 444, "cis_rad": 445, "inclination_rad": 446,
+    "crc_m": 447, "perigee_rad": 448, "node_rate_rad_s": 449, "inclination_rate_rad_s": 450, "week": 452,
+    "accuracy": 453, "health": 454, "group_delay_s": 455,
+}  # fmt: skip
 _FNAV = {"accuracy": 291, "group_delay_s": 312, "e5a_health": 314, "e5a_invalid": 315}
 _INAV = {
     "accuracy": 286, "group_delay_s": 313, "e5b_health": 316, "e5b_invalid": 317, "e1b_health": 287, "e1b_invalid": 288
@@ -30,6 +46,8 @@ _INAV = {
 # Each message's kind, and the number of the data field that holds each value.
 EPHEMERIDES = {
     1019: (System.GPS, NavMessage.LNAV, _GPS),
+    1042: (System.BEIDOU, NavMessage.D1, _BEIDOU),
+    1044: (System.QZSS, NavMessage.LNAV, _QZSS),
     1045: (System.GALILEO, NavMessage.FNAV, _GALILEO | _FNAV),
     1046: (System.GALILEO, NavMessage.INAV, _GALILEO | _INAV),
 }
@@ -61,8 +79,15 @@ def read_ephemeris(frame: bytes, number: int) -> EphemerisRecord | None:
     system, message, fields = EPHEMERIDES[number]
     values = {name: getattr(parsed, f"DF{field:03d}") for name, field in fields.items()}
     values |= {name: values[name] * SEMICIRCLE_RAD for name in _IN_SEMICIRCLES}
-    satellite = slot(system, values["prn"])
-    return None if satellite is None else EphemerisRecord(satellite, message, values)
+    if (satellite := slot(system, values["prn"])) is None:
+        return None
+    if system == System.BEIDOU:
+        message = first_band_message(satellite)
+        values["week"] += beidou.FIRST_WEEK
+        values |= {
+            name: round(10 * values[name]) * 1e-10 for name in ("group_delay_s", "second_group_delay_s")
+        }  # in ns
+    return EphemerisRecord(satellite, message, values)
 
 
 @lru_cache(maxsize=16)

@@ -38,7 +38,8 @@ _LAST_WEEK = 9999
 _MAX_CODE_M, _MAX_CARRIER_CYCLES, _MAX_DOPPLER_HZ = 1e12, 1e13, 1e6
 
 _SYSTEMS = {CONSTELLATIONS[system].ubx_gnss_id: system for system in System}
-_OTHER_SYSTEMS = {1: "S", 3: "C", 5: "J", 6: "R", 7: "I"}
+_OTHER_SYSTEMS = {1: "S", 6: "R", 7: "I"}
+_OTHER_CODES = {(5, 1): "1Z", (5, 12): "1E"}  # QZSS's L1S and L1C/B, by gnssId and sigId
 
 
 class Epoch(NamedTuple):
@@ -77,7 +78,8 @@ class RawxDecoder:
         if len(used) < len(blocks):
             self._note_others(name[satellite < 0])
             for key in set((gnss + blocks["signal"])[(satellite >= 0) & (signal < 0)].tolist()):
-                self._facts.other_signals.add(f"{SYSTEM_NAMES[_SYSTEMS[key >> 8]]} sigId {key & 255}")
+                code = _OTHER_CODES.get(divmod(key, 256), f"sigId {key & 255}")
+                self._facts.other_signals.add(f"{SYSTEM_NAMES[_SYSTEMS[key >> 8]]} {code}")
         if epochs[0].allowed_l5 is not None:
             used = used[~self._barred(epochs, epoch[used], satellite[used], signal[used])]
         with np.errstate(invalid="ignore"):  # any bit pattern can arrive, signalling NaN included
