@@ -46,7 +46,7 @@ class Emulation:
 
             ground_model = ground_model or load_error_model(recording.ground_error_model)
             air_model = air_model or load_error_model(recording.air_error_model)
-            self.world = RecordedWorld(recording, ground_model, air_model)
+            self.world = RecordedWorld(recording, scenario.chosen_systems, ground_model, air_model)
         else:
             air_models = tuple(air_model or load_error_model(plan.error_model) for plan in scenario.aircraft)
             ground_model = ground_model or load_error_model(scenario.station.error_model)

@@ -216,6 +216,25 @@ class ConstellationFault(Spell):
         return BadEphemeris(along_m=share * self.along_m)
 
 
+class ConstellationError(Spell):
+    """One constellation's ranges go wrong together: all by the same amount, or as if measured at another place."""
+
+    kind: Literal["constellation_error"] = "constellation_error"
+    system: Annotated[str, AfterValidator(_system_name)] = "galileo"
+    receiver: _Receivers = "air"  # with "all", the fault is in space
+    step_m: _Metres = 0.0
+    ramp_m_s: _Rate = 0.0
+    offset_enu_m: tuple[_Metres, _Metres, _Metres] = (0.0, 0.0, 0.0)
+    drift_enu_m_s: tuple[_Rate, _Rate, _Rate] = (0.0, 0.0, 0.0)
+    carrier: bool = True
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if not self.model_fields_set & {"step_m", "ramp_m_s", "offset_enu_m", "drift_enu_m_s"}:
+            raise ValueError("give step_m, ramp_m_s, offset_enu_m or drift_enu_m_s")
+        return self
+
+
 class Unhealthy(Spell):
     kind: Literal["unhealthy"] = "unhealthy"
     satellite: _OneSatellite = HIGHEST
@@ -330,7 +349,7 @@ Event = (
     Front | Slip | SecondFrequencyLoss | SignalLoss | WeakSignal | SatelliteClock | Divergence | BadEphemeris
     | Unhealthy | RangeBias | AddedNoise | AntennaMove | ReceiverOutage | ClockReset | LinkOutage
     | Storm | Scintillation | Creep | CarrierMultipath | AntennaTurn | PhaseCentre | ConstellationFault
-    | Gradient | Spoofing
+    | Gradient | Spoofing | ConstellationError
 )  # fmt: skip
 
 AnyEvent = Annotated[Event, by_kind(Event)]

@@ -9,7 +9,7 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, enu_axes
 from gbas_core.observations import Observations, Track
 from gbas_core.orbits import geometric_range
-from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, Band, iono_scale, wavelength_m
+from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, Band, System, iono_scale, systems_of, wavelength_m
 from gbas_emulator import events as kinds
 from gbas_emulator.attitude import TurnedAntenna, shift_phase_centre
 from gbas_emulator.draws import Draws
@@ -155,6 +155,8 @@ def _misrange(stretch: Stretch, event: Event, chosen: Bools, active: Bools, sinc
             _slip(observations, event, chosen, since_s)
         case kinds.Spoofing():
             _spoof(stretch, event, active)
+        case kinds.ConstellationError():
+            _mislead_constellation(stretch, event, active, since_s)
         case kinds.PhaseCentre():
             shift_phase_centre(stretch, event)
         case kinds.AntennaMove():
@@ -218,3 +220,11 @@ def _spoof(stretch: Stretch, spoofing: kinds.Spoofing, active: Bools) -> None:
         for antenna_m in (there_m, stretch.antenna_ecef_m)
     )
     _lengthen(stretch.observations, np.where(active, np.nan_to_num(false_m - true_m), 0.0), 0.0)
+
+
+def _mislead_constellation(stretch: Stretch, event: kinds.ConstellationError, active: Bools, since_s: Floats) -> None:
+    active = active & (systems_of(stretch.observations.satellites) == System[event.system.upper()])
+    towards = np.nan_to_num(stretch.direction_enu())
+    rate_m_s = active * (event.ramp_m_s - towards @ np.array(event.drift_enu_m_s))
+    error_m = active * (event.step_m - towards @ np.array(event.offset_enu_m)) + rate_m_s * since_s
+    _lengthen(stretch.observations, error_m, rate_m_s, carrier=event.carrier)

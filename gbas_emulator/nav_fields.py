@@ -1,9 +1,14 @@
-"""The numbers in a navigation message: their sizes and scales (IS-GPS-200 20.3.3; Galileo OS SIS ICD 5.1)."""
+"""The numbers in a navigation message: their sizes and scales (IS-GPS-200 20.3.3; Galileo OS SIS ICD 5.1;
+BDS-SIS-ICD-B1I 5.2.4).
+"""
 
 from dataclasses import replace
 from math import pi
 
 from gbas_core.ephemeris import Ephemeris, NavMessage
+from gbas_core.gps_time import WEEK_S
+from gbas_core.signal_table import CONSTELLATIONS
+from gbas_core.signals import System
 
 _ORBIT = {
     "sqrt_a": 2.0**-19,
@@ -15,15 +20,31 @@ _ORBIT = {
 }
 _GPS = _ORBIT | {"af0_s": 2.0**-31, "af1": 2.0**-43, "af2_per_s": 2.0**-55, "group_delay_s": 2.0**-31}
 _GALILEO = _ORBIT | {"af0_s": 2.0**-34, "af1": 2.0**-46, "af2_per_s": 2.0**-59, "group_delay_s": 2.0**-32}
+_BEIDOU = _ORBIT | {
+    **dict.fromkeys(("cuc_rad", "cus_rad", "cic_rad", "cis_rad"), 2.0**-31),
+    **dict.fromkeys(("crc_m", "crs_m"), 2.0**-6),
+    "af0_s": 2.0**-33,
+    "af1": 2.0**-50,
+    "af2_per_s": 2.0**-66,
+    "group_delay_s": 1e-10,
+}
+BEIDOU_MESSAGES = (NavMessage.D1, NavMessage.D2)
 
 
 def _scales(ephemeris: Ephemeris) -> dict[str, float]:
-    return _GPS if ephemeris.message == NavMessage.LNAV else _GALILEO
+    return (
+        _BEIDOU if ephemeris.message in BEIDOU_MESSAGES else _GPS if ephemeris.message == NavMessage.LNAV else _GALILEO
+    )
 
 
 def time_step_s(ephemeris: Ephemeris) -> float:
     """Of toe and toc."""
-    return 16.0 if ephemeris.message == NavMessage.LNAV else 60.0
+    return 8.0 if ephemeris.message in BEIDOU_MESSAGES else 16.0 if ephemeris.message == NavMessage.LNAV else 60.0
+
+
+def message_offset_s(message: NavMessage) -> float:
+    """Added to a time in this message, it gives GPS time."""
+    return CONSTELLATIONS[System.BEIDOU].time_offset_s if message in BEIDOU_MESSAGES else 0.0
 
 
 def counts(ephemeris: Ephemeris) -> dict[str, int]:
@@ -35,4 +56,6 @@ def as_broadcast(ephemeris: Ephemeris) -> Ephemeris:
     """Rounded to what its message can carry."""
     scales = _scales(ephemeris)
     rounded = {name: count * scales[name] for name, count in counts(ephemeris).items()}
+    if ephemeris.message in BEIDOU_MESSAGES:  # they carry no issue number, so one is derived from the time
+        rounded["iod"] = int((ephemeris.toe_s - message_offset_s(ephemeris.message)) % WEEK_S // 720 % 240)
     return replace(ephemeris, **rounded)  # type: ignore[arg-type]

@@ -11,14 +11,14 @@ from gbas_core.constellations import moved_to
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
-from gbas_core.signals import Band
+from gbas_core.signals import Band, constellation_of
 from gbas_emulator.events import BadEphemeris, ConstellationFault, Unhealthy
 from gbas_emulator.faults import Placed
-from gbas_emulator.nav_fields import as_broadcast, time_step_s
+from gbas_emulator.nav_fields import as_broadcast, message_offset_s, time_step_s
 from gbas_emulator.world import World
 
-FRAME_S = 30.0  # both systems repeat an ephemeris this often, and change it only between frames
-_ALL_SIGNALS_BAD = {NavMessage.LNAV: 0b111111, NavMessage.INAV: 0b010_000_010}
+FRAME_S = 30.0  # every system repeats an ephemeris this often, and changes it only between frames
+_ALL_SIGNALS_BAD = {NavMessage.LNAV: 0b111111, NavMessage.INAV: 0b010_000_010, NavMessage.D1: 1, NavMessage.D2: 1}
 _ALREADY_KNOWN_S = 300.0
 
 
@@ -29,7 +29,8 @@ class Navigation:
         self._placed = placed
 
     def on_air(self, satellite: int, time_s: float) -> Ephemeris | None:
-        frame_s = time_s // FRAME_S * FRAME_S
+        offset_s = message_offset_s(constellation_of(satellite).message)
+        frame_s = (time_s - offset_s) // FRAME_S * FRAME_S + offset_s
         ephemeris = self._world.routine_issue(satellite, frame_s)
         for placed in self._placed:
             event = placed.event

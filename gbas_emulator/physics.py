@@ -12,7 +12,6 @@ from gbas_core.observations import CarrierFlag, Observations, Track
 from gbas_core.signals import (
     LIGHT_M_S,
     SLOTS,
-    constellation_of,
     ifree_noise_factor,
     iono_ratio,
     iono_scale,
@@ -20,6 +19,7 @@ from gbas_core.signals import (
 )
 from gbas_emulator.draws import Draws
 from gbas_emulator.noise import CodeNoiseSource, gauss_markov, with_heavy_tails
+from gbas_emulator.peculiarities import OwnErrors, group_delay_share, is_received
 from gbas_emulator.scenario import Scenario
 from gbas_emulator.tracking import GAIN_SPAN_DB, acquire
 
@@ -82,6 +82,7 @@ class ReceiverPhysics:
         self._noise = CodeNoiseSource(model, self._interval_s, bands, draws.part("code"))
         self._multipath_m = multipath.sigma_m
         self._multipath = gauss_markov(multipath.correlation_time_s, self._interval_s, bands, draws.part("multipath"))
+        self._own_errors = OwnErrors(scenario, draws.part("peculiarities"))
         self._hidden_s = np.full(SLOTS, -np.inf)  # when each was last out of view
 
     def measure(self, start_s: float, elapsed_s: Floats, paths: Paths) -> Observations:
@@ -94,10 +95,12 @@ class ReceiverPhysics:
 
         satellites = paths.satellites
         unit_noise = self._noise.draw(elapsed_s, satellites)
+        unit_multipath = self._multipath.advance(len(elapsed_s), satellites)[1:]
+        self._own_errors.make_standing(unit_noise, unit_multipath, satellites)
         code_errors_m = self._code_errors_m(with_heavy_tails(unit_noise, self._tail_weight), paths)
         cn0_dbhz = _ZENITH_CN0_DBHZ - GAIN_SPAN_DB * (1 - np.sin(paths.elevation_rad))
         weakness = np.exp((_ZENITH_CN0_DBHZ - cn0_dbhz) * (math.log(10) / 20))
-        multipath_m = with_heavy_tails(self._multipath.advance(len(elapsed_s), satellites)[1:], self._tail_weight)
+        multipath_m = with_heavy_tails(unit_multipath, self._tail_weight)
         multipath_m *= self._multipath_m * _MULTIPATH_GROWTH(paths.elevation_rad)[:, None]
         in_view_s = self._in_view_s(elapsed_s, paths)
 
@@ -105,7 +108,12 @@ class ReceiverPhysics:
         for index, (band, code_error_m) in enumerate(zip(self._bands, code_errors_m, strict=True)):
             scale, length_m = iono_scale(satellites, band), wavelength_m(band, satellites)
             delay_m = scale * paths.ionosphere_m
-            hardware_m = iono_ratio(band, satellites) * paths.group_delay_m + self._code_bias_m[index, satellites]
+            hardware_m = (
+                group_delay_share(band, satellites) * paths.group_delay_m + self._code_bias_m[index, satellites]
+            )
+            hardware_m = hardware_m + self._own_errors.older_code_m(
+                band, satellites, paths.elevation_rad, paths.range_m
+            )
             phase_noise, doppler_noise = weakness * self._draws.normal(2, len(elapsed_s), satellites=satellites)
             carrier_error_m = _CARRIER_NOISE_M * phase_noise + multipath_m[:, index]
             inverted = self._inverted[index, satellites]
@@ -113,12 +121,12 @@ class ReceiverPhysics:
                 code_m=range_m + (delay_m + hardware_m + code_error_m + paths.shared_error_m),
                 carrier_m=range_m + (length_m * self._cycles[index, satellites] - delay_m + carrier_error_m),
                 range_rate_m_s=rate_m_s - scale * paths.ionosphere_rate_m_s + _DOPPLER_NOISE_M_S * doppler_noise,
-                cn0_dbhz=np.round(cn0_dbhz - index * _SECOND_BAND_LOSS_DB + 0.5 * unit_noise[:, index]),
+                cn0_dbhz=np.round(cn0_dbhz - bool(index) * _SECOND_BAND_LOSS_DB + 0.5 * unit_noise[:, index]),
                 lock_s=np.full(range_m.shape, np.inf),
                 flags=np.zeros(range_m.shape, np.uint8) + (inverted * CarrierFlag.HALF_CYCLE_SUBTRACTED).astype("u1"),
             )
-            sent = [band in constellation_of(satellite).signals for satellite in satellites.tolist()]
-            acquire(track, np.where(sent, in_view_s, -1.0), length_m, inverted)
+            received = is_received(band, satellites, self._bands)
+            acquire(track, np.where(received, in_view_s, -1.0), length_m, inverted)
         was_reset = resets != self._clock.read(elapsed_s - self._interval_s)[2]
         return Observations(start_s + elapsed_s + tag_offset_s, satellites, tracks, was_reset)
 
@@ -126,11 +134,13 @@ class ReceiverPhysics:
         """The bands' errors are independent and of one size, unless the model gives IFree a sigma of its own."""
         sigma_m = self._model.raw_m(paths.elevation_rad)
         errors_m = [sigma_m * unit_noise[:, index] for index in range(len(self._bands))]
-        if self._model.ifree_m is not None and len(errors_m) > 1:
-            ratio = iono_ratio(self._bands[1], paths.satellites)
+        if self._model.ifree_m is None:
+            return errors_m
+        for index, band in enumerate(self._bands[1:], 1):
+            ratio = iono_ratio(band, paths.satellites)
             independent_m = ifree_noise_factor(ratio) * self._model.smoothed_m(paths.elevation_rad)
             share = self._model.ifree_m(paths.elevation_rad) / independent_m
-            errors_m[1] = ratio * errors_m[0] - share * (ratio * errors_m[0] - errors_m[1])
+            errors_m[index] = ratio * errors_m[0] - share * (ratio * errors_m[0] - errors_m[index])
         return errors_m
 
     def _in_view_s(self, elapsed_s: Floats, paths: Paths) -> Floats:

@@ -18,7 +18,7 @@ from gbas_core.geodesy import Position
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag, Observations, Track
-from gbas_core.signals import Band, System, systems_of
+from gbas_core.signals import RANGING_BANDS, Band, System, system_of, systems_of
 from gbas_core.trajectory import Trajectory
 from gbas_emulator.navigation import as_unhealthy
 from gbas_emulator.scenario import RecordedPair
@@ -49,7 +49,10 @@ class _Survey:
 
 
 class RecordedWorld:
-    def __init__(self, recording: RecordedPair, ground_model: ErrorModel, air_model: ErrorModel) -> None:
+    def __init__(
+        self, recording: RecordedPair, systems: tuple[System, ...], ground_model: ErrorModel, air_model: ErrorModel
+    ) -> None:
+        self._systems = systems
         self.ground_model = ground_model
         self.air_models: tuple[ErrorModel, ...] = (air_model,)
         antennas = {f"ground-{number}": antenna for number, antenna in enumerate(recording.ground, 1)}
@@ -77,6 +80,7 @@ class RecordedWorld:
             self._fixed["air"] = recording.truth.position_ecef_m
 
     def _load(self, ephemerides: list[Ephemeris], recording: RecordedPair) -> None:
+        ephemerides = [item for item in ephemerides if system_of(item.satellite) in self._systems]
         self._store = EphemerisStore()
         self._store.add(replace(item, from_file=True) for item in ephemerides)
         self._records = {(item.satellite, item.issue, item.toe_s): item for item in ephemerides}
@@ -118,20 +122,23 @@ class RecordedWorld:
                 shared = (elapsed_s >= 0) & (elapsed_s <= self.duration_s + 0.01)
                 if not shared.any():
                     continue
-                block, elapsed_s = self._as_an_f9p(batch.observations.take(shared), memory), elapsed_s[shared]
+                block = self._as_from_ubx(batch.observations.take(shared).only(self._systems), memory)
+                elapsed_s = elapsed_s[shared]
                 sky = self.motion(block.satellites, self.start_s + elapsed_s)
                 antenna_m, moving = self.antenna_ecef_m(name, elapsed_s), antenna_velocity_m_s(self, name, elapsed_s)
                 level = np.zeros((len(block), 2))
                 yield Stretch(block, elapsed_s, antenna_m, moving, sky.position_ecef_m, sky.velocity_ecef_m_s, level)
 
-    def _as_an_f9p(self, block: Observations, memory: Memory) -> Observations:
-        """With its bands, and with lock times in place of RINEX's flags."""
-        tracks = dict(block.tracks)
+    def _as_from_ubx(self, block: Observations, memory: Memory) -> Observations:
+        """With the bands that UBX has, and with lock times in place of RINEX's flags."""
+        tracks = {band: track for band, track in block.tracks.items() if band in RANGING_BANDS}
         blank = Track.blank(len(block), len(block.satellites))
-        encrypted = tracks.pop(Band.L2P, blank)
+        encrypted, gps = tracks.pop(Band.L2P, blank), systems_of(block.satellites) == System.GPS
+        if np.isfinite(encrypted.code_m[:, ~gps]).any():  # BeiDou's B3I
+            pairs = zip(blank.arrays(), encrypted.arrays(), strict=True)
+            tracks[Band.L2P] = Track(*(np.where(gps, *pair) for pair in pairs))
         if self._l2p_as_l2:
             pairs = zip(encrypted.arrays(), tracks.get(Band.L2, blank).arrays(), strict=True)
-            gps = systems_of(block.satellites) == System.GPS
             tracks[Band.L2] = Track(*(np.where(gps, *pair) for pair in pairs))
         memory.begin(block.satellites)
         for band, track in tracks.items():

@@ -13,7 +13,7 @@ from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.errors import InputError
 from gbas_core.gps_time import from_calendar, from_utc
 from gbas_core.published_models import BUILT_IN_MODELS
-from gbas_core.signals import Band, System
+from gbas_core.signals import RANGING_BANDS, Band, System
 from gbas_emulator.events import MAX_DURATION_S, AnyEvent, check_receivers
 from gbas_emulator.trajectories import AnyTrajectory, Circuit, Enu, Hops
 from gbas_formats.settings.fields import AnyCase, Place, SystemName, Text, Texts
@@ -23,6 +23,7 @@ MAX_AIRCRAFT = 100
 MAX_EVENTS = 200
 _BUILT_IN = Path(__file__).with_name("scenarios")
 _TICKS_PER_S = 20  # epochs pair up on this grid
+_WITH_A_RECORDING = {"description", "seed", "systems", "recording", "events"}
 
 
 _SurveyError = Annotated[float, Field(ge=-1000, le=1000)]
@@ -84,6 +85,14 @@ class Noise(Settings):
     code_bias_m: float = Field(default=0.0, ge=0, le=10)  # the sigma of a constant on each satellite and band
 
 
+class Peculiarities(Settings):
+    """The errors that only BeiDou and QZSS have."""
+
+    standing_share: float = Field(default=0.8, ge=0, le=1)  # of the variance of a geostationary satellite's multipath
+    older_code_error_m: float = Field(default=1.5, ge=0, le=10)  # of BDS-2's B1I, from the horizon to the zenith
+    generation_bias_m: float = Field(default=1.0, ge=0, le=10)  # the most by which a receiver sets BDS-2's codes apart
+
+
 class AircraftPlan(Settings):
     trajectory: AnyTrajectory = Circuit()
     banks: bool = False
@@ -115,13 +124,14 @@ class Scenario(Settings):
     duration_s: float = Field(default=900.0, ge=1, le=MAX_DURATION_S)
     rate_hz: float = Field(default=2.0, ge=1 / 60, le=10)
     systems: tuple[SystemName, ...] = Field(default=("gps", "galileo"), min_length=1)
-    second_band: Annotated[Literal["l2", "l5", "none"], AnyCase] = "l2"
+    second_band: Annotated[Literal["l2", "l5", "all", "none"], AnyCase] = "l2"
     station: StationPlan = StationPlan()
     runway: Runway = Runway()
     pad: Pad | None = None
     ionosphere: Ionosphere = Ionosphere()
     carrier_multipath: Multipath = Multipath()
     noise: Noise = Noise()
+    peculiarities: Peculiarities = Peculiarities()
     aircraft: tuple[AircraftPlan, ...] = Field(default=(AircraftPlan(),), min_length=1, max_length=MAX_AIRCRAFT)
     recording: RecordedPair | None = None
     events: tuple[AnyEvent, ...] = Field(default=(), max_length=MAX_EVENTS)
@@ -143,8 +153,13 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _can_happen(self) -> Self:
-        if self.recording and (unused := self.model_fields_set - {"description", "seed", "recording", "events"}):
+        if self.recording and (unused := self.model_fields_set - _WITH_A_RECORDING):
             raise ValueError(f"a [recording] brings its own {', '.join(sorted(unused))}; remove the one or the other")
+        for event in self.events:
+            if event.kind == "constellation_error" and event.system not in self.systems:
+                raise ValueError(
+                    f"the {event.kind} event names {event.system}, which is not among the scenario's systems"
+                )
         check_receivers(self.events, (*self.ground_names, *self.aircraft_names))
         return self
 
@@ -165,6 +180,8 @@ class Scenario(Settings):
 
     @property
     def bands(self) -> tuple[Band, ...]:
+        if self.second_band == "all":
+            return RANGING_BANDS
         return (Band.L1,) if self.second_band == "none" else (Band.L1, Band(self.second_band))
 
     @property
@@ -231,8 +248,10 @@ def _anchored(scenario: Scenario, folder: Path) -> Scenario:
 
 def _tables(scenario: Scenario) -> dict[str, Any]:
     """Every setting that applies, so that a saved scenario does not lean on the defaults."""
-    wanted = {"description", "seed", "recording", "events"} if scenario.recording else None
-    return scenario.model_dump(include=wanted, exclude_none=True)
+    idle = None if {"beidou", "qzss"} & set(scenario.systems) else {"peculiarities"}
+    return scenario.model_dump(
+        include=_WITH_A_RECORDING if scenario.recording else None, exclude=idle, exclude_none=True
+    )
 
 
 def scenario_text(scenario: Scenario) -> str:

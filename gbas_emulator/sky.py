@@ -10,12 +10,14 @@ from gbas_core.arrays import Floats, Ints
 from gbas_core.constellations import moved_to, nominal_orbits
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.orbits import elements, propagate
-from gbas_core.signals import LIGHT_M_S, System, constellation_of, system_of
-from gbas_emulator.nav_fields import as_broadcast
+from gbas_core.signals import LIGHT_M_S, System, constellation_of, is_geostationary, system_of
+from gbas_emulator.nav_fields import as_broadcast, message_offset_s
 
 _DAY_S = 86_400.0
 # How often a message has a new issue, and how many of those periods its toe lies after the start of the present one.
-_SCHEDULES = {NavMessage.LNAV: (7200.0, 1), NavMessage.INAV: (600.0, -1)}
+_SCHEDULES = {NavMessage.LNAV: (7200.0, 1), NavMessage.INAV: (600.0, -1), NavMessage.D1: (3600.0, 0)}
+_QZSS_SCHEDULE = (3600.0, 1)
+_GEOSTATIONARY_INCLINATION_RAD = 0.02  # station keeping leaves about a degree
 # An issue's error, along the orbit and in the clock. It cancels only if both ends use the same issue.
 _ORBIT_ERROR_M = 1.0
 _CLOCK_ERROR_M = 0.3
@@ -46,7 +48,7 @@ def motion(table: Floats, satellites: Ints, time_s: Floats, offset_s: float = 0.
 
 
 class EmulatedSky:
-    """24 satellites of each constellation. It depends on the time alone: every seed sees the same sky."""
+    """The nominal constellations. It depends on the time alone: every seed sees the same sky."""
 
     def __init__(self, start_s: float, systems: tuple[System, ...]) -> None:
         self._day_s = start_s // _DAY_S * _DAY_S
@@ -59,13 +61,17 @@ class EmulatedSky:
         return motion(self._table[:, np.searchsorted(self.satellites, satellites)], satellites, time_s, offset_s)
 
     def group_delay_m(self, satellites: Ints) -> Floats:
-        """On the first band. Like the ionosphere's, it grows with the square of the wavelength."""
+        """On the first band."""
         return self._group_delay_m[np.searchsorted(self.satellites, satellites)]
 
     def routine_issue(self, satellite: int, time_s: float) -> Ephemeris | None:
-        """GPS sends an issue for the two hours before its toe, and Galileo for ten minutes some time after."""
-        period_s, lead = _SCHEDULES[constellation_of(satellite).message]
-        return _issue(self._day_s, satellite, (time_s // period_s + lead) * period_s)
+        """GPS and QZSS send an issue before its toe, BeiDou for the hour after it, and Galileo some time after."""
+        (period_s, lead), offset_s = _schedule(satellite), message_offset_s(constellation_of(satellite).message)
+        return _issue(self._day_s, satellite, ((time_s - offset_s) // period_s + lead) * period_s + offset_s)
+
+
+def _schedule(satellite: int) -> tuple[float, int]:
+    return _QZSS_SCHEDULE if system_of(satellite) == System.QZSS else _SCHEDULES[constellation_of(satellite).message]
 
 
 @lru_cache(maxsize=32)
@@ -82,7 +88,7 @@ def _true_orbits(day_s: float) -> dict[int, Ephemeris]:
             from_file=False,
             eccentricity=(0.008 + 0.007 * size()) * (1 if gps else 0.04),
             perigee_rad=perigee_rad,
-            mean_anomaly_rad=slot.mean_anomaly_rad - perigee_rad,
+            mean_anomaly_rad=slot.mean_anomaly_rad + slot.perigee_rad - perigee_rad,
             mean_motion_offset_rad_s=4.5e-9 if gps else 3e-9,
             inclination_rate_rad_s=4e-10 * size(),
             node_rate_rad_s=-8e-9 if gps else -5.5e-9,
@@ -96,14 +102,32 @@ def _true_orbits(day_s: float) -> dict[int, Ephemeris]:
             af1=1e-11 * size(),
             group_delay_s=1e-8 * size(),
         )
+        if circle.eccentricity:
+            shape = {name: getattr(slot, name) for name in ("eccentricity", "perigee_rad", "mean_anomaly_rad")}
+            orbits[circle.satellite] = replace(orbits[circle.satellite], **shape)
+        elif is_geostationary(np.array(circle.satellite)):
+            orbits[circle.satellite] = _kept_on_station(orbits[circle.satellite])
     return orbits
+
+
+def _kept_on_station(orbit: Ephemeris) -> Ephemeris:
+    """Its plane stands still, so that every issue describes the same orbit, whichever plane it refers to."""
+    return replace(
+        orbit,
+        eccentricity=min(orbit.eccentricity, 5e-4),
+        inclination_rad=orbit.inclination_rad + _GEOSTATIONARY_INCLINATION_RAD,
+        inclination_rate_rad_s=0.0,
+        node_rate_rad_s=0.0,
+        cic_rad=0.0,
+        cis_rad=0.0,
+    )
 
 
 @lru_cache(maxsize=4096)
 def _issue(day_s: float, satellite: int, toe_s: float) -> Ephemeris:
     exact = moved_to(_true_orbits(day_s)[satellite], toe_s)
     along, clock = np.random.default_rng([satellite, int(toe_s)]).standard_normal(2).tolist()
-    period_s = _SCHEDULES[exact.message][0]
+    period_s = _schedule(satellite)[0]
     return as_broadcast(
         replace(
             exact,

@@ -13,7 +13,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.gps_time import leap_seconds, nominal_time_s, to_week
 from gbas_core.observations import CarrierFlag, Observations, Track
 from gbas_core.signal_table import CONSTELLATIONS
-from gbas_core.signals import SIGNALS, Band, System, prn_of, prns_of, systems_of, wavelength_m
+from gbas_core.signals import SIGNALS, Band, System, is_geostationary, prn_of, prns_of, systems_of, wavelength_m
 from gbas_emulator import nav_bits
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.tracking import LOCK_COUNTER_TOP_S
@@ -21,6 +21,7 @@ from gbas_formats.ubx import rawx, sfrbx
 
 _GNSS_IDS = np.array([row.ubx_gnss_id for row in CONSTELLATIONS])
 _SIGNAL_IDS = {key: next(iter(signal.ubx)) for key, signal in SIGNALS.items() if signal.ubx}
+_D2_SIGNAL_IDS = {Band.L1: 1, Band.L2: 3, Band.L2P: 10}
 _FLIGHT_S = 0.09
 _LONGEST_BACKLOG_S = 65.0
 
@@ -116,6 +117,8 @@ def _band_blocks(band: Band, track: Track, satellites: np.ndarray) -> np.ndarray
     blocks = np.zeros(track.code_m.shape, rawx.BLOCK)
     blocks["gnss"], blocks["prn"] = _GNSS_IDS[systems], prns_of(satellites)
     blocks["signal"] = np.array([_SIGNAL_IDS.get((system, band), 255) for system in System])[systems]
+    if band in _D2_SIGNAL_IDS:
+        blocks["signal"][:, (systems == System.BEIDOU) & is_geostationary(satellites)] = _D2_SIGNAL_IDS[band]
     blocks["code_m"] = np.nan_to_num(track.code_m)
     # Like the real one, it fills an invalid phase with a plausible number.
     blocks["carrier_cycles"] = np.where(has_carrier, track.carrier_m, blocks["code_m"]) / length_m

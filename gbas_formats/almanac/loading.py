@@ -1,20 +1,33 @@
 """A constellation from built-in names, YUMA and SEM almanacs, or broadcast ephemerides."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from gbas_core.almanac import ROLLOVER_S, Almanac, from_ephemerides, join
-from gbas_core.constellations import REFERENCE_TIME_S, nominal_orbits
+from gbas_core.constellations import REFERENCE_TIME_S, galileo_24, gps_24, nominal_orbits
+from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
-from gbas_core.signals import System
+from gbas_core.signals import System, may_be_older
 from gbas_formats.almanac.yuma_sem import parse_almanac
 from gbas_formats.text import printable, read_text
 
-BUILT_IN = {f"{system.name.lower()}-24": partial(nominal_orbits, system) for system in System}
+
+def _bds_3(toe_s: float) -> list[Ephemeris]:
+    return [orbit for orbit in nominal_orbits(System.BEIDOU, toe_s) if not may_be_older(np.array(orbit.satellite))]
+
+
+BUILT_IN: dict[str, Callable[[float], list[Ephemeris]]] = {
+    "gps-24": gps_24,
+    "galileo-24": galileo_24,
+    "beidou-30": _bds_3,
+    "qzss-4": partial(nominal_orbits, System.QZSS),
+}
 LIMIT_BYTES = 1_000_000  # of a YUMA or SEM file
-_FEWEST_EXPECTED = 20
+_FEWEST_EXPECTED = 20  # of a global constellation
 _JOINED_WITHIN_S = 30 * 86_400.0
 
 
@@ -63,7 +76,7 @@ def _doubts(parts: Sequence[Almanac]) -> list[str]:
         "saw, the results are too poor: use a whole day's file or an almanac."
         for part in parts
         for system in System
-        if 0 < (count := part.count(system)) < _FEWEST_EXPECTED
+        if system != System.QZSS and 0 < (count := part.count(system)) < _FEWEST_EXPECTED
     ]
     for part in parts:
         if abs(apart_s := part.reference_s - parts[0].reference_s) > _JOINED_WITHIN_S:

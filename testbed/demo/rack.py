@@ -18,7 +18,7 @@ def as_live(scenario: Scenario) -> Scenario:
 
 
 def device_model(scenario: Scenario) -> str:
-    return "f9p-l5" if scenario.second_band == "l5" else "f9p"
+    return {"l5": "f9p-l5", "all": "x20p"}.get(scenario.second_band, "f9p")
 
 
 def epochs(emulation: Emulation) -> Iterator[tuple[float, dict[str, bytes]]]:
