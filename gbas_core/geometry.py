@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
-from gbas_core.signals import CLOCK_GROUPS
 
 Symmetric3 = tuple[Floats, Floats, Floats, Floats, Floats, Floats]  # xx, xy, xz, yy, yz, zz
 
@@ -37,8 +36,8 @@ def inverse3(matrices: Floats) -> Floats:
 
 
 def memberships(groups: Ints) -> Floats:
-    """(S, G): the clock columns of the design matrix. G is CLOCK_GROUPS, or more if `groups` needs it."""
-    return _identity(max([CLOCK_GROUPS - 1, *groups.tolist()]) + 1).take(groups, 0)
+    """(S, G): the clock columns of the design matrix. Those of groups without a satellite are zero."""
+    return _identity(max([1, *groups.tolist()]) + 1).take(groups, 0)
 
 
 def remove_clocks(values: Floats, weight: Floats, groups: Ints) -> Floats:

@@ -96,10 +96,11 @@ def solution_separation_level_m(
     """The bound with any error at all on one range: how far the solution without it lies, plus that one's own bound.
 
     `post_fit_m` is what the fit left of each range, and `redundancy_numbers` comes from `geometry.redundancy_numbers`.
+    `k_md` may differ by satellite.
     """
     reach = gain / np.maximum(redundancy_numbers, 1e-9)
     without_m = np.sqrt(sigma_m[..., None] ** 2 + gain * reach * variance_m2)
-    return (np.abs(reach * post_fit_m) + np.asarray(k_md)[..., None] * without_m).max(-1)
+    return (np.abs(reach * post_fit_m) + k_md * without_m).max(-1)
 
 
 def worst_pair_gain(gain: Floats) -> Floats:

@@ -59,6 +59,7 @@ class Reason(IntEnum):
     CARRIER_DRIFT = Scope.FAULT, "one reference receiver's carrier drifts from the others'"
     RANGE_DRIFT = Scope.FAULT, "the satellite's code or carrier drifts from what the others say"
     NEW_ARC = Scope.SIGNAL, "the carrier has begun a new arc, which the filter has yet to take in"
+    NO_ROOM = Scope.SIGNAL, "other satellites help more, and there is no room for all"
     CONSTELLATION_FAULT = Scope.FAULT, "several ranges of the satellite's constellation disagree with its ephemerides"
     RESIDUAL = Scope.FAULT, "the ranges disagree with each other"
 

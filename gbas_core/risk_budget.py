@@ -5,8 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbas_core.arrays import Floats
+from gbas_core.arrays import Floats, Ints
 from gbas_core.protection import SATELLITE_FAULT_PRIOR, q_inverse
+from gbas_core.signals import SLOTS, System, systems_of
+
+# By system: those whose faults have been counted for many years. The others get the rates that one year of BDS-3
+# showed (NAVIGATION 70(1), doi 10.33012/navi.553), which are 8e-5 for a satellite and 1e-3 for the constellation.
+ESTABLISHED = np.isin(list(System), (System.GPS, System.GALILEO))
+SATELLITE_PRIORS = np.where(ESTABLISHED, SATELLITE_FAULT_PRIOR, 8e-5)[systems_of(np.arange(SLOTS))]  # by slot
+# A constellation's fault is taken to get past the corrections and the ground's monitors once in a thousand times.
+# The level then fails with this probability, which makes 1e-10 in all.
+CONSTELLATION_MISS = 1e-4
 
 # The shares of one carrier solution's risk. They add up to 1.
 FAULT_FREE_SHARE = 1 / 4
@@ -26,20 +35,20 @@ class RiskBudget:
 
     service: float
     candidates: int = 1
-    satellites_in_a_fault: int = 1  # the most that one hypothesis stands for, each with its own prior
+    prior: float = SATELLITE_FAULT_PRIOR  # of the likeliest hypothesis, which may stand for several satellites
 
     @property
     def solution(self) -> float:
         return self.service / self.candidates
 
-    @property
-    def prior(self) -> float:
-        return SATELLITE_FAULT_PRIOR * self.satellites_in_a_fault
+    def wrong_fix(self, sub_filters: int, receivers: int, constellations: int = 0) -> Floats:
+        """The probability of a wrong integer that the all-in-view filter may have, and then each sub-filter.
 
-    def wrong_fix(self, sub_filters: int, receivers: int) -> Floats:
-        """The probability of a wrong integer that the all-in-view filter may have, and then each sub-filter."""
+        The last sub-filters are those without a whole constellation.
+        """
         given_a_fault = WRONG_FIX_IN_A_FAULT_SHARE / (self.prior * max(sub_filters + receivers, 1))
-        return self.solution * np.append(WRONG_FIX_SHARE, np.full(sub_filters, given_a_fault))
+        shares = np.append(WRONG_FIX_SHARE, np.full(sub_filters, given_a_fault))
+        return np.append(self.solution * shares, np.full(constellations, CONSTELLATION_MISS))
 
     def k_fault_free(self, planar: bool = False) -> float:
         return k_factor(FAULT_FREE_SHARE * self.solution, planar)
@@ -55,6 +64,11 @@ class RiskBudget:
         k_others = k_factor(OTHER_FAULTS_SHARE * given_a_fault / len(sigma_m), planar)
         worst_m = (separation_m + k_worst * sigma_m).max(0)
         return np.maximum(worst_m, np.sort(separation_m + k_others * sigma_m, 0)[-2])
+
+
+def k_by_satellite(k: Floats, satellites: Ints) -> Floats:
+    """(..., S): a missed-detection K for the usual prior, raised so that each satellite's own costs no more risk."""
+    return np.sqrt(k[..., None] ** 2 + 2 * np.log(SATELLITE_PRIORS[satellites] / SATELLITE_FAULT_PRIOR))
 
 
 def k_factor(probability: float, planar: bool = False) -> float:

@@ -116,6 +116,7 @@ class AirborneEngine:
             station=self._station,
             approach=self.approach,
             point=point,
+            satellites=channels.satellites,
             clock_groups=clock_groups_of(channels.satellites),
             iono_scale=iono_scale(channels.satellites),
             uplink=uplink,

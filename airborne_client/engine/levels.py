@@ -1,30 +1,34 @@
 """The smoothed estimator: one mode's position from its smoothed pseudoranges, and the protection levels."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from airborne_client.engine.common_bias import common_bias_hypotheses
+from airborne_client.engine.constellations import Remainders, constellation_levels_m, testable
 from airborne_client.engine.linearisation import LINEAR_M
 from airborne_client.engine.mode_solution import ModeSolution
 from airborne_client.engine.ranges import RATE_SIGMA_M_S, Ranges
+from airborne_client.engine.separation import separations
 from airborne_client.engine.situation import Situation
 from airborne_client.engine.solver import Fit, exclude_faults, solve
 from gbas_core import protection
 from gbas_core.alarms import Causes, first_reason
-from gbas_core.arrays import Floats, filled
+from gbas_core.arrays import Floats, anywhere, filled
 from gbas_core.atmosphere import obliquity, sigma_iono_m, tropo_difference_m
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.geodesy import length
 from gbas_core.reasons import Reason
-from gbas_core.risk_budget import k_factor
-from gbas_core.signals import ESTIMATORS, Mode
+from gbas_core.risk_budget import ESTABLISHED, k_by_satellite, k_factor
+from gbas_core.signals import ESTIMATORS, Mode, systems_of
 
 _BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
 
 
-def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution:
+def solve_mode(mode: Mode, ranges_of: Callable[[Mode], Ranges], situation: Situation) -> ModeSolution:
+    ranges = ranges_of(mode)
     point, usable = situation.point, ranges.reason == Reason.OK
     ground_m2 = np.where(usable, ranges.ground_m2, 1.0)
     tropo_m2, iono_m2 = _atmosphere_m2(mode, situation)
@@ -34,13 +38,15 @@ def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution
     fit = exclude_faults(first, point.line_of_sight, pre_fit_m, situation.clock_groups)
 
     # Residuals larger than the sigmas allow mean that the sigmas are too small, even while the check passes.
-    growth = np.maximum(fit.chi_square / np.maximum(fit.redundancy, 1), 1)
+    growth = _growth(fit)
     ground_m2, other_m2 = ground_m2 * growth[:, None], other_m2 * growth[:, None]
     gains = np.array(axis_gains(fit.gain, fit.covariance_m2, situation))
     sigmas_m = protection.position_sigma_m(gains, ground_m2 + other_m2)
     by_axis = (situation.level_axes() @ fit.gain).swapaxes(0, 1)
     bounds_m = _bounds_m(mode, by_axis, sigmas_m, fit, ranges.b_m, ground_m2, other_m2, situation)
     bounds_m["common_bias"] = _common_bias_m(first, fit, situation)
+    if anywhere(usable & ~ESTABLISHED[systems_of(situation.satellites)]):
+        bounds_m["separation"] = np.maximum(bounds_m["separation"], _constellations_m(mode, fit, ranges_of, situation))
     vpl_m, lpl_m = np.maximum.reduce(list(bounds_m.values()))
     causes: Causes = [
         (np.isnan(vpl_m + lpl_m), Reason.TOO_FEW_SATELLITES),
@@ -70,6 +76,42 @@ def solve_mode(mode: Mode, ranges: Ranges, situation: Situation) -> ModeSolution
         vpl_by_estimator_m=np.where(np.arange(len(ESTIMATORS)) == 0, vpl_m[:, None], np.nan),
         details=details,
     )
+
+
+def _growth(fit: Fit) -> Floats:
+    return np.maximum(fit.chi_square / np.maximum(fit.redundancy, 1), 1)
+
+
+def _constellations_m(mode: Mode, fit: Fit, ranges_of: Callable[[Mode], Ranges], situation: Situation) -> Floats:
+    """(2, T): the bound with a whole constellation faulty.
+
+    The others are solved in this mode and on one band, which more satellites have, and the better bound counts. Each
+    does its own exclusion, since the solution from all satellites may have excluded the sound ones.
+    """
+    point, satellites = situation.point, situation.satellites
+    in_use = testable((ranges_of(mode).reason == Reason.OK) | (ranges_of(Mode.SFCS).reason == Reason.OK), satellites)
+    (systems,) = in_use.any(1).nonzero()
+    others = (systems_of(satellites) != systems[:, None])[:, None]
+    weights, pre_fits_m = [], []
+    for one in dict.fromkeys((mode, Mode.SFCS)):
+        ranges = ranges_of(one)
+        variance_m2 = ranges.ground_m2 + ranges.air_m2 + sum(_atmosphere_m2(one, situation))
+        weights.append(others * np.where(ranges.reason == Reason.OK, 1 / variance_m2, 0.0))
+        pre_fits_m += [ranges.corrected_m - point.expected_m] * len(systems)
+    if not pre_fits_m:
+        return np.zeros((2, len(fit.shift_m)))
+    direction, pre_fit_m = np.tile(point.line_of_sight, (len(pre_fits_m), 1, 1)), np.concatenate(pre_fits_m)
+    rest = solve(direction, pre_fit_m, np.reshape(weights, pre_fit_m.shape), situation.clock_groups)
+    rest = exclude_faults(rest, direction, pre_fit_m, situation.clock_groups)
+    remainders = Remainders(
+        systems=np.tile(systems, len(weights)),
+        tested=np.tile(in_use[systems], (len(weights), 1)),
+        shift_m=rest.shift_m.reshape(len(pre_fits_m), -1, 3),
+        covariance_m2=(rest.covariance_m2 * _growth(rest)[:, None, None]).reshape(len(pre_fits_m), -1, 3, 3),
+    )
+    levels_m = constellation_levels_m(remainders, fit.shift_m, fit.covariance_m2, situation.level_axes())
+    levels_m[np.isnan(remainders.shift_m[..., 0]) & remainders.tested] = np.nan
+    return filled(np.fmin.reduce(levels_m.reshape(len(weights), len(systems), -1, 2))).max(0).T
 
 
 def _atmosphere_m2(mode: Mode, situation: Situation) -> tuple[Floats, Floats]:
@@ -159,7 +201,12 @@ def _bounds_m(
             gain_size, sigma_m, distance_m, station.ephemeris_decorrelation_m_per_m, k_md_e
         ),
         "separation": protection.solution_separation_level_m(
-            gain_size, sigma_m, fit.post_fit_m, ground_m2 + other_m2, fit.redundancy_numbers, k_md
+            gain_size,
+            sigma_m,
+            fit.post_fit_m,
+            ground_m2 + other_m2,
+            fit.redundancy_numbers,
+            k_by_satellite(k_md, situation.satellites),
         ),
     }
     if b_m.shape[-1] > 1:
@@ -178,13 +225,8 @@ def _common_bias_m(first: Fit, final: Fit, situation: Situation) -> Floats:
     point, level_m = situation.point, np.zeros((2, len(first.chi_square)))
     for found in common_bias_hypotheses(first, final, point.azimuth_rad, point.elevation_rad, situation.clock_groups):
         axes, k_md = situation.level_axes()[found.epoch], k_by_axis(situation)[1][:, found.epoch]
-        covariance_m2 = axes @ found.covariance_m2 @ axes.swapaxes(1, 2)
-        sigma_m = np.sqrt((covariance_m2[:, 0, 0], np.linalg.eigvalsh(covariance_m2[:, 1:, 1:])[:, -1]))
-        apart_m = sizes(np.einsum("hij,hj->ih", axes, found.separation_m))
-        # On a glide path a large error along the track can hide one of height, which the VPL must cover too.
-        apart_m[0] = np.maximum(apart_m[0], np.abs(found.separation_m[:, 2]))
-        bound_m = apart_m + k_md * sigma_m
-        np.maximum.at(level_m.T, found.epoch, bound_m.T)
+        apart_m, sigma_m = separations(axes, found.separation_m, found.covariance_m2)
+        np.maximum.at(level_m.T, found.epoch, apart_m + k_md.T * sigma_m)
     return level_m
 
 

@@ -11,7 +11,7 @@ from airborne_client.engine.cross_check import CrossCheck
 from airborne_client.engine.estimators import Block, Estimates, PositionEstimator, SmoothedAlone, better_of
 from airborne_client.engine.levels import solve_mode
 from airborne_client.engine.mode_solution import ModeSolution
-from airborne_client.engine.ranges import mode_ranges
+from airborne_client.engine.ranges import Ranges, mode_ranges
 from airborne_client.engine.settings import AirborneSettings
 from airborne_client.engine.situation import Situation
 from airborne_client.engine.slewing import Slew
@@ -51,10 +51,11 @@ class Modes:
         settings, flags, situation, count = self._settings, block.flags, block.situation, len(block.channels.time_s)
 
         @cache
+        def ranges(mode: Mode) -> Ranges:
+            return mode_ranges(mode, block.channels, block.noise, situation.uplink, flags.unusable, flags.flagged[mode])
+
+        @cache
         def smoothed(mode: Mode) -> ModeSolution:
-            ranges = mode_ranges(
-                mode, block.channels, block.noise, situation.uplink, flags.unusable, flags.flagged[mode]
-            )
             return solve_mode(mode, ranges, situation)
 
         estimates = self.estimator.process(block, smoothed)

@@ -22,6 +22,7 @@ class Situation:
     station: Station
     approach: Approach | None
     point: LinearisationPoint
+    satellites: Ints  # (S,)
     clock_groups: Ints  # (S,)
     iono_scale: Floats  # (S,) the delay on each first band, divided by that on GPS L1, for which gradients are given
     uplink: CurrentCorrections

@@ -5,12 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbas_core.arrays import Floats, anywhere, filled
+from gbas_core.arrays import Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
 from gbas_core.curves import Curve
 from gbas_core.error_model import SMOOTHING_S, ErrorModel
 from gbas_core.memory import Memory
-from gbas_core.signals import IFREE_FILTERS, Filter, Mode, ifree_noise_factor, iono_ratio
+from gbas_core.signals import (
+    IFREE_FILTERS,
+    Filter,
+    Mode,
+    ifree_noise_factor,
+    iono_ratio,
+    is_geostationary,
+    may_be_older,
+)
 
 _BAND_OF = {name: band for band, name in IFREE_FILTERS.items()}
 # The variance of a uniform average of multipath with a 30 s correlation time decays roughly as exp(-age / 60 s).
@@ -29,6 +37,11 @@ _LARGEST_JUMP_M = 100.0  # a channel has no weight long before this, and should 
 _OPEN_HORIZON_DBHZ, _OPEN_ZENITH_DBHZ = 30.0, 42.0
 # Twice a quiet ionosphere's slant rate: the least divergence assumed while an SFCS filter settles.
 _QUIET_DIVERGENCE_M_S = 0.002
+# The multipath's share of a code's variance. From a geostationary satellite it never changes.
+_STANDING_SHARE = 0.55
+# One receiver's bias between BeiDou's generations, which mix among the low numbers, and what is left of BDS-2's own
+# code errors when two receivers track them differently. Makes differ by up to about a metre, which is two sigmas.
+_OLDER_CODE_M = 0.35
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +67,11 @@ def by_receiver(curves: Sequence[Curve], elevation_rad: Floats) -> Floats:
     if curves.count(curves[0]) == len(curves):
         return curves[0](elevation_rad)[:, None]
     return np.stack([curve(elevation_rad) for curve in curves], 1)
+
+
+def standing_m2(satellites: Ints, raw_m2: Floats, ends: int = 1) -> Floats:
+    """The variance of the code errors that neither show in the innovations nor average out."""
+    return _STANDING_SHARE * is_geostationary(satellites) * raw_m2 + ends * _OLDER_CODE_M**2 * may_be_older(satellites)
 
 
 class NoiseRatios:
@@ -112,6 +130,8 @@ class NoiseMeter:
         attenuation = self._ratios.attenuation("l1", channels.cn0_dbhz, elevation_rad)
         jump_ratio = self._jumps_m2(channels) / raw_m2
 
+        standing_ratio = standing_m2(channels.satellites, raw_m2) / raw_m2
+
         variance_m2, code = {}, {}
         for name, smoothed in channels.filters.items():
             start_m2, settled_m2, ratio = raw_m2, smoothed_m2, l1_ratio
@@ -125,6 +145,7 @@ class NoiseMeter:
             code[name] = CodeNoise(start_m2, settled_m2, ratio)
             unsmoothed = np.maximum(ratio * unsettled, ratio - _SMOOTHABLE_RATIO)
             variance_m2[name] = ratio * settled_m2 + unsmoothed * np.maximum(start_m2 - settled_m2, 0)
+            variance_m2[name] += standing_ratio * start_m2
             if name.mode == Mode.SFCS:
                 variance_m2[name] += _missing_lag_m(channels, tau_s) ** 2
         return Noise(variance_m2, np.sqrt(receiver_ratio), code, attenuation, jump_ratio)

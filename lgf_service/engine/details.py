@@ -9,7 +9,7 @@ from gbas_core.arrays import Floats
 from gbas_core.channels.noise import Noise
 from gbas_core.channels.processor import Channels
 from gbas_core.reasons import Reason
-from gbas_core.signals import IFREE_FILTERS, Band, Filter
+from gbas_core.signals import IFREE_FILTERS, RANGING_BANDS, Filter
 from lgf_service.engine.corrections import Corrected
 
 
@@ -30,6 +30,6 @@ def ground_details(
     idle = [
         Alarm(Reason.DIVERGENCE, blank, np.nan, "m/s", key=Filter.DFREE),
         *(Alarm(Reason.INCONSISTENT, blank, np.nan, "sigmas", key=name) for name in names),
-        *(Alarm(Reason.CARRIER_DRIFT, blank, np.nan, "sigmas", key=band) for band in Band),
+        *(Alarm(Reason.CARRIER_DRIFT, blank, np.nan, "sigmas", key=band) for band in RANGING_BANDS),
     ]
     return columns | dict(sorted(monitor_columns(idle + alarms).items()))

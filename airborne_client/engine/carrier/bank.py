@@ -15,7 +15,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, diagonal, transposed
 from gbas_core.broadcast import MAX_RECEIVERS
-from gbas_core.signals import SLOTS
+from gbas_core.signals import SLOTS, systems_of
 
 # The first column of a measurement or a state is its value. The others are each reference receiver's part in it.
 COLUMNS = 1 + MAX_RECEIVERS
@@ -67,6 +67,7 @@ class Estimate:
 
 class FilterBank:
     """The leading axis of each array counts the filters. Filter 1 + i has never used the satellites of `left_out[i]`.
+    After those come the filters that have never used a whole constellation, one for each of `without_systems`.
 
     The filters are linear, so a column of `mean` that is fed with one reference receiver's B-values holds what that
     receiver has added to the estimate.
@@ -74,6 +75,7 @@ class FilterBank:
 
     def __init__(self) -> None:
         self.left_out: Bools = np.zeros((0, SLOTS), bool)
+        self.without_systems: Ints = np.zeros(0, np.intp)
         self.mean = np.zeros((1, 0, COLUMNS))
         self.covariance = np.zeros((1, 0, 0))
         self.misfit = np.zeros((1, 2))  # fading sums of the innovations' chi-square, and of its degrees of freedom
@@ -83,9 +85,19 @@ class FilterBank:
 
     def regroup(self, sources: Ints, left_out: Bools) -> None:
         """Each sub-filter goes on from one of the present filters, and from now on leaves out these satellites."""
-        if (filters := [0, *sources.tolist()]) != list(range(len(self.mean))):
-            self.mean, self.covariance, self.misfit = self.mean[filters], self.covariance[filters], self.misfit[filters]
+        self._keep([0, *sources.tolist(), *range(1 + len(self.left_out), len(self.mean))])
         self.left_out = left_out
+
+    def add_filter_without(self, system: int, guessed: str) -> None:
+        """It starts from the prior. Only the first guesses of one block's states come from the all-in-view filter."""
+        self._keep([*range(len(self.mean)), 0])
+        self.without_systems = np.append(self.without_systems, system)
+        self.mean[-1], self.covariance[-1], self.misfit[-1] = 0, np.diag(self.prior_variance), 0
+        self.mean[-1, self.states[guessed], 0] = self.mean[0, self.states[guessed], 0]
+
+    def _keep(self, filters: list[int]) -> None:
+        if filters != list(range(len(self.mean))):
+            self.mean, self.covariance, self.misfit = self.mean[filters], self.covariance[filters], self.misfit[filters]
 
     def predict(self, blocks: Mapping[str, Block]) -> None:
         """The time update. States whose keys are new are added, and those whose keys are missing are marginalised.
@@ -208,17 +220,19 @@ class FilterBank:
 
     def uses(self, satellites: Ints) -> Bools:
         """(filters, M): which filters may use a measurement of each of these satellites."""
-        return np.r_[np.ones((1, len(satellites)), bool), ~self.left_out[:, satellites]]
+        of_others = systems_of(satellites) != self.without_systems[:, None]
+        return np.concatenate((np.ones((1, len(satellites)), bool), ~self.left_out[:, satellites], of_others))
 
     def exclude(self, faulty: int, suspects: Bools) -> None:
         """The sub-filter that never used the faulty satellite becomes the all-in-view filter.
 
         Every other sub-filter has used that satellite, and so starts again from the new all-in-view filter. It keeps
         its excess covariance, so that no exclusion makes a protection level smaller. The sub-filters of `suspects`,
-        which could have been at fault instead, stay as they are.
+        which could have been at fault instead, stay as they are. So do those without a constellation, which may be the
+        faulty one whichever satellite was blamed.
         """
         clean = 1 + self.left_out[:, faulty].argmax()
-        renewed = ~np.append(False, self.left_out[:, suspects].any(1))
+        renewed = ~np.r_[False, self.left_out[:, suspects].any(1), np.ones(len(self.without_systems), bool)]
         renewed[clean] = False
         # A sub-filter may have fixed integers that the all-in-view filter has not. Only a true excess is kept.
         values, vectors = np.linalg.eigh(self.covariance[renewed] - self.covariance[0])

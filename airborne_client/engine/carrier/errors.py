@@ -23,6 +23,7 @@ from gbas_core.arrays import Floats, Ints, filled
 from gbas_core.atmosphere import obliquity, tropo_mapping
 from gbas_core.channels.band_noise import CARRIER_MULTIPATH_S as CARRIER_MULTIPATH_S
 from gbas_core.channels.band_noise import CARRIER_WHITE_SHARE as CARRIER_WHITE_SHARE
+from gbas_core.channels.noise import standing_m2
 from gbas_core.geodesy import length
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
 from gbas_core.signals import SLOTS
@@ -152,6 +153,7 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
 
     code_m2, gradients = epoch.code_m2[0], np.append(satellites, COMMON)
     bias_m2 = LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + _all_delayed_m2(epoch.obstructed_m2[0])
+    bias_m2 += standing_m2(SATELLITE_OF[epoch.signals], code_m2, ends=2)
     own_path_m2 = path_m2(epoch.elevation_rad[0], epoch.distance_m[0])
     halves, along = np.full(len(gradients), 0.5), max(elapsed.turned, 0.0)
     return {

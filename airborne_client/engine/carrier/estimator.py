@@ -45,6 +45,7 @@ def _mode_solution(
     causes: Causes = [
         (carriers.used, Reason.OK),
         (carriers.held, Reason.RANGE_DRIFT),
+        (carriers.offered & carriers.spared, Reason.NO_ROOM),
         (carriers.offered, Reason.NEW_ARC),
         ((reason == Reason.OK) | (reason == Reason.RESIDUAL), Reason.NO_CORRECTION),
         (np.True_, reason),

@@ -11,14 +11,15 @@ from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.errors import AMBIGUITY
 from airborne_client.engine.carrier.fixing import IntegerFixer, held_variance_m2
 from airborne_client.engine.carrier.hypotheses import regrouped
+from airborne_client.engine.carrier.selection import spared
 from airborne_client.engine.carrier.signal_keys import SATELLITE_OF, clock_design, group_medians
 from airborne_client.engine.settings import AirborneSettings
 from gbas_core.alarms import CLEAN_WAIT_TAUS
 from gbas_core.arrays import Bools, Floats, Ints, filled
 from gbas_core.geodesy import length
 from gbas_core.reasons import Action, Event, Reason
-from gbas_core.risk_budget import RiskBudget
-from gbas_core.signals import SLOTS, Mode
+from gbas_core.risk_budget import ESTABLISHED, SATELLITE_PRIORS, RiskBudget
+from gbas_core.signals import SLOTS, Mode, systems_of
 
 FAULT_SIGMAS = 5.0
 _CLIPPED_SIGMAS = 4.0  # one outlier is no drift
@@ -43,6 +44,7 @@ class CarrierFilter:
     def __init__(self, settings: AirborneSettings) -> None:
         self.time_s = -np.inf  # of the last update
         self.held_until_s = np.full(SLOTS, -np.inf)
+        self.spared = np.zeros(SLOTS, bool)  # sound, but the filters have no room for them
         self.excluded = np.zeros(SLOTS, bool)  # for a drift, until the filters take the satellite in again
         self.added_m2 = np.zeros(len(SATELLITE_OF))  # to each carrier's variance, as the filters last allowed for it
         self.bounded = True  # the gradient is taken to be within the steepest on record
@@ -73,7 +75,7 @@ class CarrierFilter:
 
     @property
     def budget(self) -> RiskBudget:
-        return replace(self._settings.budget, satellites_in_a_fault=int(self.bank.left_out.sum(1).max()))
+        return replace(self._settings.budget, prior=float((self.bank.left_out @ SATELLITE_PRIORS).max()))
 
     @property
     def dfree_contradicted(self) -> bool:
@@ -91,6 +93,8 @@ class CarrierFilter:
         """
         time_s = float(epoch.time_s[0])
         epoch = _only(epoch, self.held_until_s[SATELLITE_OF[epoch.signals]] <= time_s)
+        self.spared = spared(epoch, np.isfinite(self.arc_s).reshape(-1, SLOTS).any(0))
+        epoch = _only(epoch, ~self.spared[SATELLITE_OF[epoch.signals]])
         if not len(epoch.signals):
             return None
         # Without arcs that carry the position on, it rests on the codes alone, and their past biases are no guide.
@@ -104,6 +108,10 @@ class CarrierFilter:
         for satellite in np.intersect1d(np.flatnonzero(self.excluded), SATELLITE_OF[epoch.signals]).tolist():
             self._report(satellite, None)
         self._begin_arcs(epoch, epoch.arc_s[0] != self.arc_s[epoch.signals])
+        systems = np.unique(systems_of(SATELLITE_OF[epoch.signals]))
+        if len(systems) > 1 and not ESTABLISHED[systems].all():
+            for system in np.setdiff1d(systems, self.bank.without_systems).tolist():
+                self.bank.add_filter_without(system, AMBIGUITY)
 
         fading = np.exp(-interval_s / _FADING_S)
         measurements = self._measurements(epoch)

@@ -56,9 +56,10 @@ class IntegerFixer:
         fix = integers.bootstrap(estimates.transpose(2, 0, 1), factor)
         new = fix.sigma > _FIXED_CYCLES
         sigma = self._tested_sigma(bank, fix.residual[0], fix.sigma * np.sqrt(growth)[:, None], new, count)
-        wrong_fix = budget.wrong_fix(len(bank.left_out), len(receivers)) / _ATTEMPTS
+        wrong_fix = budget.wrong_fix(len(bank.left_out), len(receivers), len(bank.without_systems)) / _ATTEMPTS
         taken = integers.accepted(fix.residual[0], sigma, wrong_fix)
-        without = integers.accepted(fix.residual[1:], sigma, wrong_fix[-1:]) & (fix.integers[1:] == fix.integers[0])
+        without = integers.accepted(fix.residual[1:], sigma, wrong_fix[[len(bank.left_out)]])
+        without &= fix.integers[1:] == fix.integers[0]
         taken &= np.logical_and.accumulate(without.all(0), -1)
         if (taken & new).any():
             original = np.asarray(np.linalg.solve(self._transformation, factor), float)
@@ -82,7 +83,8 @@ class IntegerFixer:
         failed = chi_square > chi_square_limit(freedom, _RESIDUAL_SIGMAS)
         passed = ~failed & (tested.sum(1) >= np.maximum(count / 2, _FEWEST_TESTED))
         self.rejected = bool(failed[0])
-        (explaining,) = (passed & (chi_square < chi_square[0] - _BIASED_CHI_SQUARE))[1:].nonzero()
+        much_better = passed & (chi_square < chi_square[0] - _BIASED_CHI_SQUARE)
+        (explaining,) = much_better[1 : 1 + len(bank.left_out)].nonzero()
         if self.rejected and len(explaining) == 1:
             self.biased = bank.left_out[explaining[0]]
         spread = np.sqrt(np.maximum(chi_square / np.maximum(freedom, 1), 1))

@@ -21,11 +21,14 @@ class Positions:
     """For T epochs and the update's M signals. The numbers are NaN where a filter has no solution.
 
     After the filters' own solutions come those with each common bias of the codes that the residuals favour.
+    The filters without a whole constellation stand apart.
     """
 
     shift_m: Floats  # (filters, T, 3) from the linearisation point, east, north and up
     covariance_m2: Floats  # (filters, T, 3, 3)
     by_receiver_m: Floats  # (receivers, T, 3) what each reference receiver has added to the all-in-view position
+    remainder_shift_m: Floats  # (constellations, T, 3)
+    remainder_covariance_m2: Floats
     # The rest is the all-in-view filter's.
     gain: Floats  # (T, 3, M)
     weight: Floats  # (T, M, M) with the clocks eliminated
@@ -50,6 +53,7 @@ class CarrierSolver:
         self.noise_ratio, self._biases = filters.noise_ratio, filters.code_biases
         self._bias_response = self._biases.response(error) if self._biases else None
         self._growth, self._uses = filters.growth, bank.uses(SATELLITE_OF[update.signals])
+        self._first_remainder = 1 + len(bank.left_out)
         self._noise_m2 = errors.carrier_change_m2(update.carrier_m2[0], _USUAL_ELAPSED_S)
         self._error_m, self._error_m2 = error.mean, error.covariance + np.diag(self._noise_m2)
         self.iono_design = errors.iono_design(update, bank.keys["path"]) * np.sqrt(share)
@@ -106,6 +110,8 @@ class CarrierSolver:
         # Residuals that are larger than the sigmas allow show that the sigmas are too small.
         growth = np.maximum(self._growth[:, None], filled(chi_square) / freedom)
         covariance_m2 = covariance_m2 * growth[..., None, None] + errors.PHASE_CENTRE_M**2 * np.eye(3)
+        shift_m, remainder_shift_m = np.split(shift_m, [self._first_remainder])
+        covariance_m2, remainder_covariance_m2 = np.split(covariance_m2, [self._first_remainder])
         if self._biases:
             pull = (gain[0] @ self._bias_response).transpose(2, 0, 1)
             spread_m = pull * self._biases.sigma_m[:, None, None]
@@ -115,6 +121,8 @@ class CarrierSolver:
             shift_m=shift_m,
             covariance_m2=covariance_m2,
             by_receiver_m=by_receiver_m,
+            remainder_shift_m=remainder_shift_m,
+            remainder_covariance_m2=remainder_covariance_m2,
             gain=gain[0],
             weight=whole_weight,
             residual_weight=weight,

@@ -11,6 +11,7 @@ from airborne_client.engine.carrier.fixing import fixed_count
 from airborne_client.engine.carrier.levels import protection_levels
 from airborne_client.engine.carrier.position import CarrierSolver, Positions
 from airborne_client.engine.carrier.signal_keys import BAND_OF, SATELLITE_OF
+from airborne_client.engine.constellations import Remainders, testable
 from airborne_client.engine.settings import AirborneSettings
 from airborne_client.engine.situation import Situation
 from gbas_core.arrays import Bools, Floats, Ints, diagonal
@@ -53,6 +54,7 @@ class CarrierSolutions:
     offered: Bools  # (T, S) both ends have a signal of the satellite
     used: Bools  # (T, S)
     held: Bools  # (T, S) excluded for a fault
+    spared: Bools  # (T, S) left out for want of room
     events: list[Event] = field(default_factory=list)
     details: dict[str, Floats] = field(default_factory=dict)  # those that belong to no one mode
 
@@ -95,8 +97,9 @@ class Schedule:
             for mode in (Mode.DFREE, Mode.IFREE)
         }
         offered = np.isfinite(differences.arc_s) @ (SATELLITE_OF[differences.signals, None] == satellites)
-        used, held = np.zeros((2, *offered.shape), bool)
-        result = CarrierSolutions(satellites, by_mode, np.zeros(count, int), np.zeros(count, bool), offered, used, held)
+        integers, contradicted = np.zeros(count, int), np.zeros(count, bool)
+        used, held, spared = np.zeros((3, *offered.shape), bool)
+        result = CarrierSolutions(satellites, by_mode, integers, contradicted, offered, used, held, spared)
         if self._settings.details:
             result.details.update({name: np.full(offered.shape, np.nan) for name in details.IONO_COLUMNS})
             result.details["ambiguity_residual_sigmas"] = np.full(count, np.nan)
@@ -110,6 +113,7 @@ class Schedule:
             result.events.extend(self._filters.take_events(float(differences.time_s[start])))
             rows, due = self._solve(differences, rows, possible, due, axes, situation, result)
             result.held[rows] = self._filters.excluded[satellites]
+            result.spared[rows] = self._filters.spared[satellites]
             result.contradicted[rows] = self._filters.dfree_contradicted
             start = rows.stop
             if due[-1]:
@@ -124,8 +128,9 @@ class Schedule:
         filters, rows = self._filters, slice(start, start + _MOST_EPOCHS)
         time_s, arc_s = differences.time_s[rows], differences.arc_s[rows]
         usable = np.isfinite(arc_s) & (filters.held_until_s[SATELLITE_OF[differences.signals]] <= time_s[:, None])
+        offered, usable = usable, usable & ~filters.spared[SATELLITE_OF[differences.signals]]
         known, elapsed_s = self._known(differences, rows), time_s - self._updated_s + 0.01
-        possible = usable.any(1) & (time_s - differences.age_s[rows] > self._broadcast_s + 0.01)
+        possible = offered.any(1) & (time_s - differences.age_s[rows] > self._broadcast_s + 0.01)
         possible &= elapsed_s >= _SHORTEST_PERIOD_S
         waiting = (usable & ~known).sum(1)
         period_s = np.where(waiting > 0, self._period_s / 3, self._period_s)
@@ -183,7 +188,7 @@ class Schedule:
             named = details.iono_details(self._filters, solver, ifree, member, result.satellites, member.sum(0) > 0)
             named["ambiguity_residual_sigmas"] = np.full(len(valid), self._filters.fixer.residual_sigmas)
             _put(result.details, named, rows, result.used)
-        apart_m = np.abs(ifree.shift_m[1 : len(self._filters.bank.mean), -1] - ifree.shift_m[0, -1])
+        apart_m = np.abs(ifree.shift_m[1 : 1 + len(self._filters.bank.left_out), -1] - ifree.shift_m[0, -1])
         faded = (apart_m < _FADED_SIGMAS * np.sqrt(diagonal(ifree.covariance_m2[0, -1]))).all(1)
         self._faded = self._filters.bank.left_out[faded].any(0)
         return rows, due | brought_forward
@@ -200,7 +205,12 @@ class Schedule:
         situation: Situation,
         result: CarrierSolutions,
     ) -> None:
-        levels, solution = protection_levels(positions, axes[rows], self._filters.budget, ifree), result.by_mode[mode]
+        systems, solution, remainders = self._filters.bank.without_systems, result.by_mode[mode], None
+        if len(systems):
+            # What was offered decides, since a fault may have ended the sound satellites' arcs.
+            tested = testable(result.offered[rows], result.satellites)[systems]
+            remainders = Remainders(systems, tested, positions.remainder_shift_m, positions.remainder_covariance_m2)
+        levels = protection_levels(positions, axes[rows], self._filters.budget, ifree, remainders)
         solution.shift_m[rows], solution.sigma_m[rows] = positions.shift_m[0], levels.sigma_m
         solution.sigma_enu_m[rows] = np.sqrt(diagonal(positions.covariance_m2[0]))
         solution.level_m[rows] = np.where(valid[:, None], levels.level_m, np.nan)

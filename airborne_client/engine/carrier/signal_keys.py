@@ -3,10 +3,10 @@
 import numpy as np
 
 from gbas_core.arrays import Floats, Ints
-from gbas_core.signals import CLOCK_GROUPS, SLOTS, Band, clock_groups_of, iono_ratio, iono_scale, wavelength_m
+from gbas_core.signals import CLOCK_GROUPS, RANGING_BANDS, SLOTS, clock_groups_of, iono_ratio, iono_scale, wavelength_m
 from gbas_core.statistics import median
 
-BANDS = tuple(Band)
+BANDS = RANGING_BANDS
 BAND_OF, SATELLITE_OF = np.divmod(np.arange(len(BANDS) * SLOTS), SLOTS)
 WAVELENGTH_M = np.concatenate([wavelength_m(band, np.arange(SLOTS)) for band in BANDS])
 # The ionosphere's delay on the signal over its delay at 1575.42 MHz.

@@ -11,11 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbas_core.arrays import Bools, Floats
-from gbas_core.signals import CLOCK_GROUPS, SLOTS, Band, clock_groups_of, iono_ratio, iono_scale, wavelength_m
+from gbas_core.signals import (
+    CLOCK_GROUPS,
+    RANGING_BANDS,
+    SLOTS,
+    Band,
+    clock_groups_of,
+    iono_ratio,
+    iono_scale,
+    wavelength_m,
+)
 from gbas_core.statistics import median, median_by_system
 
-SIGNAL_SLOTS = len(Band) * SLOTS
-PHASE_GROUPS = len(Band) * CLOCK_GROUPS  # the signals of one band and clock group share a receiver's phase
+SIGNAL_SLOTS = len(RANGING_BANDS) * SLOTS
+PHASE_GROUPS = len(RANGING_BANDS) * CLOCK_GROUPS  # the signals of one band and clock group share a receiver's phase
 
 
 class Signals:
@@ -23,7 +32,7 @@ class Signals:
 
     def __init__(self, bands: tuple[Band, ...], satellites: tuple[int, ...]) -> None:
         self.bands, self.satellites = bands, np.array(satellites, np.intp)
-        self.band_numbers = np.array([list(Band).index(band) for band in bands])  # (B,)
+        self.band_numbers = np.array([RANGING_BANDS.index(band) for band in bands])  # (B,)
         self.band_index, self._satellite_index = np.indices((len(bands), len(satellites))).reshape(2, -1)
         numbers = self.band_numbers.take(self.band_index)
         self.slots = numbers * SLOTS + self.repeated(self.satellites)

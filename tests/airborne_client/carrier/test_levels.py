@@ -10,7 +10,7 @@ from airborne_client.engine.carrier.levels import protection_levels
 from gbas_core.risk_budget import RiskBudget
 
 PRIOR, RECEIVERS = 2e-5, 4
-BUDGET = RiskBudget(1.25e-10, 5, 2)
+BUDGET = RiskBudget(1.25e-10, 5, PRIOR)
 UP_EAST_NORTH = np.eye(3)[None, [2, 0, 1]]
 
 
