@@ -6,19 +6,20 @@ from operator import attrgetter
 
 import numpy as np
 
-from gbas_core.arrays import Floats, anywhere, side_by_side
+from gbas_core.arrays import Floats, Ints, anywhere, side_by_side
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.geodesy import EARTH_RATE_RAD_S, length
 from gbas_core.gps_time import WEEK_S
-from gbas_core.signals import LIGHT_M_S, constellation_of, prn_of
+from gbas_core.signals import LIGHT_M_S, Band, System, constellation_of, prn_of, systems_of
 
 _read_elements = attrgetter(
     "toe_s", "toc_s", "sqrt_a", "eccentricity", "mean_anomaly_rad", "mean_motion_offset_rad_s", "inclination_rad",
     "inclination_rate_rad_s", "node_rad", "node_rate_rad_s", "perigee_rad", "cuc_rad", "cus_rad", "crc_m", "crs_m",
     "cic_rad", "cis_rad", "af0_s", "af1", "af2_per_s",
 )  # fmt: skip
-ELEMENT_COUNT = 23
+ELEMENT_COUNT = 25
 _NODE, _NODE_RATE = 8, 9  # the table holds the ascending node at toe, and its rate, in the earth-fixed frame
+_FIRST_DELAY, _SECOND_DELAY = 23, 24
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +38,7 @@ def elements(ephemerides: Sequence[Ephemeris]) -> Floats:
         tilt_rad = system.geostationary_tilt_rad * (prn_of(item.satellite) in system.geostationary_prns)
         spin_rad_s = system.earth_rate_rad_s if tilt_rad else 0.0
         row = [*_read_elements(item), system.gm_m3_s2, tilt_rad, spin_rad_s]
+        row += item.group_delay_s, item.second_group_delay_s
         row[_NODE] -= system.earth_rate_rad_s * ((item.toe_s - system.time_offset_s) % WEEK_S)
         row[_NODE_RATE] -= system.earth_rate_rad_s - spin_rad_s
         rows.append(row)
@@ -49,7 +51,7 @@ def propagate(table: Floats, time_s: Floats, offset_s: Floats | float = 0.0) -> 
     The times broadcast against `table[0]`. A small offset given apart keeps digits that a full GPS time drops.
     """
     toe_s, toc_s, sqrt_a, e, m0, dn, i0, i_rate, node0, turn_rad_s, perigee = table[:11]
-    cuc, cus, crc, crs, cic, cis, af0, af1, af2, gm, tilt_rad, spin_rad_s = table[11:]
+    cuc, cus, crc, crs, cic, cis, af0, af1, af2, gm, tilt_rad, spin_rad_s = table[11:_FIRST_DELAY]
     since_s = (time_s - toe_s) + offset_s
     axis_m, root_gm = sqrt_a * sqrt_a, np.sqrt(gm)
     motion_rad_s = root_gm / (axis_m * sqrt_a) + dn
@@ -114,6 +116,17 @@ def at_transmission(table: Floats, tag_s: Floats, code_m: Floats) -> SatelliteSt
     state = propagate(table, tag_s, -code_m / LIGHT_M_S)
     position_m = state.position_ecef_m - state.velocity_ecef_m_s * (state.clock_m / LIGHT_M_S)[..., None]
     return SatelliteState(position_m, state.velocity_ecef_m_s, state.clock_m)
+
+
+def code_delay_m(table: Floats, satellites: Ints, band: Band) -> Floats:
+    """What to take off a band's code before the broadcast clock applies to it. `satellites` is the table's last axis.
+
+    BeiDou's clock refers to B3I alone, so its delays of up to 15 m grow in an ionosphere-free pair. Those of B2a and
+    B1C are not in D1 or D2, and are NaN. The other clocks refer to such a pair, and their small delays are left in.
+    """
+    known_s = {Band.L1: table[_FIRST_DELAY], Band.L2: table[_SECOND_DELAY], Band.L2P: np.zeros_like(table[0])}
+    delay_s = known_s.get(band, np.full_like(table[0], np.nan))
+    return np.where(systems_of(satellites) == System.BEIDOU, LIGHT_M_S * delay_s, 0.0)
 
 
 def geometric_range(satellite_ecef_m: Floats, receiver_ecef_m: Floats) -> tuple[Floats, Floats]:

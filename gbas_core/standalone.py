@@ -7,11 +7,11 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.atmosphere import tropo_mapping
 from gbas_core.channels.pairs import fullest_pair
-from gbas_core.ephemeris_store import EphemerisStore
+from gbas_core.ephemeris_store import EphemerisChoice, EphemerisStore
 from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, from_enu_m, to_geodetic
 from gbas_core.geometry import fit, memberships, project
 from gbas_core.observations import Observations
-from gbas_core.orbits import at_transmission, geometric_range
+from gbas_core.orbits import at_transmission, code_delay_m, geometric_range
 from gbas_core.signals import SECOND_BANDS, Band, clock_groups_of, iono_free_m, iono_ratio
 
 _MASK_RAD = np.radians(10.0)
@@ -42,12 +42,12 @@ def standalone_fixes(observations: Observations, store: EphemerisStore) -> Fixes
         return Fixes(vectors, np.zeros(epochs, int), numbers, vectors, np.zeros(epochs, bool))
     groups = clock_groups_of(observations.satellites)
     choice = store.choose(observations.time_s, observations.satellites)
-    l1_m = np.where(choice.reason == 0, observations.tracks[Band.L1].code_m, np.nan)
+    l1_m = usable_code_m(observations, choice, Band.L1)
     state = at_transmission(choice.table, observations.time_s[:, None], l1_m)
     satellite_m = np.nan_to_num(state.position_ecef_m, nan=2e7)
     strength = 10 ** (np.fmin(observations.tracks[Band.L1].cn0_dbhz - _STRONG_DBHZ, 0) / 10)
     fixes = _solve(satellite_m, l1_m + state.clock_m, strength, groups)
-    paired = _solve(satellite_m, iono_free_code_m(observations, l1_m) + state.clock_m, strength, groups)
+    paired = _solve(satellite_m, iono_free_code_m(observations, choice) + state.clock_m, strength, groups)
     better = paired.satellites >= _MIN_PAIRED_SATELLITES
     return Fixes(
         np.where(better[:, None], paired.position_ecef_m, fixes.position_ecef_m),
@@ -69,9 +69,16 @@ def standard_tropo_m(position_ecef_m: Floats, elevation_rad: Floats) -> Floats:
     return zenith_m[..., None] * tropo_mapping(elevation_rad)
 
 
-def iono_free_code_m(observations: Observations, l1_m: Floats) -> Floats:
+def usable_code_m(observations: Observations, choice: EphemerisChoice, band: Band) -> Floats:
+    """The codes of the satellites that have a good ephemeris, less the delays that their clocks leave out."""
+    code_m = observations.tracks[band].code_m - code_delay_m(choice.table, observations.satellites, band)
+    return np.where(choice.reason == 0, code_m, np.nan)
+
+
+def iono_free_code_m(observations: Observations, choice: EphemerisChoice) -> Floats:
+    l1_m = usable_code_m(observations, choice, Band.L1)
     codes_m = [
-        iono_free_m(l1_m, observations.tracks[band].code_m, iono_ratio(band, observations.satellites))
+        iono_free_m(l1_m, usable_code_m(observations, choice, band), iono_ratio(band, observations.satellites))
         for band in SECOND_BANDS
         if band in observations.tracks
     ] or [np.full(l1_m.shape, np.nan)]

@@ -13,7 +13,7 @@ from gbas_core.geometry import fit, project
 from gbas_core.observations import Observations
 from gbas_core.orbits import at_transmission, geometric_range
 from gbas_core.signals import Band, clock_groups_of
-from gbas_core.standalone import iono_free_code_m, standard_tropo_m
+from gbas_core.standalone import iono_free_code_m, standard_tropo_m, usable_code_m
 from gbas_core.survey.thinning import spread
 
 _EPOCHS = 12
@@ -41,8 +41,8 @@ def tag_delay_s(observations: Observations, store: EphemerisStore) -> float | No
         return None
     observations = observations.take(spread(len(observations), _EPOCHS))
     choice = store.choose(observations.time_s, observations.satellites)
-    l1_m = np.where(choice.reason == 0, observations.tracks[Band.L1].code_m, np.nan)
-    code_m = iono_free_code_m(observations, l1_m)
+    l1_m = usable_code_m(observations, choice, Band.L1)
+    code_m = iono_free_code_m(observations, choice)
     if 4 * np.isfinite(code_m).sum() < 3 * np.isfinite(l1_m).sum():
         code_m = l1_m
     groups, tag_s = clock_groups_of(observations.satellites), observations.time_s[:, None]

@@ -29,6 +29,7 @@ _OTHER_CODES = {
 }
 _HEADER_BYTES, _MASKS_AT, _CELL_MASK_AT = 33, 97, 193  # of the frame; the last two in bits
 _MAX_CELLS = 64
+_WEEK_MS = round(1000 * WEEK_S)
 _MILLISECOND_M = LIGHT_M_S / 1000
 
 # In bits, by level. For each satellite: whole milliseconds, extra information, their fraction, and the rough rate.
@@ -65,10 +66,12 @@ def read_header(frame: bytes) -> MsmHeader:
         return top >> (8 * _HEADER_BYTES - start - count) & ((1 << count) - 1)
 
     masks = bits(_MASKS_AT, 64), bits(_MASKS_AT + 64, 32), bits(_CELL_MASK_AT, _MAX_CELLS)
-    tow_s, system = bits(48, 30) / 1000, SYSTEMS.get(bits(24, 12) // 10)
-    if system is not None and tow_s < WEEK_S:
-        tow_s = (tow_s + CONSTELLATIONS[system].time_offset_s) % WEEK_S
-    return MsmHeader(bits(36, 12), tow_s, bool(bits(78, 1)), bool(bits(94, 3)), *masks)
+    tow_ms, system = bits(48, 30), SYSTEMS.get(bits(24, 12) // 10)
+    if system is not None:
+        # In the first 14 s of a GPS week, some stations let BeiDou's time go negative, so that its 30 bits wrap round.
+        shifted_ms = (tow_ms + round(1000 * CONSTELLATIONS[system].time_offset_s)) % (1 << 30)
+        tow_ms = shifted_ms % _WEEK_MS if tow_ms < _WEEK_MS else shifted_ms
+    return MsmHeader(bits(36, 12), tow_ms / 1000, bool(bits(78, 1)), bool(bits(94, 3)), *masks)
 
 
 @lru_cache(maxsize=64)
