@@ -43,6 +43,7 @@ class Aircraft(ServiceFile):
     nmea: Texts = Field(default_factory=list)
     mavlink: Texts = Field(default_factory=list)
     rate_hz: float | None = None
+    check: bool = False
 
     @field_validator("rate_hz")
     @classmethod
@@ -53,7 +54,8 @@ class Aircraft(ServiceFile):
 
     @property
     def receiver_rate_hz(self) -> float:
-        return self.rate_hz or (_AUTOPILOT_RATE_HZ if self.mavlink else super().receiver_rate_hz)
+        """A receiver has one rate on all its ports, and with `check` an autopilot may be flying on another of them."""
+        return self.rate_hz or (_AUTOPILOT_RATE_HZ if self.mavlink or self.check else super().receiver_rate_hz)
 
     @property
     def takes_rtcm_from_autopilot(self) -> bool:

@@ -21,7 +21,7 @@ class ReportPace:
         self._detail, self._interval_s = detail, interval_s
         self._solution_s = self._status_s = self._slim_until_s = -math.inf
         self._slim_s = _FIRST_SLIM_S
-        self._verdict: tuple[str, str] | None = None  # the last one sent
+        self._verdict: tuple[object, ...] | None = None  # the last one sent
 
     def problem(self, clock_s: float) -> str:
         return _CLOGGED if clock_s < self._slim_until_s else ""
@@ -37,7 +37,7 @@ class ReportPace:
         slim = self._detail == "slim" or clock_s < self._slim_until_s
         if isinstance(message, SolutionMessage):
             # A change goes out at once, or an operator would go on seeing a service that has ended.
-            verdict = message.reason, message.mode
+            verdict = message.reason, message.mode, message.check and message.check.reason
             if verdict == self._verdict and 0 <= message.time_s - self._solution_s < self._interval_s - _JITTER_S:
                 return None
             self._solution_s, self._verdict = message.time_s, verdict

@@ -7,11 +7,12 @@ import numpy as np
 from airborne_client.engine.solutions import Solutions
 from gbas_core.approach import Approach
 from gbas_core.arrays import Floats
+from gbas_core.checked_levels import CheckedLevels
 from gbas_core.misleading import lateral_error_m
 from gbas_core.plugins import reason_labels
 from gbas_core.reasons import REASONS
 from gbas_core.signals import ESTIMATORS, MODES, satellite_name
-from protocol.messages import AirSatellite, Guidance, SolutionMessage, caution_labels
+from protocol.messages import AirSatellite, FixCheck, Guidance, SolutionMessage, caution_labels
 
 
 def solution_message(solutions: Solutions, error_enu_m: Floats | None, approach: Approach | None) -> SolutionMessage:
@@ -43,8 +44,14 @@ def solution_message(solutions: Solutions, error_enu_m: Floats | None, approach:
         correction_age_s=solutions.correction_age_s[-1],
         distance_m=solutions.distance_m[-1],
         deviations=guidance,
+        check=_check(solutions.checked) if solutions.checked else None,
         satellites=_satellites(solutions),
     )
+
+
+def _check(checked: CheckedLevels) -> FixCheck:
+    latest = {item.name: getattr(checked, item.name)[-1].item() for item in fields(checked)}
+    return FixCheck(**latest | {"reason": REASONS[latest["reason"]].label})
 
 
 def _vector(rows: Floats | None) -> list[float | None] | None:

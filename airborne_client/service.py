@@ -18,6 +18,7 @@ from airborne_client.navigator import Navigator
 from airborne_client.outputs.epochs_file import DEMO, EpochsFile, epochs_of
 from airborne_client.outputs.fixes import latest_fix
 from airborne_client.outputs.live import LiveOutputs
+from airborne_client.own_fix_watch import OwnFixWatch
 from airborne_client.report_pace import ReportPace
 from airborne_client.station_clock import StationClock
 from gbas_core.arrays import Floats
@@ -81,6 +82,7 @@ class AirService(Service):
         self._source = source or aircraft.make_source(
             aircraft.receiver, "receiver", airborne=True, paced=paced, known=self._known
         )
+        self._own_fixes = OwnFixWatch(self._source) if aircraft.check else None
         key = signing.load_public_key(aircraft.beside(aircraft.station_key)) if aircraft.station_key else None
         self._inbox = Inbox(aircraft.station, key)
         settings = replace(aircraft.airborne_settings(), plugins=plugins)
@@ -208,6 +210,7 @@ class AirService(Service):
             await self._follow_station(time_s)
         elif not reading.late:
             await wait_until(lambda: clock.live_due_s(time_s, reading.arrived_s), self._news)
+        own_fix = await self._own_fixes.fix_at(time_s, reading.arrived_s) if self._own_fixes else None
         clock.note_solved(time_s)
         started_s = time.monotonic()
         current_until_s = min(reading.current_until_s, self._current_by_station_until_s(time_s, reading))
@@ -216,8 +219,10 @@ class AirService(Service):
         expires_s = current_until_s + self._aircraft.broadcast_wait_s
         solutions = self._navigator.solve(epoch, lambda: late or time.monotonic() > expires_s)
         if self._recorder:
-            self._recorder.measured([epoch], late if solutions is None else _is_late(solutions))
+            self._recorder.measured([epoch], late if solutions is None else _is_late(solutions), own_fix)
         if solutions is not None:
+            if self._own_fixes:
+                solutions = self._own_fixes.check(solutions, own_fix, self._navigator.flown)
             await self._deliver(solutions, expires_s if solutions.available[-1] else math.inf)
             self._finish_epoch(time_s, solutions.events, time.monotonic() - started_s)
             self._navigator.catch_up()
@@ -270,6 +275,7 @@ class AirService(Service):
             silent_s=now_s - self._measured_s,
         )
         problems = [
+            *(self._own_fixes.problems if self._own_fixes else ()),
             ("station", self._navigator.problem),
             ("plugin", failure_text(self._navigator.plugins.failure)),
             ("messages", self._inbox.last_drop if now_s - self._dropped_s < _DROP_SHOWN_S else ""),

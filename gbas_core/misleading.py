@@ -18,6 +18,15 @@ def lateral_error_m(error_enu_m: Floats, position_ecef_m: Floats, approach: Appr
     return across_m
 
 
+def vertical_error_m(error_enu_m: Floats, position_ecef_m: Floats, approach: Approach | None) -> Floats:
+    """What the VPL bounds: the error of height and, on the way to a runway, that of the deviation from its path."""
+    up_m: Floats = np.abs(error_enu_m[..., 2])
+    if approach is None or approach.to_pad:
+        return up_m
+    above_path = approach.axes[2] + np.tan(approach.glide_path_rad) * approach.axes[0]
+    return np.maximum(up_m, np.abs((error_enu_m * (enu_axes(position_ecef_m) @ above_path)).sum(-1)))
+
+
 def misleads(available: ArrayLike, error_m: ArrayLike, level_m: ArrayLike) -> Bools:
     """True where the solution is available and its error exceeds the protection level. False if either is unknown."""
     beyond: Bools = np.abs(np.asarray(error_m, float)) > np.asarray(level_m, float)

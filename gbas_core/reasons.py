@@ -98,6 +98,13 @@ class Reason(IntEnum):
     SCREENED_OUT = Scope.SERVICE, "no broadcast sigma makes this sky safe for single-frequency users"
     BIAS_MONITOR = Scope.SERVICE, "the vertical error is too uncertain for the alert limit at the threshold"
     NO_GEOID = Scope.SERVICE, "the receiver has yet to tell the height of the sea, which an autopilot needs"
+    RECOVERING = Scope.SERVICE, "the service is back, and the autopilot gets a fix once it has lasted"
+    NO_VELOCITY = Scope.SERVICE, "the velocity is not known, and an autopilot needs it"
+
+    # The verdict on someone else's position. Besides these it may be any reason of the service.
+    WRONG_FIX = Scope.SERVICE, "it claims an RTK fix, but is further from our position than both errors can explain"
+    NO_OWN_FIX = Scope.SERVICE, "there is no position to check at this epoch"
+    NOT_CHECKED = Scope.SERVICE, "no check was asked for"
 
     SMALLER_VPL = Scope.SWITCH, "the new mode has the smaller protection level"
     IONO_EXCLUSION = Scope.SWITCH, "the ionosphere monitor excluded a satellite"
@@ -149,6 +156,8 @@ class Action(StrEnum):
     UNAVAILABLE = "unavailable"
     AVAILABLE = "available"
     FAILED = "failed"  # a plug-in
+    ALARM = "alarm"  # about someone else's position
+    CLEARED = "cleared"
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,14 +10,14 @@ from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from gbas_analysis import tables
 from gbas_analysis.replay import run
 from gbas_analysis.replay.folders import from_folder
-from gbas_analysis.replay.inputs import Options, Truth, from_files
+from gbas_analysis.replay.inputs import Inputs, Options, Truth, from_files
 from gbas_analysis.replay.one_receiver import inspect_receiver, one_receiver
 from gbas_analysis.reports.strict_json import to_json
 from gbas_core.errors import InputError
@@ -25,6 +25,9 @@ from gbas_core.geodesy import Position
 from gbas_core.plugins import Plugin
 from gbas_core.threat import DEFAULT_THREAT_MODEL
 from gbas_formats.typed_values import checked_ecef, checked_lever_arm, parse_systems
+
+if TYPE_CHECKING:
+    from gbas_analysis.replay.recorded import RecordedFlight
 
 __all__ = [
     "InputError", "campaign", "compare", "emulate", "inspect", "read_epochs", "read_tables", "replay", "replay_folder",
@@ -56,6 +59,7 @@ def replay(
     nav: _Files = (),
     truth: _File | Sequence[float] | None = None,
     events: Sequence[Mapping[str, Any]] = (),
+    check: _File | None = None,
     lever_arm_m: Sequence[float] | None = None,
     approach: _File | None = None,
     mode: str | None = None,
@@ -79,13 +83,14 @@ def replay(
 
     `ground` holds each reference recording with its antenna's ECEF position in metres. `truth` is such a position
     or a file of them. `events` are laid over the recordings; each is a scenario's [[events]] table.
+    `check` is a file of another program's positions, which get protection levels too.
     """
     options = _options(locals())
     files, positions = [Path(file) for file, _ in ground], [position for _, position in ground]
     inputs = from_files(files, positions, Path(air), _paths(nav), _truth(truth))
     laid = json.loads(to_json([events] if isinstance(events, Mapping) else list(events)))
     inputs = replace(options.apply(inputs), events=tuple(laid))
-    return _run(out, lambda to: run.replay(inputs, to, report and out is not None, lever_arm_m=_arm(lever_arm_m)))
+    return _replay(inputs, out, report, lever_arm_m, check)
 
 
 def replay_folder(
@@ -95,6 +100,7 @@ def replay_folder(
     aircraft: str | None = None,
     nav: _Files = (),
     truth: _File | Sequence[float] | None = None,
+    check: _File | None = None,
     lever_arm_m: Sequence[float] | None = None,
     approach: _File | None = None,
     mode: str | None = None,
@@ -118,7 +124,7 @@ def replay_folder(
     inputs = from_folder(Path(folder), aircraft, _paths(nav), _options(locals()))
     if truth is not None:
         inputs = replace(inputs, truth=_truth(truth))
-    return _run(out, lambda to: run.replay(inputs, to, report and out is not None, lever_arm_m=_arm(lever_arm_m)))
+    return _replay(inputs, out, report, lever_arm_m, check)
 
 
 def campaign(
@@ -236,3 +242,14 @@ def _arm(lengths_m: Sequence[float] | None) -> Position | None:
 def _plain(result: _Result) -> _Result:
     """As JSON has it, so that no private class leaks out."""
     return json.loads(to_json(result))
+
+
+def _replay(
+    inputs: "Inputs | RecordedFlight",
+    out: _File | None,
+    report: bool,
+    lever_arm_m: Sequence[float] | None,
+    check: _File | None,
+) -> _Result:
+    arm_m, track = _arm(lever_arm_m), None if check is None else Path(check)
+    return _run(out, lambda to: run.replay(inputs, to, report and out is not None, lever_arm_m=arm_m, check=track))

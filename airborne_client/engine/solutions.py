@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gbas_core.approach import Deviations
 from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.checked_levels import CheckedLevels
 from gbas_core.reasons import Event, Reason
 from gbas_core.signals import ESTIMATORS, Estimator
 
@@ -47,6 +48,7 @@ class Solutions:
     second_cn0_dbhz: Floats  # (T, S)
     taken: dict[str, Bools]  # (T, S) by name, where a plug-in holds a satellite
     details: dict[str, Floats]  # (T,) or (T, S), by column name; empty unless the settings ask for them
+    checked: CheckedLevels | None = None  # of someone else's positions, once a FixChecker has seen the block
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -11,6 +11,7 @@ import numpy as np
 
 from airborne_client.engine.solutions import Solutions
 from gbas_core.arrays import Floats
+from gbas_core.checked_levels import CheckedLevels
 from gbas_core.errors import InputError
 from gbas_formats.ownership import REPLAY
 from gbas_formats.tables.epochs_csv import (
@@ -50,6 +51,7 @@ def epochs_of(solutions: Solutions, error_enu_m: Floats | None = None) -> Epochs
         error_enu_m=np.full((len(solutions.time_s), 3), np.nan) if error_enu_m is None else error_enu_m,
         deviations=deviation_columns(solutions.deviations, len(solutions)),
         survey_share_m=solutions.survey_share_m,
+        checked=solutions.checked or CheckedLevels.unchecked(len(solutions)),
     )
 
 

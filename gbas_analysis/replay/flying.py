@@ -12,7 +12,7 @@ from gbas_core.approach import Approach
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import nominal_time_s
-from gbas_core.misleading import misleads
+from gbas_core.misleading import lateral_error_m, misleads, vertical_error_m
 from gbas_core.plugins import Plugin
 from gbas_core.reasons import Event, Reason
 from gbas_emulator.emulation import BLOCK_EPOCHS, Emulation
@@ -95,8 +95,5 @@ def _fix_columns(solutions: Solutions) -> tuple[NDArray[Any], ...]:
 
 
 def _errors_m(solutions: Solutions, true_m: Floats, approach: Approach | None) -> tuple[Floats, Floats]:
-    east_m, north_m, up_m = to_enu_m(solutions.position_ecef_m, true_m).T
-    if approach is None or approach.to_pad:
-        return np.abs(up_m), np.hypot(east_m, north_m)
-    forward_m, left_m, above_m = approach.axes @ (solutions.position_ecef_m - true_m).T
-    return np.maximum(np.abs(up_m), np.abs(above_m + forward_m * np.tan(approach.glide_path_rad))), np.abs(left_m)
+    error_m = to_enu_m(solutions.position_ecef_m, true_m)
+    return vertical_error_m(error_m, true_m, approach), lateral_error_m(error_m, true_m, approach)

@@ -19,6 +19,7 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
 from gbas_core.plugins import Hook, Plugin, check_rule
 from gbas_core.signals import Estimator, Mode, System
+from gbas_core.tracks import PositionTrack
 from gbas_formats.measurements.file_sets import same_files
 from gbas_formats.typed_values import checked_ecef, in_range
 from lgf_service.engine.settings import Antenna, GroundSettings
@@ -53,6 +54,7 @@ class Inputs:
     # The names of those that ran when a recording was made.
     ground_plugins_then: tuple[str, ...] = ()
     air_plugins_then: tuple[str, ...] = ()
+    own_fixes: PositionTrack | None = None  # those that a live run checked
     origin: Mapping[str, Any] = field(default_factory=dict)  # for the summary: what else it takes to run it again
 
     @property

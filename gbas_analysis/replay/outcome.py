@@ -84,6 +84,7 @@ class RunOutcome:
         used = np.flatnonzero(self.by_satellite[:, Reason.OK]).tolist()
         return self.tally.summary() | {
             **self._times_s,
+            "check": self.tally.check_summary(),
             "switches": sum(count for key, count in self.event_counts.items() if key[1] == Action.SWITCHED),
             "satellites": [satellite_name(slot) for slot in used],
             "exclusions": {reason.label: count for reason, (count, _) in self.exclusions().items()},
@@ -104,6 +105,9 @@ def _series(solutions: Solutions, judged: Judged) -> dict[str, Floats]:
         "lateral_error_m": judged.lateral_error_m,
         "lpl_m": epochs.lpl_m,
         "lal_m": epochs.lal_m,
+        "vertical_separation_m": epochs.checked.vertical_separation_m,
+        "checked_vpl_m": epochs.checked.vpl_m,
+        "wrong_fix": (epochs.checked.reason == Reason.WRONG_FIX).astype(float),
         "satellites": epochs.satellites.astype(float),
         "integers": epochs.integers.astype(float),
         "available": epochs.available.astype(float),

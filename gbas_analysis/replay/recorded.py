@@ -20,6 +20,7 @@ from gbas_core.observations import Observations, concatenate
 from gbas_core.plugins import failure_text
 from gbas_core.reasons import Reason
 from gbas_core.signals import Estimator
+from gbas_core.tracks import OwnFix, PositionTrack
 from gbas_formats.measurements.files import read_ephemerides
 from gbas_runtime.recording import Segment, ServiceRecording, find_recordings
 from gbas_runtime.recording.journal import Entry, EntryKind, read_journal
@@ -106,7 +107,7 @@ class RecordedFlight:
         settings = self.options.airborne(_as_flown(segment))
         navigator = Navigator(settings)
         navigator.add_ephemerides(ephemerides)
-        return _Pilot(navigator, self.options)
+        return _Pilot(navigator, self.options, load_aircraft(segment.path / SETTINGS).check)
 
 
 def _as_flown(segment: Segment) -> AirborneSettings:
@@ -148,11 +149,12 @@ def _station_data(message: Message) -> dict[str, Any]:
 class _Pilot:
     """Solves epochs in blocks, for speed, but only where nothing that came between them could tell the difference."""
 
-    def __init__(self, navigator: Navigator, options: Options) -> None:
-        self.navigator, self._options = navigator, options
+    def __init__(self, navigator: Navigator, options: Options, checks: bool) -> None:
+        self.navigator, self._options, self._checks = navigator, options, checks
         self.lost_track = False
         self.carriers_heard: bool | None = None  # None until there are corrections
         self._epochs: list[Observations] = []
+        self._own_fixes: list[OwnFix] = []  # of those epochs
         self._messages = 0  # heard since those began
         self._epoch_s = self._message_s = self._singly_until_s = -math.inf
         self._station: dict[str, Any] = {}
@@ -161,7 +163,7 @@ class _Pilot:
     def give(self, entry: Entry, segment: Segment) -> Iterator[FlightStretch]:
         self.lost_track = entry.kind == EntryKind.DAMAGE
         if entry.kind == EntryKind.MEASURED:
-            yield from self._measure(entry.blocks[0], entry.late)
+            yield from self._measure(entry.blocks[0], entry.late, entry.own_fix)
         elif entry.kind == EntryKind.RECEIVED:
             yield from self._hear(recorded_message(entry.topic, entry.payload, segment.path))
         elif entry.ephemeris:
@@ -170,8 +172,9 @@ class _Pilot:
 
     def catch_up(self, late: bool = False) -> Iterator[FlightStretch]:
         epochs, self._epochs, self._messages = self._epochs, [], 0
+        own_fixes, self._own_fixes = PositionTrack.of(self._own_fixes) if self._checks else None, []
         if epochs and (solutions := self.navigator.solve(concatenate(epochs), late)):
-            yield FlightStretch(solutions, self.navigator.flown, station=self.navigator.station)
+            yield FlightStretch(solutions, self.navigator.flown, station=self.navigator.station, own_fixes=own_fixes)
 
     def _hear(self, message: Message) -> Iterator[FlightStretch]:
         time_s: float = getattr(message, "time_s", None) or 0.0
@@ -198,7 +201,7 @@ class _Pilot:
         changed = StationMessage.from_station(self._options.station(message.to_station()), message.time_s)
         return message.model_copy(update={"approaches": changed.approaches})
 
-    def _measure(self, epoch: Observations, late: bool) -> Iterator[FlightStretch]:
+    def _measure(self, epoch: Observations, late: bool, own_fix: OwnFix | None) -> Iterator[FlightStretch]:
         if not len(epoch):
             return
         time_s = float(nominal_time_s(epoch.time_s)[-1])
@@ -207,6 +210,7 @@ class _Pilot:
         if alone:
             yield from self.catch_up()
         self._epochs.append(epoch)
+        self._own_fixes += [own_fix] if own_fix else []
         if alone or len(self._epochs) >= _BLOCK_ENTRIES:
             yield from self.catch_up(late)
         self._epoch_s = time_s if self._epochs else self.navigator.time_s or time_s

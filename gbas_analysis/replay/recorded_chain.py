@@ -15,6 +15,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.gps_time import TAG_TOLERANCE_S, nominal_time_s
 from gbas_core.observations import Batch, Observations, concatenate
+from gbas_core.tracks import PositionTrack
 from gbas_formats.measurements.files import BLOCK_EPOCHS
 from gbas_runtime.recording import ServiceRecording, find_recordings
 from gbas_runtime.recording.journal import EntryKind, read_journal
@@ -87,6 +88,7 @@ def recorded_inputs(folder: Path, aircraft: str | None) -> Inputs:
         vdb_id=sites[0].vdb_id,
         ground_plugins_then=_plugin_names(station),
         air_plugins_then=_plugin_names(flight.recording),
+        own_fixes=_own_fixes(flight.recording) if flown.check else None,
     )
 
 
@@ -99,6 +101,11 @@ def _announced_an_accuracy(station: ServiceRecording) -> bool:
                 if isinstance(message, StationMessage):
                     return message.survey_accuracy_m is not None
     return True
+
+
+def _own_fixes(aircraft: ServiceRecording) -> PositionTrack:
+    journals = (read_journal(one.path / JOURNAL, (EntryKind.MEASURED,), lambda text: None) for one in aircraft.segments)
+    return PositionTrack.of([entry.own_fix for journal in journals for entry in journal if entry.own_fix])
 
 
 def _plugin_names(recording: ServiceRecording) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbas_analysis.replay import events
+from gbas_analysis.replay.checked_track import TrackCheck
 from gbas_analysis.replay.debrief.record import Debrief
 from gbas_analysis.replay.engines import solve
 from gbas_analysis.replay.inputs import Inputs
@@ -34,18 +35,22 @@ def replay(
     report: bool = True,
     progress: Progress = lambda fraction: None,
     lever_arm_m: Position | None = None,
+    check: Path | None = None,
 ) -> dict[str, Any]:
-    """Return the summary. If the input turns out bad, `out` is left as it was."""
+    """Return the summary. `check` is another program's track. If the input turns out bad, `out` is left as it was."""
     warnings = Warnings()
     warn = warnings.warn
     judge, debrief = TruthJudge(inputs.truth, lever_arm_m), Debrief()
+    track_check, files = TrackCheck(check), [*inputs.files, *filter(None, [check])]
     outcome = RunOutcome(inputs.airborne.service.val_m, plotted=report)
     detailed = inputs.airborne.details
     unwritten = [*(() if report else ["report.html"]), *(() if detailed else DETAILS)]
-    with results_folder(out, REPLAY, inputs=inputs.files, unwritten=unwritten) as folder:
+    with results_folder(out, REPLAY, inputs=files, unwritten=unwritten) as folder:
         with _detail_files(folder) if detailed else nullcontext() as details:
-            _write_tables(_stretches(inputs, details, warn, progress), judge, outcome, debrief, details, folder)
+            stretches = map(track_check.checked, _stretches(inputs, details, warn, progress))
+            _write_tables(stretches, judge, outcome, debrief, details, folder)
         judge.check_overlap()
+        track_check.check_overlap()
         if outcome.runs > 1:
             warn(
                 f"The aircraft's time starts over, as when a file is played again, so there are {outcome.runs} runs. "
@@ -54,7 +59,7 @@ def replay(
             )
         if (median_m := outcome.tally.percentile("horizontal", 50)) > _TRUTH_ASTRAY_M:
             warn(f"The solutions are typically {median_m:,.0f} m from the truth. Check that it is this antenna's.")
-        directory = None if all(path.is_absolute() for path in inputs.files) else Path.cwd()
+        directory = None if all(path.is_absolute() for path in files) else Path.cwd()
         summary = {
             "version": SUMMARY_VERSION,
             "first_epoch": to_calendar(round(outcome.first_s, 3)).isoformat(timespec="milliseconds"),
@@ -63,7 +68,7 @@ def replay(
             **debrief.summary(),
             "warnings": warnings,
             "details": [name for name in DETAILS if (folder / name).exists()],
-            "inputs": inputs.describe() | {"lever_arm_m": lever_arm_m, "directory": directory},
+            "inputs": inputs.describe() | {"lever_arm_m": lever_arm_m, "check": check, "directory": directory},
         }
         write_json(folder / "summary.json", summary)
         if report:
@@ -94,7 +99,7 @@ def _stretches(
         if step.ground and details:
             details.add_ground(step.ground)
         solutions = step.solutions[0] if step.solutions else None
-        yield FlightStretch(solutions, inputs.approach, step.ground_events, inputs.ground.station)
+        yield FlightStretch(solutions, inputs.approach, step.ground_events, inputs.ground.station, inputs.own_fixes)
 
 
 def _write_tables(

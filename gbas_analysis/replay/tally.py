@@ -26,10 +26,11 @@ ALERT_LIMITS_M = np.arange(501) / 10
 _TOTALS = (
     "epochs", "solved", "available", "compared", "compared_available",
     "misleading", "hazardous", "misleading_lateral", "exceeded_unavailable", "fixed",
+    "checked_fixed",
 )  # fmt: skip
 _LENGTHS = (
     "vpl", "lpl", "vertical", "horizontal", "vertical_available", "horizontal_available", "ratio_available",
-    "vertical_fixed", "horizontal_fixed", "val",
+    "vertical_fixed", "horizontal_fixed", "val", "checked_vpl", "checked_lpl", "checked_vpl_fixed",
 )  # fmt: skip
 _SIZES = {
     **dict.fromkeys(_TOTALS, 1),
@@ -38,6 +39,7 @@ _SIZES = {
     "estimators": len(ESTIMATORS),
     "integers": MOST_INTEGERS + 1,
     "reasons": len(REASONS),
+    "check_reasons": len(REASONS),
     "cautions": 1 << len(Caution),
     "triangle": len(_TRIANGLE_SPANS) * 3 * TRIANGLE_CELLS**2,
     "usable_from": len(ALERT_LIMITS_M) + 1,
@@ -87,6 +89,7 @@ class Tally:
             "epochs": np.ones(len(epochs), bool),
             "solved": solved,
             "fixed": fixed,
+            "checked_fixed": epochs.checked.fixed,
             "available": available,
             "compared": compared,
             "compared_available": compared & available,
@@ -101,6 +104,9 @@ class Tally:
             "vpl": epochs.vpl_m,
             "lpl": epochs.lpl_m,
             "val": epochs.val_m,
+            "checked_vpl": epochs.checked.vpl_m,
+            "checked_lpl": epochs.checked.lpl_m,
+            "checked_vpl_fixed": epochs.checked.vpl_m[fixed & epochs.checked.fixed],
             "vertical": vertical_m,
             "horizontal": horizontal_m,
             "vertical_available": vertical_m[available],
@@ -116,6 +122,7 @@ class Tally:
         self._count("estimators", epochs.estimator[solved])
         self._count("integers", epochs.integers[fixed])
         self._count("reasons", epochs.reason)
+        self._count("check_reasons", epochs.checked.reason)
         self._count("cautions", epochs.cautions[solved])
         plotted = compared & np.isfinite(epochs.vpl_m)
         layer = available.astype(np.intp) + judged.misleading
@@ -187,9 +194,9 @@ class Tally:
         running = np.cumsum(self._counts["integers"])
         return {"median": int(running.searchsorted(running[-1] / 2)), "max": int(running.searchsorted(running[-1]))}
 
-    def reasons(self) -> dict[Reason, int]:
+    def reasons(self, name: str = "reasons") -> dict[Reason, int]:
         """The commonest first."""
-        counts = self._counts["reasons"].tolist()
+        counts = self._counts[name].tolist()
         return {reason: counts[reason] for reason in sorted(REASONS, key=lambda r: -counts[r]) if counts[reason]}
 
     def cautions(self) -> dict[Caution, int]:
@@ -220,6 +227,22 @@ class Tally:
             "estimators": self.estimators(),
             "reasons": {reason.label: count for reason, count in self.reasons().items()},
             "cautions": {str(flag.name).lower(): count for flag, count in self.cautions().items()},
+        }
+
+    def check_summary(self) -> dict[str, Any] | None:
+        """Of someone else's positions, if any were checked."""
+        reasons = self.reasons("check_reasons")
+        if reasons.keys() <= {Reason.NOT_CHECKED}:
+            return None
+        return {
+            "bounded": self.total("checked_vpl"),
+            "within_limits": reasons.get(Reason.OK, 0),
+            "claimed_fixed": self.total("checked_fixed"),
+            "wrong_fix": reasons.get(Reason.WRONG_FIX, 0),
+            "vpl_m": self.spread("checked_vpl"),
+            "lpl_m": self.spread("checked_lpl"),
+            "vpl_both_fixed_m": self.spread("checked_vpl_fixed"),
+            "reasons": {reason.label: count for reason, count in reasons.items()},
         }
 
     def to_plain(self) -> dict[str, Any]:

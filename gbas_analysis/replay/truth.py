@@ -20,6 +20,7 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, to_enu_m
 from gbas_core.misleading import lateral_error_m
 from gbas_core.reasons import Event
+from gbas_core.tracks import PositionTrack
 from gbas_core.trajectory import MAX_INTERPOLATION_S, Trajectory
 from gbas_formats.tables.truth import read_truth
 
@@ -34,6 +35,7 @@ class FlightStretch:
     approach: Approach | None
     ground_events: Sequence[Event] = ()
     station: Station | None = None
+    own_fixes: PositionTrack | None = None  # those that a live run checked
 
 
 class TruthJudge:

@@ -78,6 +78,21 @@ def integers_text(summary: Mapping[str, Any]) -> str:
     )
 
 
+def check_verdict(summary: Mapping[str, Any]) -> tuple[str, str, "Tone"]:
+    """A headline, the sentence behind it and its tone, for the check of someone else's positions."""
+    check = summary["check"]
+    if not check["bounded"]:
+        return "No position was checked", "None of them is of an epoch at which the service was available.", "warning"
+    detail = (
+        f"The checked positions were bounded within the alert limits in {check['within_limits']:,} of "
+        f"{count_text(summary['epochs'], 'epoch')}, with a median VPL of {metres_text(check['vpl_m']['median'])} "
+        f"and LPL of {metres_text(check['lpl_m']['median'])}."
+    )
+    if check["wrong_fix"]:
+        return f"Alarm: a wrong fix in {count_text(check['wrong_fix'], 'epoch')}", detail, "bad"
+    return "No wrong fix was found", detail, "good" if 2 * check["within_limits"] >= summary["epochs"] else "warning"
+
+
 def summary_text(summary: Mapping[str, Any]) -> str:
     headline, detail, _ = verdict(summary)
     figures = {
@@ -93,6 +108,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
         integers_text(summary) if modes else "",
         ", ".join(f"{name} {text}" for name, value in figures.items() if (text := metres_text(value))),
         f"{headline}. {detail}",
+        "{}. {}".format(*check_verdict(summary)) if summary.get("check") else "",
         _approaches_text(summary["approaches"]) if summary.get("approaches") else "",
     )
     return "\n".join(filter(None, lines))

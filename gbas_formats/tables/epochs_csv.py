@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gbas_core.approach import Deviations
 from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.checked_levels import CheckedLevels
 from gbas_core.gps_time import to_week
 from gbas_core.reasons import REASON_BY_LABEL, REASONS, Caution, Reason
 from gbas_core.signals import ESTIMATORS, MODES, SLOTS, Band, Estimator
@@ -36,18 +37,24 @@ DEVIATIONS = {
     "lateral_deviation_m": "lateral_m", "vertical_deviation_m": "vertical_m", "to_threshold_m": "to_threshold_m",
     "above_threshold_m": "height_m", "lateral_ddm": "lateral_ddm", "vertical_ddm": "vertical_ddm",
 }  # fmt: skip
+# The lengths of `Epochs.checked`, with their names in `CheckedLevels`.
+_CHECKED_LENGTHS = {
+    "checked_vpl_m": "vpl_m", "checked_lpl_m": "lpl_m",
+    "vertical_separation_m": "vertical_separation_m", "lateral_separation_m": "lateral_separation_m",
+}  # fmt: skip
 # Readers skip columns that they do not know, so one that is added at the end needs no new version.
 FIRST_HEADER = ",".join((*_FORMATS, "version")) + "\n"  # of the first release's files
-LATER_COLUMNS = ("estimator", *DEVIATIONS, "survey_share_m", "integers")
+LATER_COLUMNS = ("estimator", *DEVIATIONS, "survey_share_m", "integers", *_CHECKED_LENGTHS, "checked_fixed", "check")
 HEADER = ",".join((FIRST_HEADER.rstrip(), *LATER_COLUMNS)) + "\n"
 _SECOND_HEADER = ",".join((FIRST_HEADER.rstrip(), "estimator", *DEVIATIONS)) + "\n"
-_ROW = ",".join((*_FORMATS.values(), str(VERSION), "%s", *["%.4f"] * len(DEVIATIONS), "%.3f", "%d")) + "\n"
+_LATER_FORMATS = ("%s", *["%.4f"] * len(DEVIATIONS), "%.3f", "%d", *["%.3f"] * len(_CHECKED_LENGTHS), "%d", "%s")
+_ROW = ",".join((*_FORMATS.values(), str(VERSION), *_LATER_FORMATS)) + "\n"
 _FIRST_CELLS = rf"([^,]*,){{{len(_FORMATS)}}}\d+"
 _SECOND_CELLS = rf"{_FIRST_CELLS},\w+(,{{{len(DEVIATIONS)}}}|(,-?\d+\.\d{{4}}){{{len(DEVIATIONS)}}})"
 _WHOLE_ROW = {
     FIRST_HEADER: rf"{_FIRST_CELLS}\s*",
     _SECOND_HEADER: rf"{_SECOND_CELLS}\s*",
-    HEADER: rf"{_SECOND_CELLS},\d+\.\d{{3}},\d+\s*",
+    HEADER: rf"{_SECOND_CELLS},\d+\.\d{{3}},\d+(,[\d.]*){{4}},[01],({'|'.join(REASON_BY_LABEL)})\s*",
 }
 
 _MODE_LABELS = np.array([mode.value for mode in MODES], object)
@@ -79,6 +86,7 @@ class Epochs:
     error_enu_m: Floats  # (T, 3) the solution minus the truth
     deviations: Floats  # (T, 6) in the order of DEVIATIONS; NaN without an approach
     survey_share_m: Floats  # the part of both levels that is the bound of the station's survey, or of a mark
+    checked: CheckedLevels
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -118,7 +126,8 @@ def format_rows(epochs: Epochs) -> str:
         epochs.vpl_m, epochs.lpl_m, epochs.val_m, epochs.available, _REASON_LABELS[epochs.reason],
         epochs.lal_m, _CAUTION_LABELS[epochs.cautions], epochs.correction_age_s, epochs.distance_m,
         *epochs.error_enu_m.T, _ESTIMATOR_LABELS[epochs.estimator], *epochs.deviations.T,
-        epochs.survey_share_m, epochs.integers,
+        epochs.survey_share_m, epochs.integers, *(getattr(epochs.checked, name) for name in _CHECKED_LENGTHS.values()),
+        epochs.checked.fixed, _REASON_LABELS[epochs.checked.reason],
     )  # fmt: skip
     cells = np.empty((len(epochs), len(columns)), object)
     for index, column in enumerate(columns):
@@ -147,6 +156,13 @@ def read_epochs(path: Path | str) -> Epochs:
     if "estimator" in table:
         estimator = _codes(table, "estimator", {label: code for code, label in enumerate(_ESTIMATOR_LABELS)})
     integers = table.numbers("integers", 0, MOST_INTEGERS, empty=0) if "integers" in table else np.zeros(len(table))
+    checked = CheckedLevels.unchecked(len(table))
+    if "check" in table:
+        checked = CheckedLevels(
+            **{name: numbers(column) for column, name in _CHECKED_LENGTHS.items()},
+            fixed=numbers("checked_fixed") == 1,
+            reason=_codes(table, "check", REASON_BY_LABEL),
+        )
     return Epochs(
         time_s=table_time_s(table),
         position_ecef_m=table_position_m(table),
@@ -165,6 +181,7 @@ def read_epochs(path: Path | str) -> Epochs:
         error_enu_m=np.stack([numbers(f"{axis}_error_m") for axis in ("east", "north", "up")], -1),
         deviations=np.stack([numbers(column) for column in DEVIATIONS], -1),
         survey_share_m=np.nan_to_num(numbers("survey_share_m")),
+        checked=checked,
     )
 
 

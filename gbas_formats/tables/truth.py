@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gbas_core.arrays import Bools, Floats
+from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, length
 from gbas_core.gps_time import WEEK_S
+from gbas_core.tracks import PositionTrack
 from gbas_core.trajectory import Trajectory
 from gbas_formats.tables.reader import LIMIT_BYTES, Table, read_table
 from gbas_formats.tables.rtklib_pos import base_antenna_ecef_m, is_pos, parse_pos
@@ -28,23 +29,40 @@ def read_truth(path: Path, at_antenna: bool = True) -> Trajectory:
 
     RTKLIB gives the track of a marker if it was told an antenna height. `at_antenna` adds that height again.
     """
+    time_s, position_m, fixed = _read_rows(path, at_antenna)
+    fixed = fixed & np.isfinite(position_m).all(axis=1)
+    if not fixed.any():
+        raise InputError(f"{path} has no fixed position, and only those count as truth. Give a better trajectory.")
+    position_m[~fixed] = np.nan
+    rows = _rows_in_order(time_s, position_m, path)
+    return Trajectory(time_s[rows], position_m[rows])
+
+
+def read_track(path: Path) -> PositionTrack:
+    """Another program's positions, in the formats of a truth. Here rows that are not fixed count too."""
+    time_s, position_m, fixed = _read_rows(path, at_antenna=True)
+    given = np.isfinite(position_m).all(axis=1) & (fixed | position_m.any(axis=1))  # some write zeros for "none"
+    if not given.any():
+        raise InputError(f"{path} has no position to check. Give a track with at least one.")
+    time_s, position_m, fixed = time_s[given], position_m[given], fixed[given]
+    rows = _rows_in_order(time_s, position_m, path)
+    return PositionTrack(time_s[rows], position_m[rows], fixed[rows])
+
+
+def _read_rows(path: Path, at_antenna: bool) -> tuple[Floats, Floats, Bools]:
     rows = _read_plain_csv(path)
     if rows is None:
         text = read_text(path, LIMIT_BYTES)
         rows = parse_pos(text, path, at_antenna) if is_pos(text) else _read_any_csv(path)
     time_s, position_m, fixed = rows
-    fixed = fixed & np.isfinite(position_m).all(axis=1)
-    if not fixed.any():
-        raise InputError(f"{path} has no fixed position, and only those count as truth. Give a better trajectory.")
     radius_m = length(position_m)
-    astray = fixed & ((radius_m < _RADIUS_RANGE_M[0]) | (radius_m > _RADIUS_RANGE_M[1]))
+    astray = fixed & np.isfinite(radius_m) & ((radius_m < _RADIUS_RANGE_M[0]) | (radius_m > _RADIUS_RANGE_M[1]))
     if astray.any():
         raise InputError(
             f"{path}: the position at second {time_s[astray.argmax()] % WEEK_S:.3f} of the week is not near the "
             "Earth's surface. x_m, y_m and z_m are ECEF in metres; is the row cut short?"
         )
-    position_m[~fixed] = np.nan
-    return _in_order(time_s, position_m, path)
+    return rows
 
 
 def read_truth_base(path: Path) -> Position | None:
@@ -68,7 +86,7 @@ def read_attitude(path: Path, time_s: Floats) -> Floats | None:
     return np.radians(angles_deg).T[rows[np.searchsorted(times_s, time_s)]]
 
 
-def _in_order(time_s: Floats, position_m: Floats, path: Path) -> Trajectory:
+def _rows_in_order(time_s: Floats, position_m: Floats, path: Path) -> Ints:
     """RTKLIB writes a backward solution in reverse, and joined files repeat an epoch."""
     order = np.lexsort((np.isnan(position_m[:, 0]), time_s))
     time_s, position_m = time_s[order], position_m[order]
@@ -79,8 +97,7 @@ def _in_order(time_s: Floats, position_m: Floats, path: Path) -> Trajectory:
             f"{path} has two positions for second {time_s[clash.argmax()] % WEEK_S:.3f} of the week. "
             "Remove one, or write the times with more decimals."
         )
-    first = np.append(True, ~repeated)
-    return Trajectory(time_s[first], position_m[first])
+    return order[np.append(True, ~repeated)]
 
 
 def _read_plain_csv(path: Path) -> tuple[Floats, Floats, Bools] | None:

@@ -22,6 +22,7 @@ from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.errors import InputError
 from gbas_core.observations import Observations, Track
 from gbas_core.signals import SLOT_BY_NAME, Band, satellite_name
+from gbas_core.tracks import OwnFix
 from gbas_runtime.recording.upgrade import with_pads_among_approaches
 
 _log = logging.getLogger(__name__)
@@ -52,6 +53,7 @@ class Entry:
     why: str = ""
     blocks: Sequence[Observations] = ()
     late: bool = False
+    own_fix: OwnFix | None = None  # the one that this epoch checked
     ephemeris: Ephemeris | None = None
 
 
@@ -147,7 +149,8 @@ def _member(data: mmap.mmap, start: int, path: Path) -> tuple[bytes | None, int]
 def _plain(entry: Entry) -> dict[str, Any]:
     head = {"type": entry.kind, "time_s": None if entry.time_s is None else round(entry.time_s, 3)}
     if entry.kind == EntryKind.MEASURED:
-        return head | {"late": entry.late, "receivers": [_plain_block(block) for block in entry.blocks]}
+        own_fix = {"own_fix": entry.own_fix._asdict()} if entry.own_fix else {}
+        return head | {"late": entry.late, "receivers": [_plain_block(block) for block in entry.blocks]} | own_fix
     if entry.ephemeris:
         values = asdict(entry.ephemeris) | {"satellite": satellite_name(entry.ephemeris.satellite)}
         return head | {"ephemeris": {key: value if value == value else None for key, value in values.items()}}
@@ -158,11 +161,18 @@ def _plain(entry: Entry) -> dict[str, Any]:
 def _entry(plain: dict[str, Any]) -> Entry:
     kind, time_s = EntryKind(plain["type"]), None if plain["time_s"] is None else float(plain["time_s"])
     if kind == EntryKind.MEASURED:
-        return Entry(kind, time_s, blocks=[_block(one) for one in plain["receivers"]], late=plain["late"])
+        blocks = [_block(one) for one in plain["receivers"]]
+        own_fix = _own_fix(plain["own_fix"]) if "own_fix" in plain else None
+        return Entry(kind, time_s, blocks=blocks, late=plain["late"], own_fix=own_fix)
     if kind in (EntryKind.EPHEMERIS, EntryKind.CARRIED):
         return Entry(kind, time_s, ephemeris=_ephemeris(plain["ephemeris"]))
     payload = with_pads_among_approaches(plain["payload"].encode(errors="surrogateescape"))
     return Entry(kind, time_s, plain["topic"], payload, plain.get("why", ""))
+
+
+def _own_fix(plain: dict[str, Any]) -> OwnFix:
+    x_m, y_m, z_m = map(float, plain["position_ecef_m"])
+    return OwnFix(float(plain["time_s"]), (x_m, y_m, z_m), bool(plain["fixed"]))
 
 
 def _ephemeris(plain: dict[str, Any]) -> Ephemeris:

@@ -21,6 +21,7 @@ from gbas_core.error_model import ErrorModel
 from gbas_core.errors import InputError
 from gbas_core.gps_time import to_unix_s
 from gbas_core.observations import Observations
+from gbas_core.tracks import OwnFix
 from gbas_formats.tables import epochs_csv
 from gbas_runtime.chores import pause_s
 from gbas_runtime.recording import journal, layout
@@ -138,10 +139,10 @@ class Recorder:
         if listed := list(items):
             self._queue.append(listed)  # rare, and later segments need them even if this one is lost
 
-    def measured(self, blocks: Sequence[Observations], late: bool = False) -> None:
+    def measured(self, blocks: Sequence[Observations], late: bool = False, own_fix: OwnFix | None = None) -> None:
         if times_s := [float(block.time_s[-1]) for block in blocks if len(block)]:
             self._epoch = max(times_s), time.monotonic()
-        self._put(Entry(EntryKind.MEASURED, self._now_s(), blocks=tuple(blocks), late=late))
+        self._put(Entry(EntryKind.MEASURED, self._now_s(), blocks=tuple(blocks), late=late, own_fix=own_fix))
 
     def solved(self, epochs: epochs_csv.Epochs) -> None:
         self._put(epochs)

@@ -13,6 +13,7 @@ from typing import Any
 from gbas_core.errors import InputError
 from gbas_core.observations import Batch
 from gbas_core.signals import System
+from gbas_core.tracks import OwnFix
 from gbas_formats.decoding.facts import FileFacts
 from hw.sources.status import ReceiverStatus, State
 from hw.ublox import RATE_HZ
@@ -78,6 +79,8 @@ class Source(ABC):
         self.name = name
         self.status = ReceiverStatus()
         self.facts = FileFacts()
+        # Set it before reading to be told a live receiver's own fixes. The driver then asks for one at each epoch.
+        self.on_own_fix: Callable[[OwnFix], object] | None = None
         self._logged_s: dict[str, float] = {}
 
     @abstractmethod

@@ -17,6 +17,7 @@ from gbas_core.observations import Batch, Observations
 from gbas_formats.decoding.facts import ELSEWHERE, L5_NOT_HEALTHY
 from gbas_formats.decoding.readings import OUT_OF_ORDER
 from gbas_formats.measurements.stream import StreamDecoder
+from gbas_formats.own_fixes import OwnFixDecoder
 from gbas_formats.ubx import rawx
 from gbas_formats.ubx.spoofing import NAV_STATUS, SEC_SIG, SPOOFED
 from hw.links.pipes import Link, LinkError
@@ -61,6 +62,8 @@ class LiveSource(Source):
             facts=self.facts,
         )
         self._counter = EpochCounter()
+        self._own_fixes = OwnFixDecoder()
+        self._tag_s: float | None = None  # of the latest epoch
         self._named: dict[str, str] = {}  # the decoder's latest warning on each topic
         # One for all connections too: a link that turns slow is taken for silent at first, and is opened again.
         self._lateness = Lateness(options.late_after_s, min(options.speed, 1.0))
@@ -161,6 +164,7 @@ class LiveSource(Source):
             identity,
             systems=options.systems,
             airborne=options.airborne,
+            keeps_own_fix=self.on_own_fix is not None,
             l5_health_override=options.l5_health_override,
             baud=options.baud,
             rate_hz=options.rate_hz,
@@ -240,6 +244,7 @@ class LiveSource(Source):
         self._name_left_out(now_s)
         if self.options.airborne:
             self._note_geoid(frames)
+            self._note_own_fixes(batch, frames)
         parts = self._measured(batch, now_s) if len(batch.observations) else [(batch, 0.0, False)]
         skipped_bytes = self._decoder.skipped_bytes
         self._update(**judge.health, baud=judge.baud, skipped_bytes=skipped_bytes, warnings=judge.warnings(now_s))
@@ -249,6 +254,12 @@ class LiveSource(Source):
             )
             data = b""
         return frames
+
+    def _note_own_fixes(self, batch: Batch, frames: list[bytes]) -> None:
+        self._tag_s = float(batch.observations.time_s[-1]) if len(batch.observations) else self._tag_s
+        if self.on_own_fix and self._tag_s is not None:
+            for fix in self._own_fixes.decode(frames, self._tag_s):
+                self.on_own_fix(fix)
 
     def _note_geoid(self, frames: list[bytes]) -> None:
         """The last value outlasts a lost fix and a lost connection: the geoid is where it was."""

@@ -81,14 +81,22 @@ async def configure(
     l5_health_override: bool,
     baud: int | None,
     rate_hz: float,
+    keeps_own_fix: bool = False,
 ) -> Setup:
+    """With `keeps_own_fix` the vehicle may be flying on that fix, so its signals and dynamic model are left alone."""
     setup = Setup(await _find_port(connection, identity))
     if baud := _wanted_baud(connection, setup.port, baud, rate_hz):
         await _raise_baud(connection, setup.port, baud)
     setup.baud = await _present_baud(connection, setup.port)
     setup.checks_antenna = await connection.get(_OPEN_DETECTION) == _OPEN_DETECTION
-    await _choose_signals(connection, identity, setup, systems, rate_hz, l5_health_override)
-    setup.skipped += await _apply(connection, _optional(setup.port, airborne, rate_hz))
+    optional = _optional(setup.port, airborne, rate_hz)
+    if keeps_own_fix:
+        del optional["NAVSPG_DYNMODEL"]
+        optional[f"MSGOUT_UBX_NAV_PVT_{setup.port}"] = 1
+        setup.signals = "the signals that its owner has chosen"
+    else:
+        await _choose_signals(connection, identity, setup, systems, rate_hz, l5_health_override)
+    setup.skipped += await _apply(connection, optional)
     if airborne and (await connection.get(["TMODE_MODE"]) or {}).get("TMODE_MODE"):
         setup.warnings.append(
             "The receiver is in base mode, so it assumes that it stands still and tells no geoid. "

@@ -192,6 +192,17 @@ class Guidance(Part):
     height_m: Fine
 
 
+class FixCheck(Part):
+    """One epoch of `gbas_core.checked_levels.CheckedLevels`: the receiver's own fix, checked against our position."""
+
+    reason: Label  # "ok" where that fix is bounded within the alert limits
+    fixed: bool = False  # the receiver claims fixed integers
+    vpl_m: Bound = None
+    lpl_m: Bound = None
+    vertical_separation_m: Fine = None
+    lateral_separation_m: Fine = None
+
+
 class SolutionMessage(Message):
     kind = Kind.SOLUTION
 
@@ -216,6 +227,7 @@ class SolutionMessage(Message):
     correction_age_s: Coarse = None
     distance_m: Coarse = None
     deviations: Guidance | None = None
+    check: FixCheck | None = None
     satellites: list[AirSatellite] = Field(default=[], max_length=MAX_SATELLITES)
 
 

@@ -35,6 +35,10 @@ def command(
     air: pair.Air = None,
     nav: pair.Nav = None,
     truth: pair.Truth = None,
+    check: Annotated[
+        Path | None,
+        typer.Option(metavar="TRACK", help="Also bound another program's positions: a CSV or an RTKLIB .pos file."),
+    ] = None,
     lever_arm: Annotated[
         str | None,
         typer.Option(metavar="F,R,U", help="From the truth's point to the antenna: metres forward, right and up."),
@@ -98,7 +102,7 @@ def command(
         if truth is not None:
             inputs = replace(inputs, truth=pair.parse_truth(truth))
     with progress("Replaying") as advance:
-        summary = replay(inputs, out, not no_report, advance, _lever_arm_m(lever_arm))
+        summary = replay(inputs, out, not no_report, advance, _lever_arm_m(lever_arm), check)
     print_warnings(summary["warnings"])
     if as_json:
         print_json(summary)

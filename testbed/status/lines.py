@@ -43,7 +43,8 @@ class StatusLines:
 
     def observe(self, message: Message) -> None:
         if isinstance(message, SolutionMessage):
-            state = message.reason, message.mode, message.estimator, message.integers > 0
+            check = message.check and message.check.reason
+            state = message.reason, message.mode, message.estimator, message.integers > 0, check
             if self._is_due(message, state, _SOLUTION_EVERY_S):
                 self._log_status(wording.solution_line(message), message)
         elif isinstance(message, ServiceStatus) and message.waiting_for:

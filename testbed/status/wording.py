@@ -5,7 +5,7 @@ import math
 from gbas_analysis.reports.style import MODE_NAMES
 from gbas_core.geodesy import to_geodetic
 from gbas_core.gps_time import to_utc
-from protocol.messages import EventEntry, GroundStatus, SolutionMessage, reason_text
+from protocol.messages import EventEntry, FixCheck, GroundStatus, SolutionMessage, reason_text
 
 
 def utc_clock(time_s: float) -> str:
@@ -31,6 +31,12 @@ def integers_text(solution: SolutionMessage) -> str:
     return f"{solution.integers} fixed integer{'s' * (solution.integers != 1)}"
 
 
+def check_text(check: FixCheck) -> str:
+    bound = f"VPL {metres(check.vpl_m)}, LPL {metres(check.lpl_m)}, {'RTK fixed' if check.fixed else 'not fixed'}"
+    parts = [bound] * (check.vpl_m is not None) + [reason_text(check.reason)] * (check.reason != "ok")
+    return "; ".join(parts)
+
+
 def solution_line(solution: SolutionMessage) -> str:
     parts = [utc_clock(solution.time_s), verdict(solution)]
     if solution.position_ecef_m is not None:
@@ -44,6 +50,8 @@ def solution_line(solution: SolutionMessage) -> str:
             f"{used} satellites",
             place(solution),
         ]
+    if solution.check:
+        parts.append(f"receiver's own fix: {check_text(solution.check)}")
     if solution.error_enu_m is not None:
         parts.append(f"vertical error {metres(solution.error_enu_m[2])}")
     return " | ".join(parts)
@@ -60,10 +68,11 @@ def ground_summary(status: GroundStatus) -> str:
 
 def event_line(event: EventEntry) -> str:
     receiver = f"receiver {event.receiver}" if event.receiver else None
-    subject = " on ".join(filter(None, (event.satellite, receiver))) or "service"
+    subject = " on ".join(filter(None, (event.satellite, receiver)))
+    subject = subject or ("receiver's own fix" if event.reason == "wrong_fix" else "service")
     text = f"{utc_clock(event.time_s)} | {subject} {event.action}" + (f" ({event.detail})" if event.detail else "")
     if event.reason != "ok":
-        text += f"{', after' if event.action == 'readmitted' else ''}: {reason_text(event.reason)}"
+        text += f"{', after' if event.action in ('readmitted', 'cleared') else ''}: {reason_text(event.reason)}"
     if event.statistic is not None and event.threshold is not None:
         text += f" ({event.statistic:.4g} against {event.threshold:.4g} {event.unit}".rstrip() + ")"
     return text

@@ -8,6 +8,7 @@ import numpy as np
 from airborne_client.aircraft import Aircraft, load_aircraft
 from airborne_client.navigator import Navigator
 from airborne_client.outputs.epochs_file import epochs_of
+from gbas_core.checked_levels import CheckedLevels
 from gbas_core.error_model import DEFAULT_ERROR_MODEL
 from gbas_core.observations import concatenate
 from gbas_emulator.emulation import Emulation
@@ -32,6 +33,7 @@ def some_epochs(seconds, **changes):
         satellites=zeros + 9, vpl_m=4 * ones, lpl_m=2 * ones, val_m=10 * ones, lal_m=17 * ones, reason=zeros,
         cautions=zeros, correction_age_s=0 * ones, distance_m=ones, error_enu_m=np.full((len(ones), 3), np.nan),
         estimator=zeros, integers=zeros, deviations=np.full((len(ones), 6), np.nan), survey_share_m=0 * ones,
+        checked=CheckedLevels.unchecked(len(ones)),
     )  # fmt: skip
     return replace(plain, **changes)
 

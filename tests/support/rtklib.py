@@ -16,8 +16,7 @@ from tests.support.pairs import STREAMED, load
 OPTIONS = "pos1-navsys=9\npos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow\n"
 
 
-def fixed_errors_m(name, scratch):
-    """(T, 3) east, north and up at the rover's epochs; NaN where RTKLIB has no fix."""
+def position_file_text(name, scratch):
     pair, files = load(name), [scratch / file for file in ("rover.obs", "base.obs", "pair.nav")]
     for end, file in zip(("rover", "base", "nav"), files, strict=True):
         if name in STREAMED and end != "nav":
@@ -29,8 +28,13 @@ def fixed_errors_m(name, scratch):
                 shutil.copyfileobj(packed, plain)
     (scratch / "rtk.conf").write_text(OPTIONS)
     options = ["-k", scratch / "rtk.conf", "-p", 2, "-f", 2, "-m", 15, "-e", "-r", *pair.truth["base_ecef_m"]]
-    printed = subprocess.run([program("rnx2rtkp"), *map(str, options), *files], capture_output=True, text=True).stdout
-    rows = np.loadtxt(printed.splitlines(), comments="%", usecols=range(6))
+    return subprocess.run([program("rnx2rtkp"), *map(str, options), *files], capture_output=True, text=True).stdout
+
+
+def fixed_errors_m(name, scratch):
+    """(T, 3) east, north and up at the rover's epochs; NaN where RTKLIB has no fix."""
+    pair = load(name)
+    rows = np.loadtxt(position_file_text(name, scratch).splitlines(), comments="%", usecols=range(6))
     rows = rows[rows[:, 5] == 1]
     epochs = np.searchsorted(pair.rover.time_s, from_week(rows[:, 0], rows[:, 1]) - 0.1)
     error_m = np.full((len(pair.rover), 3), np.nan)
