@@ -39,6 +39,8 @@ class Station:
     antenna_reach_m: float = (
         0.0  # from the reference point to the farthest antenna that has a part in `Broadcast.bands`
     )
+    # From a virtual station to the real antennas whose measurements it is made of; 0 for a physical station.
+    virtual_distance_m: float = 0.0
 
     @property
     def coarsely_surveyed(self) -> bool:

@@ -30,7 +30,7 @@ class LinearisationPoint:
 
     position_ecef_m: Floats  # (T, 3)
     axes: Floats  # (T, 3, 3) east, north and up there
-    distance_m: Floats  # (T,) to the station
+    distance_m: Floats  # (T,) to the station, and from a virtual one on to the real antennas
     height_m: Floats  # (T,) above the station
     expected_m: Floats  # (T, S) what a corrected range would be there
     line_of_sight: Floats  # (T, S, 3) how much shorter it gets with each metre east, north and up; finite
@@ -62,10 +62,11 @@ def locate(state: SatelliteState, corrected_m: Floats, satellites: Ints, station
     line_of_sight[..., 2] += (
         1e-6 * station.refractivity * np.exp(-above_m / station.scale_height_m) * tropo_mapping(elevation_rad)
     )
+    distance_m = length(position_m - reference_m)
     return LinearisationPoint(
         position_ecef_m=position_m,
         axes=axes,
-        distance_m=length(position_m - reference_m),
+        distance_m=distance_m + station.virtual_distance_m * (distance_m > 0),
         height_m=height_m,
         expected_m=range_m - state.clock_m - spared_m,
         line_of_sight=filled(line_of_sight),

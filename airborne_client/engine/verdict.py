@@ -40,7 +40,7 @@ def judge(mode: Mode, solution: ModeSolution, flags: MonitorFlags, situation: Si
         (age_s > situation.max_correction_age_s, Reason.STALE_CORRECTIONS),
         (np.bool_(station.smoothing_s != situation.settings.smoothing_s), Reason.OTHER_SMOOTHING),
         (broadcast.receivers == 0, _why_no_receiver(broadcast)),
-        (situation.point.distance_m > station.max_distance_m, Reason.TOO_FAR),
+        (situation.point.distance_m > station.max_distance_m + station.virtual_distance_m, Reason.TOO_FAR),
     ]
     too_few = solution.reason == Reason.TOO_FEW_SATELLITES
     if anywhere(too_few):

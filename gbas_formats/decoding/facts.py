@@ -13,6 +13,7 @@ from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SIGNALS, Band, System, satellite_name
 from gbas_formats.decoding.messages import NavigationMessages
 from gbas_formats.decoding.readings import ANY_SYSTEM, SYSTEM_NAMES
+from gbas_formats.decoding.station import StationFacts
 
 
 @dataclass(slots=True)
@@ -27,6 +28,7 @@ class FileFacts:
     marker_ecef_m: Position | None = None  # the point on the ground that the file measures the antenna from
     given_ecef_m: Position | None = None  # the antenna's, as the user's settings have it
     station_change_m: float | None = None  # how far RTCM 3 puts a second station from the first
+    station: StationFacts = field(default_factory=StationFacts)
     codes: dict[tuple[System, Band], str] = field(default_factory=dict)  # the RINEX code read for each signal
     other_satellites: set[str] = field(default_factory=set)  # of constellations that we do not use, such as GLONASS
     other_signals: set[str] = field(default_factory=set)  # of those that we do use, such as Galileo's E6
@@ -140,5 +142,6 @@ _NUMBERS_SHOWN = 40
 _PHASE_CENTRE_M = 0.1  # an antenna's own reference points differ by this much
 
 ELSEWHERE = "epochs sent while the station states another position than at first"
+NOT_THE_GIVEN = "epochs of a virtual station that is not at the position given"
 L5_NOT_HEALTHY = "GPS L5 measurements that their satellite does not flag as healthy, while l5_health_override is off"
 CUT_SHORT = "The file is cut short; what is whole was read. Copy or download it again if there should be more."

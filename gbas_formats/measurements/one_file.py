@@ -33,6 +33,7 @@ def decode_rinex(chunks: Iterator[bytes], path: Path, facts: FileFacts, reader: 
     header, chunks = read_header(chunks, path)
     facts.format, facts.rinex_version = "rinex", f"{header.version:.2f}"
     facts.place(header.position_ecef_m, header.antenna_enu_m, of_marker=True)
+    facts.station.virtual |= header.non_physical
     if header.kind == "O":
         yield from map(Batch, reader.read(header, chunks, facts))
     elif header.kind in tuple("NGHEL"):

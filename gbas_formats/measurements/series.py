@@ -54,6 +54,7 @@ class FileSeries:
         if not (moving or only_ephemerides):
             self._check_places()
         placed = next((one.facts for one in self.measured or self.navigation if one.facts.position_ecef_m), facts)
+        facts.station.virtual |= any(one.facts.station.virtual for one in self.measured)
         facts.position_ecef_m, facts.marker_ecef_m = placed.position_ecef_m, placed.marker_ecef_m
         self._starts_s = np.array([one.first_s for one in self.measured])
         self._total_bytes = sum(one.size_bytes for one in (*self.navigation, *self.measured))
@@ -122,7 +123,7 @@ class FileSeries:
             if member is None:
                 return
             if stream is None:
-                shared = FileFacts(codes=self._facts.codes)
+                shared = FileFacts(codes=self._facts.codes, station=self._facts.station)
                 week_is_open = member is self.measured[0] and all(one.facts.week_guessed for one in self.measured)
                 near_s = self._near_time_s if week_is_open else member.first_s
                 stream = StreamFile(member.path, shared, near_s, self._moving)

@@ -29,6 +29,7 @@ class RinexHeader:
     antenna_enu_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # from the marker
     types: dict[str, list[str]] = field(default_factory=dict)  # by system letter; RINEX 2 has one list, under ""
     scales: dict[tuple[str, str], int] = field(default_factory=dict)  # by system and type; "" for all of its types
+    non_physical: bool = False  # the measurements were computed from a network of stations
     miscounted: bool = False  # a list of types is not as long as it says
 
     def scale(self, system: str, name: str) -> int:
@@ -76,6 +77,9 @@ class RinexHeader:
         if (position_m := _three_numbers(text)) and 6e6 < math.hypot(*position_m) < 7e6:
             self.position_ecef_m = position_m
 
+    def _read_marker_type(self, text: str) -> None:
+        self.non_physical = text.strip().upper().startswith("NON_PHYSICAL")
+
     def _read_antenna_offset(self, text: str) -> None:
         if (offset_m := _three_numbers(text)) and math.hypot(*offset_m) < _LONGEST_OFFSET_M:
             up_m, east_m, north_m = offset_m
@@ -106,6 +110,7 @@ _HANDLERS = {
     "OBS SCALE FACTOR": RinexHeader._read_scale,
     "TIME OF FIRST OBS": RinexHeader._read_time_system,
     "APPROX POSITION XYZ": RinexHeader._read_position,
+    "MARKER TYPE": RinexHeader._read_marker_type,
     "ANTENNA: DELTA H/E/N": RinexHeader._read_antenna_offset,
 }
 

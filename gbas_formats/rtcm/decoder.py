@@ -17,7 +17,12 @@ from gbas_formats.rtcm.station_watch import StationWatch
 from gbas_formats.rtcm.week import WeekFinder, number_of, reference_time_s
 
 _LEGACY_MEASUREMENTS = (1001, 1002, 1003, 1004)
+_SILENT_STATION_S = 3.0  # after which another number is its successor, and no second station in the same stream
 _FORWARD_S = 2.5 * 86_400  # a time of week is read as up to six days ahead, after an outage, or one day back
+
+
+def _station_of(frame: bytes) -> int:
+    return int.from_bytes(frame[4:6]) & 0xFFF
 
 
 class RtcmDecoder:
@@ -35,7 +40,8 @@ class RtcmDecoder:
         self._now_s: float | None = None
         self._msm = msm.MsmDecoder(facts)
         self._station: int | None = None
-        self._early_positions: dict[int, tuple[Position, float]] = {}  # by station, until one has measured
+        self._early_positions: dict[int, bytes] = {}  # the messages by station, until one has measured
+        self._station_s = -math.inf  # the time of its latest measurements
         self._latest: dict[tuple[int, int], bytes] = {}  # by message number and satellite
 
     def add(self, frame: bytes) -> None:
@@ -84,6 +90,8 @@ class RtcmDecoder:
             self._read_ephemeris(frame, number)
         elif number in records.POSITIONS:
             self._read_position(frame)
+        elif number in (records.PHYSICAL_STATION, records.DESCRIPTORS) and self._station in (None, _station_of(frame)):
+            self._read_origin(frame, number)
 
     def _is_news(self, frame: bytes, number: int, satellite: int) -> bool:
         before, self._latest[number, satellite] = self._latest.get((number, satellite)), frame
@@ -91,16 +99,24 @@ class RtcmDecoder:
 
     def _read_position(self, frame: bytes) -> None:
         if stated := records.read_position(frame):
-            station = int.from_bytes(frame[4:6]) & 0xFFF
-            if self._station is None:
-                self._early_positions[station] = stated
-                self._facts.place(stated[0], (0.0, 0.0, stated[1]), of_marker=False)
-            elif station == self._station:
+            if _station_of(frame) == self._station:
+                self._facts.station.virtual |= records.says_virtual(frame, number_of(frame))
                 self._note_position(*stated)
+                return
+            self._early_positions[_station_of(frame)] = frame
+            if self._station is None:
+                self._facts.place(stated[0], (0.0, 0.0, stated[1]), of_marker=False)
+
+    def _read_origin(self, frame: bytes, number: int) -> None:
+        station = self._facts.station
+        station.virtual |= number == records.PHYSICAL_STATION or records.says_virtual(frame, number)
+        if number == records.PHYSICAL_STATION and (physical := records.read_position(frame)):
+            station.physical_ecef_m.add(physical[0])
 
     def _note_position(self, position_m: Position, height_m: float) -> None:
         if self._facts.position_ecef_m is None or (height_m and position_m == self._facts.position_ecef_m):
             self._facts.place(position_m, (0.0, 0.0, height_m), of_marker=False)
+        self._facts.station.stated_ecef_m = position_m
         self._watch.add_position(position_m, self.order.last_s or -math.inf)
 
     def _read_ephemeris(self, frame: bytes, number: int) -> None:
@@ -115,13 +131,25 @@ class RtcmDecoder:
         else:
             self._ephemerides.append(ephemeris if heard_s else replace(ephemeris, from_file=True))
 
+    def _succeeds(self, header: msm.MsmHeader, number: int) -> bool:
+        """Whether another station's measurements take the place of the present one's."""
+        if not (self._facts.station.follow and number // 10 in msm.SYSTEMS and self._now_s):
+            return False
+        return gps_time.nearest_time_s(header.tow_s, self._now_s + _FORWARD_S) > self._station_s + _SILENT_STATION_S
+
+    def _begin_station(self, station: int) -> None:
+        if self._station is not None:
+            self._joiner.finish()
+            self._watch.add_position(None, self._station_s)
+        self._station = station
+        self._facts.position_ecef_m = self._facts.marker_ecef_m = None
+        if station in self._early_positions:
+            self._read_position(self._early_positions.pop(station))
+
     def _read_msm(self, frame: bytes, number: int) -> None:
         header = msm.read_header(frame)
-        if self._station is None:
-            self._station = header.station
-            self._facts.position_ecef_m = self._facts.marker_ecef_m = None
-            if header.station in self._early_positions:
-                self._note_position(*self._early_positions[header.station])
+        if self._station is None or (header.station != self._station and self._succeeds(header, number)):
+            self._begin_station(header.station)
         if header.station != self._station:  # another antenna's ranges must never pass for this one's
             self._facts.left_out[f"RTCM messages of other stations than the first, number {self._station}"] += 1
             return
@@ -131,6 +159,7 @@ class RtcmDecoder:
             self._facts.other_satellites.update([f"{letter}{first + prn:02d}" for prn in numbers])
         elif self._now_s and header.tow_s < gps_time.WEEK_S and (message := msm.read_message(frame, number, header)):
             time_s = gps_time.nearest_time_s(header.tow_s, self._now_s + _FORWARD_S)
+            self._station_s = time_s
             self._joiner.add(message, (number, header.satellite_mask, header.signal_mask), time_s)
             self._facts.other_signals.update(msm.other_signals(number, header.signal_mask))
             if header.smoothed:

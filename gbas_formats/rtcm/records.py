@@ -1,6 +1,7 @@
-"""Ephemerides (1019, 1042, 1044, 1045, 1046) and the station's position (1005, 1006), read by pyrtcm."""
+"""Ephemerides (1019, 1042, 1044 to 1046) and what a station says of itself (1005, 1006, 1032, 1033), read by pyrtcm."""
 
 import math
+import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -52,6 +53,7 @@ EPHEMERIDES = {
     1046: (System.GALILEO, NavMessage.INAV, _GALILEO | _INAV),
 }
 POSITIONS = (1005, 1006)
+PHYSICAL_STATION, DESCRIPTORS = 1032, 1033
 
 _IN_SEMICIRCLES = (
     "mean_anomaly_rad", "mean_motion_offset_rad_s", "node_rad", "node_rate_rad_s", "inclination_rad",
@@ -92,8 +94,19 @@ def read_ephemeris(frame: bytes, number: int) -> EphemerisRecord | None:
 
 @lru_cache(maxsize=16)
 def read_position(frame: bytes) -> tuple[Position, float] | None:
-    """The antenna's reference point, and its height over the marker, which only message 1006 gives."""
+    """The antenna's reference point, and its height over the marker, which only message 1006 gives.
+
+    In message 1032 it is that of the physical station behind a virtual one.
+    """
     if (parsed := _parse(frame)) is None:
         return None
     position_m = (round(parsed.DF025, 4), round(parsed.DF026, 4), round(parsed.DF027, 4))
     return (position_m, getattr(parsed, "DF028", 0.0)) if 6e6 < math.hypot(*position_m) < 7e6 else None
+
+
+@lru_cache(maxsize=16)
+def says_virtual(frame: bytes, number: int) -> bool:
+    """By the reference station indicator of 1005 and 1006, or by a receiver's name in 1033 such as "QXWZ VRS"."""
+    if number == DESCRIPTORS:
+        return re.search(rb"(?<![A-Z])VRS(?![A-Z])", frame[6:-3]) is not None
+    return bool(getattr(_parse(frame), "DF141", False))

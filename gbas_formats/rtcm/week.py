@@ -98,7 +98,10 @@ class WeekFinder:
         waited_s = abs(math.remainder(self._tow_s - self._first_tow_s, gps_time.WEEK_S))
         if not self._live:
             return waited_s >= _FILE_WAIT_S and self._agreed_s() is not None
-        return self._clock_agrees() or self._agreed_s() is not None or waited_s >= _LIVE_WAIT_S
+        if self._clock_agrees() or self._agreed_s() is not None:
+            return True
+        user_time_s = self._facts.station.user_time_s
+        return user_time_s() is not None if user_time_s else waited_s >= _LIVE_WAIT_S
 
     def _clock_agrees(self) -> bool:
         near_s = self._near_time_s
@@ -109,6 +112,8 @@ class WeekFinder:
         if self._first_tow_s is None:
             return None
         near_s = self._near_time_s if self._live and self._clock_agrees() else self._agreed_s()
+        if self._live and (user_time_s := self._facts.station.user_time_s):
+            near_s = user_time_s() or near_s
         return gps_time.nearest_time_s(self._first_tow_s, near_s or self._guess_s(self._first_tow_s))
 
     def _guess_s(self, tow_s: float) -> float:

@@ -28,7 +28,9 @@ def make_source(
     options = options or SourceOptions()
     address = address.strip()
     if address.lower().startswith(("ntrip://", "ntrips://")):
-        return LiveSource(NtripLink(address, options, base), options, name)
+        source = LiveSource(link := NtripLink(address, options, base), options, name)
+        link.facts = source.facts
+        return source
     if "://" in address:
         return LiveSource(TcpLink(*parse_tcp(address, also="ntrip://HOST/MOUNTPOINT, ")), options, name)
     if port := serial_port_name(address, base):

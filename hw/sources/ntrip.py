@@ -2,12 +2,19 @@
 
 import asyncio
 import base64
+import math
 import os
 import re
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from urllib.parse import quote, unquote
 
+import numpy as np
+
 from gbas_core.errors import InputError
+from gbas_core.geodesy import Position, to_enu_m, to_geodetic
+from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.secret_files import password_place, read_password, without_secrets
 from gbas_formats.typed_values import host_and_port
 from hw.links.addresses import split_url
@@ -18,9 +25,15 @@ _FORM = "ntrip://[USER@]HOST[:PORT]/MOUNTPOINT, with the password in the environ
 _MOST_HEADERS = 100
 # Casters ban clients that hammer them.
 _RETRY_S, _REFUSED_RETRY_S = 5.0, 30.0
+_SILENT_S, _TABLE_WAIT_S, _POLL_S, _GGA_EVERY_S = 1.5, 2.0, 0.2, 10.0
+_TABLE_S, _TABLE_BYTES = 30.0, 2 << 20
+_NMEA_FIELD = 11  # of a source table's STR record
+_FOLLOWS_M = 1.0
 
 
 class NtripLink(TcpLink):
+    """The user's position goes only to a caster that needs it: one that is silent without it, or a virtual station."""
+
     writable = False
 
     def __init__(self, address: str, options: SourceOptions, base: Path) -> None:
@@ -38,14 +51,20 @@ class NtripLink(TcpLink):
         super().__init__(str(parts.hostname), parts.port or (443 if tls else 2101), tls)
         host = host_and_port(self._host.encode("idna").decode(), self._port)
         self.address = f"{parts.scheme}://{host}/{mount}"
-        lines = [f"GET /{quote(unquote(mount))} HTTP/1.1", f"Host: {host}", "Ntrip-Version: Ntrip/2.0"]
+        self.facts = FileFacts()  # the source's, of what this link has delivered
+        self._mount = unquote(mount)
+        lines = [f"GET /{quote(self._mount)} HTTP/1.1", f"Host: {host}", "Ntrip-Version: Ntrip/2.0"]
         lines += ["User-Agent: NTRIP gbas-testbed", "Connection: close"]
+        self._table_request = "\r\n".join(["GET / HTTP/1.1", *lines[1:], "", ""]).encode()
         if parts.username:
             secret = f"{unquote(parts.username)}:{self._password(options, base)}"
             lines.append(f"Authorization: Basic {base64.b64encode(secret.encode(errors='surrogateescape')).decode()}")
         self._request = "\r\n".join([*lines, "", ""]).encode()
         self._chunked = False
         self._chunk_left = 0
+        self._wants_position: bool | None = None  # None until that is known
+        self._first_sent_m: Position | None = None
+        self._tasks: list[asyncio.Task[None]] = []
 
     def _password(self, options: SourceOptions, base: Path) -> str:
         if options.password_file:
@@ -71,6 +90,53 @@ class NtripLink(TcpLink):
             raise
         except (OSError, ValueError):
             raise _not_a_caster() from None
+        self._tasks.append(asyncio.create_task(self._send_positions()))
+
+    async def close(self) -> None:
+        tasks, self._tasks = self._tasks, []
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await super().close()
+
+    async def _send_positions(self) -> None:
+        station, self._first_sent_m, due_s = self.facts.station, None, 0.0
+        if not (station.is_virtual or self._wants_position):
+            await asyncio.sleep(_SILENT_S)
+            measures = self.facts.format == "ubx" or any(1070 < number < 1140 for number in self.facts.rtcm_messages)
+            if self._wants_position is None and not measures:
+                self._wants_position = True  # unless the source table says otherwise
+                self._tasks.append(asyncio.create_task(self._read_source_table()))
+                await asyncio.wait(self._tasks[-1:], timeout=_TABLE_WAIT_S)
+        while True:
+            if due_s <= 0 and station.user_ecef_m and (station.is_virtual or self._wants_position):
+                self.write(_gga(station.user_ecef_m))
+                self._first_sent_m, due_s = self._first_sent_m or station.user_ecef_m, _GGA_EVERY_S
+            # A station's own position is the one that it sends, so only a user who moves about can be followed.
+            if self._first_sent_m and station.stated_ecef_m and station.follow:
+                east_m, north_m, _ = to_enu_m(np.array(station.stated_ecef_m), np.array(self._first_sent_m))
+                station.virtual |= math.hypot(east_m, north_m) < _FOLLOWS_M
+            await asyncio.sleep(_POLL_S)
+            due_s -= _POLL_S
+
+    async def _read_source_table(self) -> None:
+        """A mountpoint that asks for NMEA makes its measurements for the user's place, or may."""
+        link, table = TcpLink(self._host, self._port, self._tls), b""
+        record = re.compile(rb"^STR;%s;.*\n" % re.escape(self._mount.encode(errors="replace")), re.MULTILINE)
+        try:
+            with suppress(LinkError, TimeoutError):
+                async with asyncio.timeout(_TABLE_S):
+                    await link.open()
+                    link.write(self._table_request)
+                    while not record.search(table) and len(table) < _TABLE_BYTES:
+                        table += await link.read()
+                        if len(table) > 1000 and b"sourcetable" not in table[:1000].lower():
+                            break
+        finally:
+            await link.close()
+        if (found := record.search(table)) and len(fields := found[0].split(b";")) > _NMEA_FIELD:
+            self._wants_position = fields[_NMEA_FIELD].strip() != b"0"
+            self.facts.station.virtual |= fields[_NMEA_FIELD].strip() == b"1"
 
     async def _read_reply(self) -> None:
         self._chunked, self._chunk_left = False, 0
@@ -111,6 +177,36 @@ class NtripLink(TcpLink):
 
     def lost(self) -> LinkError:
         return LinkError("the caster ended the stream", "Check the network, and the caster's status page.", _RETRY_S)
+
+
+def _gga(position_ecef_m: Position) -> bytes:
+    """Of a standalone fix. Casters refuse one that claims no satellites, and use nothing but the position."""
+    from pynmeagps import GET, NMEAMessage
+
+    from gbas_formats.geoid import geoid_height_m
+
+    latitude_rad, longitude_rad, height_m = map(float, to_geodetic(position_ecef_m))
+    geoid_m = round(float(geoid_height_m(latitude_rad, longitude_rad)), 3)
+    return bytes(
+        NMEAMessage(
+            "GP",
+            "GGA",
+            GET,
+            hpnmeamode=True,
+            time=datetime.now(UTC).time().replace(microsecond=0),
+            lat=round(math.degrees(latitude_rad), 9),
+            lon=round(math.degrees(longitude_rad), 9),
+            quality=1,
+            numSV=12,
+            HDOP=1.0,
+            alt=round(height_m - geoid_m, 3),
+            altUnit="M",
+            sep=geoid_m,
+            sepUnit="M",
+            diffAge="",
+            diffStation="",
+        ).serialize()
+    )
 
 
 def _not_a_caster() -> LinkError:

@@ -61,7 +61,7 @@ class PlayedFile(Source):
         self._counter = EpochCounter()
 
     async def readings(self) -> AsyncGenerator[Reading, None]:
-        facts = FileFacts(given_ecef_m=self.facts.given_ecef_m)
+        facts = FileFacts(given_ecef_m=self.facts.given_ecef_m, station=self.facts.station)
         batches = read_batches(self.file, near_time_s=self.near_time_s, facts=facts, moving=self.options.airborne)
         # Decompressing can take seconds, during which the other receivers must still be served.
         while (batch := await asyncio.to_thread(next, batches, None)) is not None:

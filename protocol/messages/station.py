@@ -63,6 +63,7 @@ class StationMessage(Paced):
     survey_accuracy_m: NotNegative | None = None
     antenna_shift_m: NotNegative = 0.0
     antenna_reach_m: NotNegative = 0.0
+    virtual_distance_m: NotNegative = 0.0
 
     @classmethod
     def from_station(
