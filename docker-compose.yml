@@ -38,7 +38,8 @@ services:
 
   emulator:
     <<: *gbas
-    command: [python, -m, testbed.demo.receivers, --listen, 0.0.0.0, /etc/gbas/scenario.toml, "9111", "9112", "9113", "9114", "9115"]
+    command: [gbas, rehearse, /etc/gbas/scenario.toml, --listen, 0.0.0.0,
+              --port, "9111", --port, "9112", --port, "9113", --port, "9114", --port, "9115"]
     healthcheck:
       <<: *timing
       test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 9115), 3).close()"]

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MANIFEST = "emulation.toml"
 SCENARIO_FILE = "scenario.toml"
+TRUTH_HEADER = "gps_week,tow_s,x_m,y_m,z_m\n"
 _NEVER_S = 1e10  # the end of an outage that has none
 
 _FileName = Annotated[str, Field(pattern=r"^\w[\w.-]{0,99}$")]
@@ -153,16 +154,16 @@ def _write_receiver(emulation: "Emulation", name: str, path: Path, truth: Path |
     writer = UbxWriter(emulation, name)
     with path.open("wb") as file, truth.open("w", encoding="ascii", newline="") if truth else nullcontext() as rows:
         if rows:
-            rows.write("gps_week,tow_s,x_m,y_m,z_m\n")
+            rows.write(TRUTH_HEADER)
         for observations in emulation.observations(name):
             file.writelines(piece for epoch in writer.encode(observations) for piece in (*epoch.sfrbx, epoch.rawx))
             if not len(observations):
                 continue
             if rows:
-                _write_truth(rows, observations.time_s, emulation.truth_ecef_m(name, observations.time_s))
+                write_truth(rows, observations.time_s, emulation.truth_ecef_m(name, observations.time_s))
             yield (observations.time_s[-1] - emulation.start_s) / emulation.world.duration_s
 
 
-def _write_truth(rows: TextIO, tag_s: Floats, position_m: Floats) -> None:
+def write_truth(rows: TextIO, tag_s: Floats, position_m: Floats) -> None:
     table = np.column_stack((*to_week(nominal_time_s(tag_s)), position_m))
     np.savetxt(rows, table[np.isfinite(position_m).all(1)], "%d,%.3f,%.4f,%.4f,%.4f")

@@ -6,7 +6,6 @@ from dataclasses import replace
 from math import pi
 
 from gbas_core.ephemeris import Ephemeris, NavMessage
-from gbas_core.gps_time import WEEK_S
 from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import System
 
@@ -26,15 +25,15 @@ _BEIDOU = _ORBIT | {
     "af0_s": 2.0**-33,
     "af1": 2.0**-50,
     "af2_per_s": 2.0**-66,
-    "group_delay_s": 1e-10,
+    **dict.fromkeys(("group_delay_s", "second_group_delay_s"), 1e-10),
 }
 BEIDOU_MESSAGES = (NavMessage.D1, NavMessage.D2)
 
 
 def _scales(ephemeris: Ephemeris) -> dict[str, float]:
-    return (
-        _BEIDOU if ephemeris.message in BEIDOU_MESSAGES else _GPS if ephemeris.message == NavMessage.LNAV else _GALILEO
-    )
+    if ephemeris.message in BEIDOU_MESSAGES:
+        return _BEIDOU
+    return _GPS if ephemeris.message == NavMessage.LNAV else _GALILEO
 
 
 def time_step_s(ephemeris: Ephemeris) -> float:
@@ -56,6 +55,6 @@ def as_broadcast(ephemeris: Ephemeris) -> Ephemeris:
     """Rounded to what its message can carry."""
     scales = _scales(ephemeris)
     rounded = {name: count * scales[name] for name, count in counts(ephemeris).items()}
-    if ephemeris.message in BEIDOU_MESSAGES:  # they carry no issue number, so one is derived from the time
-        rounded["iod"] = int((ephemeris.toe_s - message_offset_s(ephemeris.message)) % WEEK_S // 720 % 240)
+    if ephemeris.message in BEIDOU_MESSAGES:
+        rounded["iod"] = ephemeris.iod % 32
     return replace(ephemeris, **rounded)  # type: ignore[arg-type]

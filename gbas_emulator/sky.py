@@ -10,8 +10,9 @@ from gbas_core.arrays import Floats, Ints
 from gbas_core.constellations import moved_to, nominal_orbits
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.orbits import elements, propagate
-from gbas_core.signals import LIGHT_M_S, System, constellation_of, is_geostationary, system_of
-from gbas_emulator.nav_fields import as_broadcast, message_offset_s
+from gbas_core.signals import LIGHT_M_S, Band, System, constellation_of, is_geostationary, system_of
+from gbas_emulator.nav_fields import BEIDOU_MESSAGES, as_broadcast, message_offset_s
+from gbas_emulator.peculiarities import BEIDOU_GROUP_DELAY_SHARES
 
 _DAY_S = 86_400.0
 # How often a message has a new issue, and how many of those periods its toe lies after the start of the present one.
@@ -102,6 +103,9 @@ def _true_orbits(day_s: float) -> dict[int, Ephemeris]:
             af1=1e-11 * size(),
             group_delay_s=1e-8 * size(),
         )
+        if circle.message in BEIDOU_MESSAGES:
+            delay_s = BEIDOU_GROUP_DELAY_SHARES[Band.L2] * orbits[circle.satellite].group_delay_s
+            orbits[circle.satellite] = replace(orbits[circle.satellite], second_group_delay_s=delay_s)
         if circle.eccentricity:
             shape = {name: getattr(slot, name) for name in ("eccentricity", "perigee_rad", "mean_anomaly_rad")}
             orbits[circle.satellite] = replace(orbits[circle.satellite], **shape)

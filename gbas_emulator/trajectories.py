@@ -92,6 +92,9 @@ class Hops(Settings):
     height_m: float = Field(default=30.0, ge=1, le=100)
     reach_m: float = Field(default=150.0, ge=0, le=500)
 
+    def is_on_pad(self, elapsed_s: float) -> bool:
+        return elapsed_s < self.take_off_s or bool((elapsed_s - self.take_off_s) % _HOP[-1, 0] >= _HOP[-2, 0])
+
 
 class FromCsv(Settings):
     """Columns time_s, east_m, north_m and up_m, from the scenario's start and the station."""

@@ -21,6 +21,7 @@ from gbas_formats.ubx import rawx, sfrbx
 
 _GNSS_IDS = np.array([row.ubx_gnss_id for row in CONSTELLATIONS])
 _SIGNAL_IDS = {key: next(iter(signal.ubx)) for key, signal in SIGNALS.items() if signal.ubx}
+_D1_SIGNAL_IDS = {Band.L1: 0, Band.L2: 2, Band.L2P: 4}
 _D2_SIGNAL_IDS = {Band.L1: 1, Band.L2: 3, Band.L2P: 10}
 _FLIGHT_S = 0.09
 _LONGEST_BACKLOG_S = 65.0
@@ -33,6 +34,7 @@ class _DataSignal(NamedTuple):
     period_s: int
     phase_s: int
     words: Callable[[Ephemeris, float], nav_bits.Words]
+    geostationary: bool | None = None  # if only those satellites send it, or only the others
 
 
 _DATA_SIGNALS = (
@@ -42,6 +44,12 @@ _DATA_SIGNALS = (
     _DataSignal(System.GALILEO, Band.L1, 1, 2, 1, partial(nav_bits.inav_page, e5b=False)),
     _DataSignal(System.GALILEO, Band.L2, 5, 2, 0, partial(nav_bits.inav_page, e5b=True)),
     _DataSignal(System.GALILEO, Band.L5, 3, 10, 0, nav_bits.fnav_page),
+    # BeiDou's frames start 14 s after GPS's.
+    *(_DataSignal(System.BEIDOU, band, one, 6, 2, nav_bits.d1_subframe, False) for band, one in _D1_SIGNAL_IDS.items()),
+    *(_DataSignal(System.BEIDOU, band, one, 3, 2, nav_bits.d2_page, True) for band, one in _D2_SIGNAL_IDS.items()),
+    _DataSignal(System.QZSS, Band.L1, 0, 6, 0, nav_bits.lnav_subframe),
+    _DataSignal(System.QZSS, Band.L2, 4, 12, 0, lambda orbit, sent_s: nav_bits.cnav_message(orbit, sent_s + 12)),
+    _DataSignal(System.QZSS, Band.L5, 8, 6, 0, lambda orbit, sent_s: nav_bits.cnav_message(orbit, sent_s + 6)),
 )
 
 
@@ -96,6 +104,8 @@ class UbxWriter:
                 sent_s = end_s - signal.period_s
                 whole = np.isfinite(track.carrier_m[row]) & (track.lock_s[row] >= now_s - sent_s)
                 whole &= systems_of(observations.satellites) == signal.system
+                if signal.geostationary is not None:
+                    whole &= is_geostationary(observations.satellites) == signal.geostationary
                 for satellite in observations.satellites[whole].tolist():
                     if ephemeris := self._navigation.on_air(satellite, sent_s):
                         yield _sfrbx(signal, satellite, signal.words(ephemeris, sent_s))
@@ -108,6 +118,7 @@ def _sfrbx(signal: _DataSignal, satellite: int, words: nav_bits.Words) -> bytes:
 
 def _band_blocks(band: Band, track: Track, satellites: np.ndarray) -> np.ndarray:
     systems, length_m = systems_of(satellites), wavelength_m(band, satellites)
+    sends_d2 = (systems == System.BEIDOU) & is_geostationary(satellites)
     has_code, has_carrier = np.isfinite(track.code_m), np.isfinite(track.carrier_m)
     resolved = has_carrier & (track.flags & CarrierFlag.HALF_CYCLE_UNKNOWN == 0)
     subtracted = resolved & (track.flags & CarrierFlag.HALF_CYCLE_SUBTRACTED > 0)
@@ -118,10 +129,11 @@ def _band_blocks(band: Band, track: Track, satellites: np.ndarray) -> np.ndarray
     blocks["gnss"], blocks["prn"] = _GNSS_IDS[systems], prns_of(satellites)
     blocks["signal"] = np.array([_SIGNAL_IDS.get((system, band), 255) for system in System])[systems]
     if band in _D2_SIGNAL_IDS:
-        blocks["signal"][:, (systems == System.BEIDOU) & is_geostationary(satellites)] = _D2_SIGNAL_IDS[band]
+        blocks["signal"][:, sends_d2] = _D2_SIGNAL_IDS[band]
     blocks["code_m"] = np.nan_to_num(track.code_m)
     # Like the real one, it fills an invalid phase with a plausible number.
     blocks["carrier_cycles"] = np.where(has_carrier, track.carrier_m, blocks["code_m"]) / length_m
+    blocks["carrier_cycles"][:, sends_d2] -= 0.5  # as a u-blox receiver's are off from those of other makes
     blocks["doppler_hz"] = -track.range_rate_m_s / length_m  # NaN only where a real recording has none
     blocks["lock_ms"] = np.round(1000 * np.where(has_carrier, np.fmin(track.lock_s, LOCK_COUNTER_TOP_S), 0))
     blocks["cn0_dbhz"] = np.round(cn0_dbhz)

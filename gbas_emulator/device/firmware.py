@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from gbas_core.gps_time import TAG_TOLERANCE_S
 from gbas_emulator.device.frames import RAWX, SFRBX, SYNC, rawx_time
 from gbas_emulator.device.models import NAMES, DeviceModel
+from gbas_emulator.own_fix import NAV_PVT, gga
 from gbas_emulator.ubx import frame
 
 _ACK, _NAK, _INF_ERROR = b"\x05\x01", b"\x05\x00", b"\x04\x00"
 _CFG_PRT, _CFG_VALSET, _CFG_VALGET = b"\x06\x00", b"\x06\x8a", b"\x06\x8b"
 _MON_VER, _MON_COMMS, _MON_RF = b"\x0a\x04", b"\x0a\x36", b"\x0a\x38"
-_NAV_PVT, _NAV_STATUS = b"\x01\x07", b"\x01\x03"
+_NAV_STATUS = b"\x01\x03"
 _SEC_UNIQID, _SEC_SIG = b"\x27\x03", b"\x27\x09"
 
 _POLLED = {RAWX: "RXM_RAWX", _MON_RF: "MON_RF", _SEC_SIG: "SEC_SIG", _NAV_STATUS: "NAV_STATUS"}
@@ -36,7 +37,7 @@ _SIGNALS = {
 }
 _FROM_BEIDOU_GEO = {(3, 1), (3, 3), (3, 10)}  # the signals that carry D2
 
-# The device computes no position, so its NMEA is that of a receiver without a fix.
+# Unless it is given fixes, its NMEA is that of a receiver without a fix.
 _NMEA = (
     b"$GNRMC,,V,,,,,,,,,,N,V*37\r\n",
     b"$GNVTG,,,,,,,,,N*2E\r\n",
@@ -51,6 +52,7 @@ class Firmware:
         self.model, self.unique_id, self.port = model, unique_id, port
         self.saved = dict(saved)  # what outlasts a reset
         self.signal_changes = 0  # each restarts the tracking
+        self._has_fixes = False
         self.reset()
 
     def reset(self) -> None:
@@ -159,7 +161,7 @@ class Firmware:
 
     def status(self, count: int, antenna: str, jamming: str, spoofing: str) -> list[bytes]:
         """What goes out besides the measurements, at the `count`th epoch."""
-        messages = list(_NMEA) * self._speaks("NMEA")
+        messages = list(_NMEA) * self._speaks("NMEA") * (not self._has_fixes)
         if self._is_due("MON_RF", count):
             flags = _JAMMING[jamming] * self.settings.get("ITFM_ENABLE", 0)  # newer firmware has no such monitor
             blocks = (struct.pack("<4B8xHHB7x", band, flags, _ANTENNA[antenna], 1, 80, 5000, 10) for band in (0, 1))
@@ -173,10 +175,10 @@ class Firmware:
 
     def navigation(self, count: int, geoid_m: float | None) -> list[bytes]:
         """A NAV-PVT of which only the fix and the two heights' difference mean anything. None is no fix."""
-        if not self._is_due("NAV_PVT", count):
+        if self._has_fixes or not self._is_due("NAV_PVT", count):
             return []
         fix = (0, 0, 0, -17_000) if geoid_m is None else (3, 1, 0, round(-1000 * geoid_m))
-        return [frame(_NAV_PVT, struct.pack("<20xBB10xii52x", *fix))]
+        return [frame(NAV_PVT, struct.pack("<20xBB10xii52x", *fix))]
 
     def complaint(self) -> list[bytes]:
         """What it says of a full transmit buffer."""
@@ -192,12 +194,19 @@ class Firmware:
                 chosen.append(message)
             elif message[2:4] == RAWX and self._take_poll("RXM_RAWX"):
                 chosen.append(self._without_untracked(message))
-            elif message[2:4] == RAWX and (period_s := self.rate_of("RXM_RAWX") * self.interval_s):
+            elif message[2:4] == RAWX and (rate := self.rate_of("RXM_RAWX")):
                 week, tow_s = rawx_time(message)
                 # Before it knows the time, a receiver measures on a grid of its own.
-                if not week or (tow_s + TAG_TOLERANCE_S) % period_s < 2 * TAG_TOLERANCE_S:
+                if not week or self._is_on_grid(tow_s, rate):
                     chosen.append(self._without_untracked(message))
+            elif message[2:4] == NAV_PVT:
+                self._has_fixes, tow_s = True, int.from_bytes(message[6:10], "little") / 1000
+                chosen += [message] if self._is_on_grid(tow_s, self.rate_of("NAV_PVT")) else []
+                chosen += [gga(message)] if self._is_on_grid(tow_s, self._speaks("NMEA")) else []
         return chosen
+
+    def _is_on_grid(self, tow_s: float, rate: int) -> bool:
+        return bool(rate) and (tow_s + TAG_TOLERANCE_S) % (rate * self.interval_s) < 2 * TAG_TOLERANCE_S
 
     def _without_untracked(self, rawx: bytes) -> bytes:
         signals = list(zip(rawx[42:-2:32], rawx[44:-2:32], strict=True))

@@ -96,7 +96,7 @@ class EmulatedReceiver:
         await self._configured.wait()
 
     def emit(self, frames: bytes) -> None:
-        """Measure one epoch, given as whole RAWX and SFRBX frames with every signal that the antenna gets."""
+        """Measure one epoch, given as whole RAWX and SFRBX frames with every signal, and perhaps its NAV-PVT."""
         messages = split(frames)
         for message in messages:
             if message[2:4] == RAWX:

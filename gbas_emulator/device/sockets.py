@@ -76,6 +76,8 @@ class TerminalSocket:
 
         if self._link.is_symlink():
             self._link.unlink()  # left by a run that was killed
+        elif self._link.exists():
+            raise InputError(f"{self._link} exists already. Choose another folder for the serial ports.")
         # We keep the computer's end open too: otherwise ours reports an error while no program has the port.
         ours, theirs = self._ends = os.openpty()
         tty.setraw(theirs)

@@ -32,6 +32,7 @@ COMMANDS = {
     "report": "Give a station's account of a day, a week or any span.",
     "export": "Write a run as CSV, GeoJSON or KML.",
     "emulate": "Write the recordings of an emulated scenario.",
+    "rehearse": "Run live emulated receivers, in place of hardware.",
     "calibrate": "Measure an antenna's error model.",
     "evaluate": "Compare the smoothing modes on station pairs.",
     "vpl": "Compute Konno's protection levels for one sky.",

@@ -20,6 +20,7 @@ from gbas_core.signals import Band, wavelength_m
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.folder import write_folder
 from gbas_emulator.nav_bits import with_parity
+from gbas_emulator.rtcm import RtcmWriter
 from gbas_emulator.scenario import Scenario, load_scenario
 from gbas_emulator.ubx import ubx_bytes
 from gbas_formats.measurements.files import read_ephemerides
@@ -135,3 +136,59 @@ def test_parity_rebuilds_a_real_receivers_subframes():
             rebuilt[with_parity(tuple(bits), 1) == words] += 1
     assert rebuilt[True] > 50
     assert rebuilt[False] <= rebuilt[True] // 50
+
+
+WHOLE_SKY = load_scenario("whole-sky").changed(duration_s=75, rate_hz=1)
+BEIDOU_ALONE = ["pos1-navsys=32", "pos1-elmask=10", "pos2-bdsarmode=on"]
+
+
+@pytest.fixture(scope="module")
+def whole_sky(tmp_path_factory):
+    """Without code errors or ionosphere, and with RTCM 3 from the reference receiver."""
+    folder, quiet = tmp_path_factory.mktemp("whole-sky"), replace(ErrorModel(), raw_m=Exponential(0.001))
+    scenario = WHOLE_SKY.changed(
+        second_band="l2",
+        station=WHOLE_SKY.station.model_dump() | {"receivers": 1},
+        ionosphere={"delay_m": 0, "gradient_mm_km": 0},
+        peculiarities={"older_code_error_m": 0, "generation_bias_m": 0},
+        aircraft=[{"trajectory": {"kind": "hops", "take_off_s": 0}}],
+    )
+    emulation = Emulation(scenario, ground_model=quiet, air_model=quiet)
+    write_folder(emulation, folder)
+    to_rinex(folder, "air")
+    writer = RtcmWriter(emulation)
+    (folder / "base.rtcm3").write_bytes(b"".join(map(writer.encode, measured(emulation, "ground-1").epochs())))
+    command = [program("convbin"), "-r", "rtcm3", "-tr", "2025/06/04", "15:00:00", "-v", "3.03", "-f", "3"]
+    subprocess.run(
+        [*command, "-o", "base.obs", "-n", "base.nav", "base.rtcm3"], cwd=folder, check=True, capture_output=True
+    )
+    return emulation, folder
+
+
+@pytest.mark.parametrize("nav", ["air.nav", "base.nav"])
+@pytest.mark.parametrize("systems", [32, 1 + 16])
+def test_rtklib_alone_solves_beidou_and_qzss_from_ubx_and_rtcm_ephemerides(whole_sky, systems, nav):
+    _, error_m = rtklib_errors(whole_sky[1], [f"pos1-navsys={systems}", "pos1-tropopt=saas"], "-p", "0", "air.obs", nav)
+    assert len(error_m) == 75
+    assert error_m.max() < 1.5
+
+
+def test_rtklib_fixes_beidou_alone_against_the_rtcm_base(whole_sky):
+    emulation, folder = whole_sky
+    base = map(str, emulation.ground_settings().antennas[0].position_ecef_m)
+    quality, error_m = rtklib_errors(folder, BEIDOU_ALONE, "-p", "2", "-r", *base, "air.obs", "base.obs", "air.nav")
+    assert (quality == 1).mean() > 0.9
+    assert error_m[quality == 1].max() < 0.05
+
+
+@pytest.mark.parametrize("name", ["air.nav", "base.nav", "air.ubx", "base.rtcm3"])
+def test_convbin_and_we_decode_the_ephemerides_of_all_four_constellations(whole_sky, name):
+    emulation, folder = whole_sky
+    decoded = {item.satellite: item for item in read_ephemerides([folder / name])}
+    assert set(decoded) == set(measured(emulation).satellites.tolist())
+    for satellite, item in decoded.items():
+        sent = emulation.navigation.on_air(satellite, emulation.start_s + 20)
+        assert (item.issue, item.health) == (sent.issue, 0)
+        np.testing.assert_allclose(elements([item]), elements([sent]), rtol=2e-11, atol=1e-12)
+        delays_s = (sent.group_delay_s, sent.second_group_delay_s)
+        assert (item.group_delay_s, item.second_group_delay_s) == pytest.approx(delays_s, rel=1e-9, abs=1e-15)
