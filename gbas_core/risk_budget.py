@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbas_core.arrays import Floats, Ints
+from gbas_core.arrays import Floats
 from gbas_core.protection import SATELLITE_FAULT_PRIOR, q_inverse
 from gbas_core.signals import SLOTS, System, systems_of
 
@@ -35,11 +35,17 @@ class RiskBudget:
 
     service: float
     candidates: int = 1
-    prior: float = SATELLITE_FAULT_PRIOR  # of the likeliest hypothesis, which may stand for several satellites
+    prior: float = SATELLITE_FAULT_PRIOR  # of each hypothesis, which may stand for several satellites
+    higher_priors: tuple[float, ...] = ()  # of the first hypotheses, where they exceed that
 
     @property
     def solution(self) -> float:
         return self.service / self.candidates
+
+    def _prior_ratios(self, hypotheses: int) -> Floats:
+        ratios = np.ones(hypotheses)
+        ratios[: len(self.higher_priors)] = np.maximum(self.higher_priors, self.prior) / self.prior
+        return ratios
 
     def wrong_fix(self, sub_filters: int, receivers: int, constellations: int = 0) -> Floats:
         """The probability of a wrong integer that the all-in-view filter may have, and then each sub-filter.
@@ -47,7 +53,7 @@ class RiskBudget:
         The last sub-filters are those without a whole constellation.
         """
         given_a_fault = WRONG_FIX_IN_A_FAULT_SHARE / (self.prior * max(sub_filters + receivers, 1))
-        shares = np.append(WRONG_FIX_SHARE, np.full(sub_filters, given_a_fault))
+        shares = np.append(WRONG_FIX_SHARE, given_a_fault / self._prior_ratios(sub_filters))
         return np.append(self.solution * shares, np.full(constellations, CONSTELLATION_MISS))
 
     def k_fault_free(self, planar: bool = False) -> float:
@@ -60,15 +66,17 @@ class RiskBudget:
         The fault that asks for the largest level has a share of its own, and the others divide theirs equally.
         """
         given_a_fault = self.solution / self.prior
-        k_worst = k_factor(WORST_FAULT_SHARE * given_a_fault, planar)
-        k_others = k_factor(OTHER_FAULTS_SHARE * given_a_fault / len(sigma_m), planar)
+        k_worst: Floats | float = k_factor(WORST_FAULT_SHARE * given_a_fault, planar)
+        k_others: Floats | float = k_factor(OTHER_FAULTS_SHARE * given_a_fault / len(sigma_m), planar)
+        ratios = self._prior_ratios(len(sigma_m)).reshape(-1, *[1] * (sigma_m.ndim - 1))
+        k_worst, k_others = raised_k(k_worst, ratios), raised_k(k_others, ratios)
         worst_m = (separation_m + k_worst * sigma_m).max(0)
         return np.maximum(worst_m, np.sort(separation_m + k_others * sigma_m, 0)[-2])
 
 
-def k_by_satellite(k: Floats, satellites: Ints) -> Floats:
-    """(..., S): a missed-detection K for the usual prior, raised so that each satellite's own costs no more risk."""
-    return np.sqrt(k[..., None] ** 2 + 2 * np.log(SATELLITE_PRIORS[satellites] / SATELLITE_FAULT_PRIOR))
+def raised_k(k: Floats | float, prior_ratio: Floats) -> Floats:
+    """A missed-detection K at which a fault that is this many times likelier costs no more risk."""
+    return np.sqrt(k * k + 2 * np.log(prior_ratio))
 
 
 def k_factor(probability: float, planar: bool = False) -> float:

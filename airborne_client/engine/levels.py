@@ -21,7 +21,7 @@ from gbas_core.atmosphere import obliquity, sigma_iono_m, tropo_difference_m
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.geodesy import length
 from gbas_core.reasons import Reason
-from gbas_core.risk_budget import ESTABLISHED, k_by_satellite, k_factor
+from gbas_core.risk_budget import ESTABLISHED, SATELLITE_PRIORS, k_factor, raised_k
 from gbas_core.signals import ESTIMATORS, Mode, systems_of
 
 _BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
@@ -206,7 +206,7 @@ def _bounds_m(
             fit.post_fit_m,
             ground_m2 + other_m2,
             fit.redundancy_numbers,
-            k_by_satellite(k_md, situation.satellites),
+            raised_k(k_md[..., None], SATELLITE_PRIORS[situation.satellites] / protection.SATELLITE_FAULT_PRIOR),
         ),
     }
     if b_m.shape[-1] > 1:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbas_core.arrays import Floats, Ints, anywhere, filled
+from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
 from gbas_core.curves import Curve
 from gbas_core.error_model import SMOOTHING_S, ErrorModel
@@ -69,9 +69,13 @@ def by_receiver(curves: Sequence[Curve], elevation_rad: Floats) -> Floats:
     return np.stack([curve(elevation_rad) for curve in curves], 1)
 
 
-def standing_m2(satellites: Ints, raw_m2: Floats, ends: int = 1) -> Floats:
-    """The variance of the code errors that neither show in the innovations nor average out."""
-    return _STANDING_SHARE * is_geostationary(satellites) * raw_m2 + ends * _OLDER_CODE_M**2 * may_be_older(satellites)
+def standing_m2(satellites: Ints, raw_m2: Floats, has_l5: Bools | bool, ends: int = 1) -> Floats:
+    """The variance of the code errors that neither show in the innovations nor average out.
+
+    A satellite that sends on L5's frequency is of the newer generation, whatever its number.
+    """
+    older_m2 = ends * _OLDER_CODE_M**2 * (may_be_older(satellites) & np.logical_not(has_l5))
+    return np.where(is_geostationary(satellites), _STANDING_SHARE * raw_m2, older_m2)
 
 
 class NoiseRatios:
@@ -130,7 +134,8 @@ class NoiseMeter:
         attenuation = self._ratios.attenuation("l1", channels.cn0_dbhz, elevation_rad)
         jump_ratio = self._jumps_m2(channels) / raw_m2
 
-        standing_ratio = standing_m2(channels.satellites, raw_m2) / raw_m2
+        has_l5 = Band.L5 in channels.tracks and np.isfinite(channels.tracks[Band.L5].code_m)
+        standing_ratio = standing_m2(channels.satellites, raw_m2, has_l5) / raw_m2
 
         variance_m2, code = {}, {}
         for name, smoothed in channels.filters.items():

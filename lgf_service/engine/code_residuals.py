@@ -7,7 +7,19 @@ import numpy as np
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.channels.noise import Noise
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
-from gbas_core.signals import CLOCK_GROUPS, Filter, clock_groups_of
+from gbas_core.orbits import code_delay_m
+from gbas_core.risk_budget import ESTABLISHED
+from gbas_core.signals import (
+    CLOCK_GROUPS,
+    IFREE_FILTERS,
+    Band,
+    Filter,
+    clock_groups_of,
+    iono_free_m,
+    iono_ratio,
+    is_geostationary,
+    systems_of,
+)
 from lgf_service.engine.sky import StationSky
 
 
@@ -30,6 +42,9 @@ ONE_BAND = FixKind(
     sigma_m=10.0, height_bias_m=8.0, first_limit_m=25.0, last_limit_m=22.0, constellation_limit_sigmas=0.8
 )
 FIX_KINDS = (ONE_BAND, TWO_BANDS)
+# The sigmas above are for GPS and Galileo. BDS-3's ranges need twice theirs (NAVIGATION, doi 10.33012/navi.712). The
+# orbit of a geostationary satellite is hard to determine, since it hardly moves against the stations that track it.
+_NEWER_FACTOR, _GEOSTATIONARY_FACTOR = 2.0, 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,15 +62,29 @@ class CodeResiduals:
 
 def code_residuals(raw_m: dict[Filter, Floats], noise: Noise, sky: StationSky, satellites: Ints) -> CodeResiduals:
     """`raw_m` holds each filter's raw pseudorange corrections."""
-    groups = clock_groups_of(satellites)
+    groups, raw_m = clock_groups_of(satellites), _without_group_delays(raw_m, sky, satellites)
     free_m, free_m2 = _iono_free(raw_m, noise, groups)
     variance_m2 = np.array([noise.variance_m2[Filter.SFCS] + ONE_BAND.sigma_m**2, free_m2 + TWO_BANDS.sigma_m**2])
+    factor = np.where(ESTABLISHED[systems_of(satellites)], 1.0, _NEWER_FACTOR)
+    factor *= np.where(is_geostationary(satellites), _GEOSTATIONARY_FACTOR, 1.0)
+    variance_m2 += (factor**2 - 1) * TWO_BANDS.sigma_m**2
     return CodeResiduals(
         -np.array([raw_m[Filter.SFCS], free_m]) - sky.tropo_m[:, None],
         variance_m2 / np.sin(sky.elevation_rad)[:, None],
         sky.direction_enu,
         _iono_spread_m(raw_m, groups),
     )
+
+
+def _without_group_delays(raw_m: dict[Filter, Floats], sky: StationSky, satellites: Ints) -> dict[Filter, Floats]:
+    """SFCS's and IFree's. A pair whose delay the navigation message does not give is left out."""
+    first_m = code_delay_m(sky.elements, satellites, Band.L1)
+    result_m = {Filter.SFCS: raw_m[Filter.SFCS] + first_m[:, None]}
+    for band, name in IFREE_FILTERS.items():
+        if name in raw_m:
+            delay_m = iono_free_m(first_m, code_delay_m(sky.elements, satellites, band), iono_ratio(band, satellites))
+            result_m[name] = raw_m[name] + delay_m[:, None]
+    return result_m
 
 
 def _iono_spread_m(raw_m: dict[Filter, Floats], groups: Ints) -> Floats:

@@ -18,7 +18,7 @@ from gbas_core.channels.processor import Channels
 from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
 from gbas_core.signals import System, clock_groups_of, systems_of
-from gbas_core.statistics import median
+from gbas_core.statistics import median_by_system
 from lgf_service.engine.code_residuals import FIX_KINDS, ONE_BAND, CodeResiduals
 from lgf_service.engine.displacement import displacement
 
@@ -43,10 +43,11 @@ class ConstellationMonitor:
     def process(self, channels: Channels, ranges: CodeResiduals) -> ConstellationVerdict:
         systems = systems_of(channels.satellites)
         member = systems == np.arange(len(System))[:, None]
-        residual_m = np.where(member, ranges.residual_m[..., None, :], np.nan)  # (kinds, T, R, systems, S)
+        residual_m = ranges.residual_m - median_by_system(ranges.residual_m, channels.satellites)
+        residual_m = np.where(member, residual_m[..., None, :], np.nan)  # (kinds, T, R, systems, S)
         limits_m = _LIMITS_SIGMAS * np.sqrt(ranges.variance_m2)[..., None, :]
         limits_m[FIX_KINDS.index(ONE_BAND)] += ranges.iono_spread_m[..., None]
-        shares = np.abs(residual_m - median(residual_m)) / limits_m
+        shares = np.abs(residual_m) / limits_m
         count = np.isfinite(shares).sum(-1)
         # The statistic is the third largest residual, since two faulty satellites can be excluded one by one.
         # Of three or four satellites it is the second largest.

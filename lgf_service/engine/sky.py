@@ -25,6 +25,7 @@ class StationSky:
     direction_enu: Floats  # (T, S, 3)
     azimuth_rad: Floats  # (T, S)
     elevation_rad: Floats  # (T, S)
+    elements: Floats  # (ELEMENT_COUNT, T, S)
 
 
 class SkyModel:
@@ -52,7 +53,7 @@ class SkyModel:
             step_m[rows] = changed[rows] * filled(np.fmax.reduce(expected_m[rows] - old_m, 1))
         steps_m = memory.recur("steps", np.ones(step_m[:, None].shape), step_m[:, None])
         continuous_m = expected_m + tropo_m[:, None] - steps_m
-        return StationSky(expected_m, continuous_m, tropo_m, direction_enu, azimuth_rad, elevation_rad)
+        return StationSky(expected_m, continuous_m, tropo_m, direction_enu, azimuth_rad, elevation_rad, choice.table)
 
     def _ranges(self, table: Floats, time_s: Floats, flight_m: Floats) -> tuple[Floats, Floats]:
         """The expected ranges, and the (T, S, 3) lines of sight from the station.

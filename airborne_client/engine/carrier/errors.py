@@ -18,7 +18,7 @@ import numpy as np
 
 from airborne_client.engine.carrier.bank import Block
 from airborne_client.engine.carrier.differences import Differences
-from airborne_client.engine.carrier.signal_keys import BAND_OF, IONO_FACTOR, SATELLITE_OF, WAVELENGTH_M
+from airborne_client.engine.carrier.signal_keys import BAND_OF, BANDS, IONO_FACTOR, SATELLITE_OF, WAVELENGTH_M
 from gbas_core.arrays import Floats, Ints, filled
 from gbas_core.atmosphere import obliquity, tropo_mapping
 from gbas_core.channels.band_noise import CARRIER_MULTIPATH_S as CARRIER_MULTIPATH_S
@@ -26,7 +26,7 @@ from gbas_core.channels.band_noise import CARRIER_WHITE_SHARE as CARRIER_WHITE_S
 from gbas_core.channels.noise import standing_m2
 from gbas_core.geodesy import length
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
-from gbas_core.signals import SLOTS
+from gbas_core.signals import SLOTS, Band
 
 # The code's variance is shared between white noise and multipath. A bias comes on top of them.
 CODE_WHITE_SHARE, CODE_MULTIPATH_S = 0.45, 60.0
@@ -153,7 +153,9 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
 
     code_m2, gradients = epoch.code_m2[0], np.append(satellites, COMMON)
     bias_m2 = LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + _all_delayed_m2(epoch.obstructed_m2[0])
-    bias_m2 += standing_m2(SATELLITE_OF[epoch.signals], code_m2, ends=2)
+    owners = SATELLITE_OF[epoch.signals]
+    has_l5 = np.isin(owners, owners[BAND_OF[epoch.signals] == BANDS.index(Band.L5)])
+    bias_m2 += standing_m2(owners, code_m2, has_l5, ends=2)
     own_path_m2 = path_m2(epoch.elevation_rad[0], epoch.distance_m[0])
     halves, along = np.full(len(gradients), 0.5), max(elapsed.turned, 0.0)
     return {
@@ -161,7 +163,7 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
         "carrier multipath": Block(
             signals, of_signals((1 - CARRIER_WHITE_SHARE) * epoch.carrier_m2[0]), decay(CARRIER_MULTIPATH_S)
         ),
-        "path": Block(satellites, _on_keys(satellites, SATELLITE_OF[epoch.signals], own_path_m2), decay(PATH_S)),
+        "path": Block(satellites, _on_keys(satellites, owners, own_path_m2), decay(PATH_S)),
         "zenith delay": Block(_ONE, np.ones(1), decay(ZENITH_S) * math.exp(-elapsed.travelled_m / ZENITH_TRAVELLED_M)),
         "band offset": Block(_AXES, BAND_OFFSET_M**2, decay(BAND_OFFSET_S)),
         GRADIENTS[0]: Block(gradients, halves, along * decay(SLOW_GRADIENT_S)),

@@ -17,6 +17,7 @@ from airborne_client.engine.settings import AirborneSettings
 from gbas_core.alarms import CLEAN_WAIT_TAUS
 from gbas_core.arrays import Bools, Floats, Ints, filled
 from gbas_core.geodesy import length
+from gbas_core.protection import SATELLITE_FAULT_PRIOR
 from gbas_core.reasons import Action, Event, Reason
 from gbas_core.risk_budget import ESTABLISHED, SATELLITE_PRIORS, RiskBudget
 from gbas_core.signals import SLOTS, Mode, systems_of
@@ -75,7 +76,9 @@ class CarrierFilter:
 
     @property
     def budget(self) -> RiskBudget:
-        return replace(self._settings.budget, prior=float((self.bank.left_out @ SATELLITE_PRIORS).max()))
+        priors = self.bank.left_out * SATELLITE_PRIORS
+        usual = max(priors[:, SATELLITE_PRIORS == SATELLITE_FAULT_PRIOR].sum(1).max(), SATELLITE_FAULT_PRIOR)
+        return replace(self._settings.budget, prior=float(usual), higher_priors=tuple(priors.sum(1).tolist()))
 
     @property
     def dfree_contradicted(self) -> bool:

@@ -7,9 +7,11 @@ stands for a fault of any of them. That costs little, since a sky with many sate
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.risk_budget import SATELLITE_PRIORS, raised_k
 from gbas_core.signals import SLOTS
 
 MOST_SUB_FILTERS = 12  # of those that leave out a satellite in use
+_USUAL_K = 5.0
 _REGULAR = 1e-6 * np.eye(4)
 
 
@@ -29,6 +31,14 @@ def regrouped(left_out: Bools, in_use: Ints, line_of_sight: Floats, gone: Bools)
         design = np.c_[line_of_sight, np.ones(SLOTS)][active & ~without]
         return float(np.trace(np.linalg.inv(design.T @ design + _REGULAR)[:3, :3]))
 
+    def harm(without: Bools) -> tuple[float, ...]:
+        """Where the priors are all alike, so are the sub-filters' sizes. Otherwise the level's size decides."""
+        if SATELLITE_PRIORS[in_use].max() == SATELLITE_PRIORS.min():
+            return (without & active).sum(), dilution(without)
+        return (
+            dilution(without) * float(raised_k(_USUAL_K, without @ SATELLITE_PRIORS / SATELLITE_PRIORS.min())) ** 2,
+        )
+
     # The satellites that the geometry misses most get sub-filters of their own, and the others join where they do least
     # harm.
     new = in_use[~(left_out & ~gone)[:, in_use].any(0)]
@@ -36,9 +46,7 @@ def regrouped(left_out: Bools, in_use: Ints, line_of_sight: Floats, gone: Bools)
         if len(busy()) < MOST_SUB_FILTERS:
             groups.append((0, single[satellite].copy()))
         else:
-            min(busy(), key=lambda members: ((members & active).sum(), dilution(members | single[satellite])))[
-                satellite
-            ] = True
+            min(busy(), key=lambda members: harm(members | single[satellite]))[satellite] = True
     while len(busy()) < min(MOST_SUB_FILTERS, len(in_use)):
         source, members = max(groups, key=lambda group: (group[1] & active).sum())
         satellite = (members & active).argmax()
