@@ -12,6 +12,7 @@ from gbas_core.error_model import SMOOTHING_S, ErrorModel
 from gbas_core.memory import Memory
 from gbas_core.signals import (
     IFREE_FILTERS,
+    Band,
     Filter,
     Mode,
     ifree_noise_factor,
