@@ -161,7 +161,7 @@ class GroundService(Service):
         await self.link.flush()
         latency_s = time.monotonic() - arrived_s
         if self._radio:
-            self._radio.send(result.broadcast, self._facility.interval_s, self._facility.station)
+            self._radio.send(result, self._facility.interval_s, self._facility.station)
         if vdb := self._facility.vdb_message(time_s, result):
             self._publish(vdb)
             await self.link.flush()

@@ -7,7 +7,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gbas_core.errors import InputError
@@ -18,8 +18,8 @@ from hw.links.pipes import BITS_PER_BYTE, READ_BYTES, Link, LinkError, SerialLin
 from hw.links.relay import MAVLINK, RtcmRelay
 
 RADIO_BAUD = 57_600  # a SiK radio's, as it leaves the factory
-# What a line of 9600 baud carries. A radio's serial rate says nothing of its air rate, of which a factory SiK has
-# over twice this for each direction.
+# What a line of 9600 baud carries. A radio's serial rate says nothing of its air rate, and a SiK keeps up
+# with this even with error correction on and the other direction busy.
 CAPACITY_BIT_S = 7680
 _OPTION_RANGE = (300, 4_000_000)
 _FORM = "udp://HOST:PORT, tcp://HOST:PORT or a serial port such as /dev/ttyUSB0?baud=57600"
@@ -123,11 +123,13 @@ class RadioLine:
         finally:
             await self._link.close()
 
-    def write(self, frame: bytes) -> None:
-        if frame and self.is_open:
-            self._sent_s = time.monotonic() + (len(frame) / self.bytes_per_s if self._link.baud else 0)
+    def write(self, parts: Sequence[bytes]) -> None:
+        """Over UDP, each part of a frame is a datagram."""
+        if parts and self.is_open:
+            self._sent_s = time.monotonic() + sum(map(len, parts)) * BITS_PER_BYTE / (self._link.baud or math.inf)
             with contextlib.suppress(LinkError):  # reading notices it too
-                self._link.write(frame)
+                for part in parts:
+                    self._link.write(part)
 
     async def _try_to_open(self) -> LinkError | None:
         try:

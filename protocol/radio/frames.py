@@ -1,4 +1,4 @@
-"""A frame: RTCM 3's envelope around a header, a piece of the station data, an epoch and perhaps a signature."""
+"""A frame: a header, a piece of the station data, an epoch and perhaps a signature."""
 
 import hashlib
 import math
@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 from cryptography.exceptions import InvalidSignature
 
-from gbas_formats.measurements.framing import RTCM
-from gbas_formats.navbits.crc import MAX_BYTES, crc24q
 from protocol.inbox import Drop, DroppedError
 from protocol.radio.columns import BitReader, BitWriter
+from protocol.radio.parts import bytes_on_line, in_parts
 from protocol.signing import PrivateKey, PublicKey
 
 MESSAGE_NUMBER = 71  # RTCM keeps 1 to 100 for experiments, and receivers pass over them
 FORMAT_VERSION = 2
-MAX_FRAME_BYTES = MAX_BYTES
 _SIGNATURE_BYTES = 64
 _TAG_BYTES = 3
 _TIME_BITS = 44
@@ -64,23 +62,17 @@ def _body(frame: RadioFrame, station: str, signed: bool) -> bytes:
 
 
 def packed_bytes(frame: RadioFrame, signed: bool) -> int:
-    return len(_body(frame, "", signed)) + signed * _SIGNATURE_BYTES + 6
+    return bytes_on_line(len(_body(frame, "", signed)) + signed * _SIGNATURE_BYTES)
 
 
-def pack(frame: RadioFrame, station: str, key: PrivateKey | None) -> bytes:
+def pack(frame: RadioFrame, station: str, key: PrivateKey | None) -> list[bytes]:
     body = _body(frame, station, key is not None)
-    return enveloped(body + key.sign(_covered(station, body)) if key else body)
+    return in_parts(body + key.sign(_covered(station, body)) if key else body)
 
 
-def enveloped(payload: bytes) -> bytes:
-    data = bytes([RTCM]) + len(payload).to_bytes(2) + payload
-    return data + crc24q(data).to_bytes(3)
-
-
-def unpack(data: bytes, station: str, key: PublicKey | None) -> RadioFrame:
-    """Of a frame that has passed its checksum. With `key`, nothing past the sender's name is read unsigned."""
-    body = data[3:-3]
-    if data[0] != RTCM or int.from_bytes(body[:2]) >> 4 != MESSAGE_NUMBER:
+def unpack(body: bytes, station: str, key: PublicKey | None) -> RadioFrame:
+    """Of what the envelopes held. With `key`, nothing past the sender's name is read unsigned."""
+    if int.from_bytes(body[:2]) >> 4 != MESSAGE_NUMBER:
         raise DroppedError(Drop.FOREIGN, "it is not a GBAS broadcast")
     if body[2 : 2 + _TAG_BYTES] != _tag(station):
         raise DroppedError(Drop.FOREIGN, f"its station is not named {station!r}")

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from pydantic import ValidationError
 
 from gbas_formats.measurements.framing import Framer
+from gbas_formats.navbits.crc import MAX_BYTES
 from protocol.inbox import Drop, DroppedError, Inbox
 from protocol.messages import CorrectionsMessage, MalformedError, NewerVersionError, StationMessage
 from protocol.radio.epochs import decode_epoch
-from protocol.radio.frames import MAX_FRAME_BYTES, unpack
+from protocol.radio.frames import unpack
+from protocol.radio.parts import PART_NUMBER, Parts, message_number
 from protocol.radio.station_data import StationPieces
 from protocol.runs import Runs
 
@@ -19,7 +21,7 @@ class RadioReceiver:
 
     def __init__(self, inbox: Inbox, on_drop: Callable[[bytes], object] = lambda frame: None) -> None:
         self._inbox, self._on_drop = inbox, on_drop
-        self._framer = Framer()
+        self._framer, self._parts = Framer(), Parts()
         self._unsettled = b""  # what the framer holds back
         self._noise_bytes = 0  # since the last valid frame
         self._stations = Runs[StationPieces]()
@@ -48,7 +50,11 @@ class RadioReceiver:
         return messages
 
     def _open(self, data: bytes, clock_s: float, now_s: float | None) -> list[StationMessage | CorrectionsMessage]:
-        frame = unpack(data, self._inbox.station, self._inbox.key)
+        number = message_number(data)
+        body = self._parts.add(data) if number == PART_NUMBER else data[3:-3] if number else b""
+        if body is None:
+            return []
+        frame = unpack(body, self._inbox.station, self._inbox.key)
         run = f"{frame.run:08x}"
         header = {"run": run, "sequence": frame.sequence, "time_s": frame.time_s}
         corrections = CorrectionsMessage.from_broadcast(decode_epoch(frame.epoch, frame.time_s))
@@ -64,9 +70,9 @@ class RadioReceiver:
 
     def _count_noise(self, count: int) -> None:
         """A stretch of noise counts as the fewest frames that it could have been."""
-        counted = math.ceil(self._noise_bytes / MAX_FRAME_BYTES)
+        counted = math.ceil(self._noise_bytes / MAX_BYTES)
         self._noise_bytes += count
-        for _ in range(math.ceil(self._noise_bytes / MAX_FRAME_BYTES) - counted):
+        for _ in range(math.ceil(self._noise_bytes / MAX_BYTES) - counted):
             self._drop(DroppedError(Drop.DAMAGED), b"")
 
     def _drop(self, error: DroppedError, frame: bytes) -> None:

@@ -5,35 +5,53 @@ import secrets
 from dataclasses import dataclass, replace
 
 from gbas_core.broadcast import Broadcast, Station
-from gbas_core.channels.pairs import IFREE_BY_PREFERENCE
-from gbas_core.reasons import Reason
-from gbas_core.signals import IFREE_FILTERS, Band, Filter, Mode
+from gbas_core.signals import SLOTS
 from protocol.messages.base import MAX_INTERVAL_S
 from protocol.radio.epochs import encode_epoch
-from protocol.radio.frames import MAX_FRAME_BYTES, RadioFrame, pack, packed_bytes
+from protocol.radio.frames import RadioFrame, pack, packed_bytes
+from protocol.radio.parts import most_payload_bytes
 from protocol.radio.resolution import COARSEST
+from protocol.radio.selection import Contents, Selection
+from protocol.radio.shortfall import describe_shortfall
 from protocol.radio.station_data import deflated
 from protocol.signing import PrivateKey
 
 _LINE_SHARE = 0.85  # the rest is for a radio's own framing, and for catching up
 # With 2 s between frames, the last one is this much older still when the next has arrived: within the aircraft's 3.5 s.
 _LONGEST_FRAME_S = 1.4
+_LONGEST_FRAME_BYTES = 1700  # a SiK radio queues 1850, and a relay adds up to 14 to every 180
 # Resolution is given up to stay below the first figure. Only the coarsest, which costs some VPL, waits for the second.
 _THRIFTY_BYTES_PER_S, _USUAL_BYTES_PER_S = 480, 700
 _PIECES, _PIECE_BYTES = 6, (24, 128)  # station data goes round in so many frames, if its pieces stay within these
 _OPENING_FRAMES = 3  # carry all the station data that fits, for aircraft that are waiting
 _RETRY_S, _RETRY_SHARE = 60.0, 0.9  # a fuller plan must fit with room to spare, or the aircraft's filter would flap
-_LEAD_TO_CHANGE = 1.5
 
 
 @dataclass(frozen=True, slots=True)
 class _Plan:
     interval_s: float
-    pairs: int  # of bands, for IFree
-    bands: int  # with code and carrier. Two are the first band and that pair's second.
+    contents: Contents
+    satellites: int = SLOTS  # of those that come first. If the line cannot carry so many, the next plan serves better.
 
 
-_PLANS = (_Plan(1, 3, 4), _Plan(1, 1, 4), _Plan(1, 1, 2), _Plan(2, 1, 2), _Plan(2, 1, 0), _Plan(2, 0, 0))
+_PLANS = (
+    _Plan(1, Contents(pairs=3, bands=4)),
+    _Plan(1, Contents(pairs=1, bands=4)),
+    _Plan(1, Contents(pairs=1, bands=2)),
+    _Plan(1, Contents(pairs=1, bands=2), 16),
+    _Plan(2, Contents(pairs=1, bands=2), 12),
+    _Plan(2, Contents(pairs=1, bands=0), 12),
+    _Plan(2, Contents(pairs=0, bands=0), 8),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class _Draft:
+    frame: RadioFrame
+    size_bytes: int
+    coarseness: int
+    count: int  # of satellites
+    kept: Broadcast
 
 
 class RadioTransmitter:
@@ -46,14 +64,15 @@ class RadioTransmitter:
         playback_speed: float | None = None,
     ) -> None:
         self.shortfall = ""  # what the line is too slow for
+        self.selection = Selection()
         self._name, self._key, self._line_bytes_per_s = name, key, line_bytes_per_s
         self._station = deflated(station, playback_speed)
         self._stated_accuracy_m = station.survey_accuracy_m
         self.set_position_bounds(station)
         self._run = secrets.randbits(32)
         self._sequence = self._piece_at = self._plan = self._coarseness = 0
-        self._pair = IFREE_BY_PREFERENCE[0]
-        self._due_s = self._sent_s = self._retry_s = -math.inf
+        self._all_sent = True  # every satellite, with all that the plan has
+        self._due_s = self._sent_s = self._retry_s = self._shed_s = -math.inf
 
     def set_position_bounds(self, station: Station) -> None:
         """These are all of the station's data that changes within a run, so every frame carries them."""
@@ -61,88 +80,108 @@ class RadioTransmitter:
         self._survey_accuracy_m = station.survey_accuracy_m if changed else None
         self._antenna_shift_m = station.antenna_shift_m
 
-    def frame(self, broadcast: Broadcast, interval_s: float | None) -> bytes:
-        """For one epoch of a station that has them `interval_s` apart. Empty if this one is not to be sent."""
+    def frame(self, broadcast: Broadcast, interval_s: float | None) -> list[bytes]:
+        """Its parts, for one epoch of a station that has them `interval_s` apart. Empty if it is not to be sent."""
         time_s = float(broadcast.time_s[0])
         if self._sent_s <= time_s < self._due_s - 1e-3:
-            return b""
-        self._choose_pair(broadcast)
-        first = self._plan
-        if not self._retry_s - _RETRY_S <= time_s < self._retry_s:
-            first, self._retry_s = 0, time_s + _RETRY_S
-        for index, plan in list(enumerate(_PLANS))[first:]:
+            return []
+        self.selection.begin(broadcast, keep_pairs=self._plan > 0 or not self._all_sent)
+        retries = not self._retry_s - _RETRY_S <= time_s < self._retry_s
+        if retries:
+            self._retry_s = time_s + _RETRY_S
+        for index, plan in list(enumerate(_PLANS))[0 if retries else self._plan :]:
             period_s = max(plan.interval_s, interval_s or 0)
-            room = min(self._line_bytes_per_s * min(_LINE_SHARE * period_s, _LONGEST_FRAME_S), MAX_FRAME_BYTES)
+            room = min(self._line_bytes_per_s * min(_LINE_SHARE * period_s, _LONGEST_FRAME_S), _LONGEST_FRAME_BYTES)
             room *= _RETRY_SHARE if index < self._plan else 1
-            kept = self._kept(broadcast, plan)
-            frame = self._fitted(kept, period_s, room)
-            if fits := self._size(frame) <= room:
+            draft = self._least(self._empty_frame(time_s, period_s, room), plan, room)
+            if fits := draft.size_bytes <= room:
                 break
-        self._plan, self._sent_s = index, time_s
-        busy_s = self._size(frame) / (_LINE_SHARE * self._line_bytes_per_s)
+        self._plan, self._sent_s, self._coarseness = index, time_s, draft.coarseness
+        if self._sequence < _OPENING_FRAMES:
+            draft = self._with_more_station_data(draft, room)
+        if fits and draft.count < len(broadcast.satellites):
+            draft = self._with_more_satellites(draft, plan, len(broadcast.satellites), room, retries)
+        draft = self._with_more_station_data(draft, min(room, _THRIFTY_BYTES_PER_S * period_s))
+        self.selection.note_sent(draft.count)
+
+        busy_s = draft.size_bytes / (_LINE_SHARE * self._line_bytes_per_s)
         period_s = max(period_s, math.ceil(busy_s))
         # On round times, which an aircraft of any rate has an epoch for.
         self._due_s = plan.interval_s * math.ceil((time_s + busy_s) / plan.interval_s - 1e-3)
-        self.shortfall = _shortfall(broadcast, kept, period_s if period_s > max(interval_s or 0, 1) else None, fits)
-        if self._size(frame) > MAX_FRAME_BYTES:
-            return b""
+        slowed_s = period_s if period_s > max(interval_s or 0, 1) else None
+        self.shortfall = describe_shortfall(broadcast, draft.kept, slowed_s, fits)
         self._sequence += 1
-        self._piece_at = (self._piece_at + len(frame.piece)) % len(self._station)
-        return pack(replace(frame, interval_s=interval_s and min(period_s, MAX_INTERVAL_S)), self._name, self._key)
+        self._piece_at = (self._piece_at + len(draft.frame.piece)) % len(self._station)
+        frame = replace(draft.frame, interval_s=interval_s and min(period_s, MAX_INTERVAL_S))
+        return pack(frame, self._name, self._key)
 
-    def _choose_pair(self, broadcast: Broadcast) -> None:
-        """The one to keep if only one fits. A change ends the arcs of a whole band, so it must gain much."""
-        counts = {
-            name: int((one.reason == Reason.OK).sum())
-            for name, one in broadcast.filters.items()
-            if name.mode == Mode.IFREE
-        }
-        lead = _LEAD_TO_CHANGE if self._plan else 1
-        if max(counts.values(), default=0) > lead * counts.get(self._pair, 0):
-            self._pair = max(counts, key=counts.__getitem__)
-
-    def _kept(self, broadcast: Broadcast, plan: _Plan) -> Broadcast:
-        pairs: tuple[Filter, ...] = IFREE_BY_PREFERENCE if plan.pairs > 1 else (self._pair,) * plan.pairs
-        filters = {name: one for name, one in broadcast.filters.items() if name.mode != Mode.IFREE or name in pairs}
-        kept = sorted(broadcast.bands, key=lambda band: (band != Band.L1, IFREE_FILTERS.get(band) != self._pair))
-        return replace(broadcast, filters=filters, bands={band: broadcast.bands[band] for band in kept[: plan.bands]})
-
-    def _fitted(self, broadcast: Broadcast, period_s: float, room: float) -> RadioFrame:
-        """As fine as the room allows, with station data in whatever is left. It may still be too large."""
+    def _empty_frame(self, time_s: float, period_s: float, room: float) -> RadioFrame:
         total, (least, most) = len(self._station), _PIECE_BYTES
-        ring = self._station[self._piece_at :] + self._station[: self._piece_at]
-        frame = RadioFrame(
+        return RadioFrame(
             run=self._run,
             sequence=self._sequence,
-            time_s=float(broadcast.time_s[0]),
+            time_s=time_s,
             interval_s=period_s,
             station_bytes=total,
             piece_at=self._piece_at,
-            piece=ring[: max(least, min(total // _PIECES, most, int(room) // 8))],
+            piece=self._piece(max(least, min(total // _PIECES, most, int(room) // 8))),
             epoch=b"",
             survey_accuracy_m=self._survey_accuracy_m,
             antenna_shift_m=self._antenna_shift_m,
         )
-        thrifty, usual = (min(room, rate * period_s) for rate in (_THRIFTY_BYTES_PER_S, _USUAL_BYTES_PER_S))
-        for coarseness in range(max(self._coarseness - 1, 0), COARSEST + 1):  # from near the last, to save time
-            frame = replace(frame, epoch=encode_epoch(broadcast, coarseness))
-            if self._size(frame) <= (usual if coarseness == COARSEST - 1 else thrifty):
-                break
-        self._coarseness = coarseness
-        # Less two bytes, by which the header may grow.
-        spare = int(room if self._sequence < _OPENING_FRAMES else thrifty) - self._size(frame) - 2
-        return replace(frame, piece=ring[: len(frame.piece) + max(spare, 0)])
 
-    def _size(self, frame: RadioFrame) -> int:
+    def _piece(self, size_bytes: int) -> bytes:
+        return (self._station[self._piece_at :] + self._station[: self._piece_at])[:size_bytes]
+
+    def _draft(self, frame: RadioFrame, kept: Broadcast, count: int, coarseness: int) -> _Draft:
+        frame = replace(frame, epoch=encode_epoch(kept, coarseness))
+        return _Draft(frame, self._size_bytes(frame), coarseness, count, kept)
+
+    def _size_bytes(self, frame: RadioFrame) -> int:
         return packed_bytes(frame, self._key is not None)
 
+    def _least(self, frame: RadioFrame, plan: _Plan, room: float) -> _Draft:
+        """With the satellites that the plan must have, as fine as the room allows. It may still be too large."""
+        count = min(plan.satellites, self.selection.first_count)
+        kept, period_s = self.selection.kept(count, plan.contents), frame.interval_s or 0
+        thrifty, usual = (min(room, rate * period_s) for rate in (_THRIFTY_BYTES_PER_S, _USUAL_BYTES_PER_S))
+        for coarseness in range(max(self._coarseness - 1, 0), COARSEST + 1):  # from near the last, to save time
+            draft = self._draft(frame, kept, count, coarseness)
+            if draft.size_bytes <= (usual if coarseness == COARSEST - 1 else thrifty):
+                break
+        return draft
 
-def _shortfall(whole: Broadcast, kept: Broadcast, slowed_s: float | None, fits: bool) -> str:
-    if not fits:
-        return "even SFCS and DFree alone do not arrive in time, so a live aircraft loses the service"
-    losses = [f"corrections go out only every {slowed_s:g} s"] if slowed_s else []
-    if left_out := [name.value for name in whole.filters if name not in kept.filters]:
-        losses.append(f"it leaves out {', '.join(left_out)}")
-    if lacking := [band.value for band in whole.bands if band not in kept.bands]:
-        losses.append("the carrier estimator gets nothing" + (f" on {', '.join(lacking)}" if kept.bands else ""))
-    return "; ".join(losses)
+    def _with_more_satellites(self, least: _Draft, plan: _Plan, total: int, room: float, retries: bool) -> _Draft:
+        """All of them if they fit, or else the most useful ones. A satellite that is given up loses its carrier arcs,
+        so more are taken only with room to spare, and not soon after a cut."""
+        selection, time_s = self.selection, least.frame.time_s
+        coarseness = COARSEST if least.count < selection.first_count else max(least.coarseness, COARSEST - 1)
+
+        def with_count(count: int) -> _Draft:
+            kept = selection.kept(count, plan.contents)
+            return self._draft(least.frame, kept, count, coarseness) if count > least.count else least
+
+        if self._all_sent or retries:
+            kept = selection.kept(total, plan.contents, all_alike=True)
+            draft = self._draft(least.frame, kept, total, least.coarseness)
+            if draft.size_bytes > min(room, _USUAL_BYTES_PER_S * plan.interval_s) and coarseness > least.coarseness:
+                draft = self._draft(least.frame, kept, total, coarseness)
+            self._all_sent = draft.size_bytes <= room * (1 if self._all_sent else _RETRY_SHARE)
+            if self._all_sent:
+                return draft
+        draft = with_count(max(selection.sent_count, least.count))
+        satellite_bytes = len(draft.frame.epoch) / draft.count
+        while draft.size_bytes > room:
+            excess = math.ceil((draft.size_bytes - room) / satellite_bytes)
+            draft, self._shed_s = with_count(max(draft.count - excess, least.count)), time_s
+        spare = int((room - draft.size_bytes) / satellite_bytes) - 1
+        if spare > 0 and draft.count < total and not 0 <= time_s - self._shed_s < _RETRY_S:
+            fuller = with_count(min(draft.count + (spare + 1) // 2, total))  # by halves, as their sizes differ
+            return fuller if fuller.size_bytes <= room - satellite_bytes / 2 else draft
+        return draft
+
+    def _with_more_station_data(self, draft: _Draft, room: float) -> _Draft:
+        """Less the envelopes of any further parts, and two bytes by which the header may grow."""
+        spare = most_payload_bytes(int(room)) - most_payload_bytes(draft.size_bytes) - 2
+        frame = replace(draft.frame, piece=self._piece(len(draft.frame.piece) + max(spare, 0)))
+        return replace(draft, frame=frame, size_bytes=self._size_bytes(frame))

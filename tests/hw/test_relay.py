@@ -14,7 +14,7 @@ from pymavlink.dialects.v20 import common as mavlink_2
 from airborne_client.outputs.live import LiveOutputs
 from gbas_formats.measurements.framing import Framer
 from hw.links.relay import RtcmRelay
-from protocol.radio.frames import enveloped
+from protocol.radio.parts import enveloped
 from tests.support import free_port
 from tests.support.devices import until
 from tests.support.relay import GroundStation

@@ -1,9 +1,12 @@
 """Broadcasts through the radio's codec, and a line that loses and damages frames."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from gbas_emulator.emulation import Emulation
+from gbas_emulator.scenario import load_scenario
 from lgf_service.engine.ground import GroundEngine
 from protocol.inbox import Inbox
 from protocol.radio.receiver import RadioReceiver
@@ -26,10 +29,22 @@ def crowded():
     return emulation, ground.settings.station, broadcast, ephemerides, airborne
 
 
+@cache
+def whole_sky(systems=None):
+    """Like `crowded`, but at 1 Hz under some forty satellites, and with the ground's whole result."""
+    emulation = Emulation(load_scenario("whole-sky").changed(duration_s=60, rate_hz=1))
+    settings = emulation.ground_settings()
+    ground = GroundEngine(replace(settings, systems=systems or settings.systems))
+    ephemerides = [item for batch in emulation.batches("ground-1") for item in batch.ephemerides]
+    ground.add_ephemerides(ephemerides)
+    result = ground.process([measured(emulation, f"ground-{number}") for number in (1, 2, 3, 4)])
+    return emulation, ground.settings.station, result, ephemerides, emulation.airborne_settings()
+
+
 def transmit(station, broadcast, interval_s, baud=9600, name="lgf", key=KEY):
     """The frames that are sent, and what the station says of the line at the end."""
     transmitter = RadioTransmitter(name, station, baud / 10, key)
-    frames = [transmitter.frame(broadcast.take(slice(n, n + 1)), interval_s) for n in range(len(broadcast))]
+    frames = [b"".join(transmitter.frame(broadcast.take(slice(n, n + 1)), interval_s)) for n in range(len(broadcast))]
     return list(filter(None, frames)), transmitter.shortfall
 
 

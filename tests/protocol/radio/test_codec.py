@@ -12,11 +12,13 @@ from pyrtcm import RTCMReader
 from gbas_core.channels.band_noise import CARRIER_WHITE_SHARE
 from gbas_core.reasons import Reason
 from gbas_core.signals import Band, Filter
+from gbas_formats.measurements.framing import Framer
 from protocol.inbox import Drop
 from protocol.radio.bands import LONGEST_ARC_S
 from protocol.radio.columns import BitReader, BitWriter
 from protocol.radio.epochs import decode_epoch, encode_epoch
-from protocol.radio.frames import MESSAGE_NUMBER, enveloped
+from protocol.radio.frames import MESSAGE_NUMBER
+from protocol.radio.parts import PART_NUMBER, Parts, enveloped
 from protocol.radio.resolution import COARSEST, Resolution
 from tests.support.broadcasts import STATION, T0, broadcast
 from tests.support.keys import KEY, OTHER_KEY
@@ -118,7 +120,8 @@ def test_a_frame_of_an_earlier_version_is_dropped_and_not_misread():
 def test_pyrtcm_finds_every_frame():
     frames = some_frames()
     read = list(RTCMReader(io.BytesIO(b"".join(frames)), quitonerror=2))
-    assert [(raw, message.identity) for raw, message in read] == [(frame, str(MESSAGE_NUMBER)) for frame in frames]
+    assert b"".join(raw for raw, _ in read) == b"".join(frames)
+    assert {int(message.identity) for _, message in read} == {MESSAGE_NUMBER, PART_NUMBER}
 
 
 def test_an_aircraft_that_comes_late_pieces_many_approaches_together():
@@ -157,7 +160,8 @@ def test_a_signed_broadcast_serves_an_aircraft_without_the_key():
 @pytest.mark.slow
 def test_fuzzed_frames_with_sound_checksums_raise_nothing_and_never_pass_a_key():
     rng, outcomes = np.random.default_rng(1), set()
-    samples = [some_frames(1)[0], transmit(STATION, broadcast(T0), None)[0][0]]
+    long_frame = map(Parts().add, Framer().feed(some_frames(1)[0]))
+    samples = [enveloped(list(long_frame)[-1]), transmit(STATION, broadcast(T0), None)[0][0]]
     for round_ in range(1500):
         original = samples[round_ % 2][3:-3]
         payload, at = bytearray(original), int(rng.integers(len(original)))

@@ -72,7 +72,7 @@ def test_a_real_pair_gives_the_same_positions_within_the_steps():
         (7200, 3, 2, 1, "the carrier estimator gets nothing on l5"),
         (4800, 3, 2, 2, "only every 2 s; it leaves out ifree_l5"),
         (2600, 3, 0, 2, "the carrier estimator gets nothing"),
-        (1200, 2, 0, 4, "a live aircraft loses the service"),
+        (1200, 2, 0, 2, "a live aircraft loses the service"),
     ],
 )
 def test_three_bands_are_cut_down_to_the_line_and_the_station_says_how(baud, filters, bands, interval_s, words):

@@ -54,7 +54,7 @@ class Station:
         epoch = self._broadcast.take(slice(second, second + 1))
         time_s = float(epoch.time_s[0])
         if self._link == "radio":
-            service._on_radio(self._radio.frame(epoch, 1.0) or b"")
+            service._on_radio(b"".join(self._radio.frame(epoch, 1.0)))
         elif self._link == "vdb":
             service._route(*self._outbox.seal(VdbMessage.from_blocks(self._vdb.frame(epoch), time_s, 1.0, None)))
         else:
