@@ -22,6 +22,7 @@ COMMANDS = {
     "survey": "Find the positions of the reference antennas.",
     "mark": "Write a pad or a runway's end from where the vehicle stands.",
     "doctor": "Check a site or an aircraft, and say how to mend what is wrong.",
+    "autopilot": "Write the ArduPilot or PX4 parameters with which an alert acts.",
     "keygen": "Make a key pair for signing broadcasts.",
     "lgf": "Run the ground facility.",
     "air": "Run an airborne client.",

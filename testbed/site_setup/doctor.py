@@ -1,6 +1,8 @@
 """Trying everything that a site or an aircraft needs, without publishing anything or changing a receiver's settings."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from protocol import signing
 from protocol.mqtt.broker import embedded_broker
 from protocol.mqtt.link import probe
 from testbed.site_setup import receiver_checks
+from testbed.site_setup.autopilots.enquiry import check_autopilot
 from testbed.site_setup.draft import DraftSite, is_surveyed, load_draft
 from testbed.site_setup.findings import Finding, Grade
 from testbed.site_setup.sampling import Sample, pooled_ephemerides, take_samples
@@ -64,9 +67,10 @@ async def examine(file: File, most_s: float) -> list[Finding]:
         awaits_ephemerides = not (nav or sample.source.status.polled)
         return sample.gave_up or sample.span_s >= (_ENOUGH_S if awaits_ephemerides else _ENOUGH_WITH_NAV_S)
 
-    await take_samples(live, lambda: all(map(has_enough, live)), most_s)
+    sampling = take_samples(live, lambda: all(map(has_enough, live)), most_s)
+    autopilots, _ = await asyncio.gather(_check_autopilots(file), sampling)
     findings += _judge(samples, _claimed_positions(file, len(samples)), nav)
-    return [*findings, await _check_broker(file), receiver_checks.check_clock(samples)]
+    return [*findings, *autopilots, await _check_broker(file), receiver_checks.check_clock(samples)]
 
 
 def _attempt(subject: str, step: Callable[[], object]) -> Finding | None:
@@ -127,6 +131,15 @@ def _judge(samples: Sequence[Sample], claimed: Sequence[Position | None], nav: l
 def _read(sample: Sample, nav: list[Ephemeris], subject: str) -> Finding | None:
     path = sample.source.file
     return _attempt(subject, lambda: sample.read(path, nav)) if path else None
+
+
+async def _check_autopilots(file: File) -> list[Finding]:
+    findings: list[Finding] = []
+    if isinstance(file, Aircraft):
+        for address in file.mavlink:
+            with suppress(InputError):  # a bad address is named among the settings
+                findings += await check_autopilot(address, file.folder, file.check)
+    return findings
 
 
 async def _check_broker(file: File) -> Finding:
