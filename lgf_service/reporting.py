@@ -13,6 +13,7 @@ from lgf_service.position_check import REMEDY, likely_cause
 from protocol.messages import GroundSatellite
 
 MIN_SATELLITES = 4
+_DELAY_REASONS = (Reason.IONO_RATE_GROUND, Reason.DIVERGENCE)  # a storm trips these at one receiver before the next
 
 
 def satellite_reasons(result: GroundResult) -> list[Reason]:
@@ -70,17 +71,23 @@ def moved_antennas(result: GroundResult) -> dict[int, str]:
 
 
 def channel_faults(result: GroundResult) -> list[str]:
-    """What the corrections do not show, since other receivers still give them."""
+    """What the corrections do not show, since other receivers still give them.
+
+    A passing error keeps a channel out for minutes after it has ended, so an exclusion is no reason to send anyone to
+    the antenna. The antenna health monitor does that.
+    """
     texts = [
         f"Receiver {receiver + 1}: {Reason.OFFSET_IN_DOUBT.text}. If that lasts without an ionospheric storm, "
         "measure the offset with `gbas survey`."
         for receiver in np.flatnonzero(result.offset_in_doubt[-1] & (result.receiver_reason[-1] == Reason.OK))
     ]
-    for receiver, reasons in enumerate(result.channel_reason[-1]):
+    channel_reason = result.channel_reason[-1]
+    of_storm = result.broadcast.iono_alarm[-1].any() & np.isin(channel_reason, _DELAY_REASONS)
+    for receiver, reasons in enumerate(np.where(of_storm, 0, channel_reason)):
         for number in np.unique(reasons[reasons > 0]).tolist():
             names = ", ".join(map(satellite_name, result.broadcast.satellites[reasons == number].tolist()))
             texts.append(
                 f"Receiver {receiver + 1} is not used on {names}: {REASONS[number].text}. "
-                "If that lasts or recurs, check its antenna's cable and surroundings."
+                "The other receivers take its place until the error has decayed from its smoothing filters."
             )
     return texts

@@ -179,8 +179,8 @@ class PerformanceMonitor:
             )
         if episode:
             alarms["ionosphere"] = (
-                f"An ionosphere episode began at {utc_text(episode.start_s)}: the delay changes faster than DFree and "
-                "SFCS allow for. IFree is not affected."
+                f"An ionosphere episode began at {utc_text(episode.start_s)}: the delay has changed faster than DFree "
+                "and SFCS allow for. IFree is not affected. The episode ends after 30 quiet minutes."
             )
         return alarms
 

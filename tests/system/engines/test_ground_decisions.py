@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from gbas_core.broadcast import Station
@@ -26,7 +27,16 @@ def test_the_demos_receiver_fault_is_an_event_and_an_alarm():
     assert excluded.time_s - emulation.start_s == pytest.approx(FAULT_S, abs=1)
     assert excluded.statistic > excluded.threshold > readmitted.statistic
     assert (readmitted.action, readmitted.satellite) == (Action.READMITTED, excluded.satellite)
-    assert f"Receiver 1 is not used on {satellite_name(excluded.satellite)}" in alarm
+    assert f"Receiver 1 is not used on {satellite_name(excluded.satellite)}" in alarm and "cable" not in alarm
+
+
+def test_a_storm_is_not_blamed_on_a_receiver():
+    result = ground_result(emulate({"kind": "storm", "spread": 0.5}, duration_s=FAULT_S + 100))
+    partial = np.flatnonzero(result.channel_reason.any((1, 2)) & result.broadcast.iono_alarm.any(1))
+    assert len(partial)
+    for epoch in partial:
+        then = {"broadcast": result.broadcast.take([epoch]), "channel_reason": result.channel_reason[[epoch]]}
+        assert not [text for text in reporting.channel_faults(replace(result, **then)) if "is not used on" in text]
 
 
 def test_sound_receivers_that_fade_are_events_but_no_alarm():
