@@ -45,7 +45,7 @@ def read_figures(
 ) -> HistoryFigures:
     """Between two Unix times, as far as the history reaches, or the times `known_s` at which the station also ran.
 
-    `last_days` counts UTC days back from the end.
+    `last_days` counts spans of 24 hours back from the end.
     """
     with store.reading(path) as database:
         times_s = [*_extent_s(database), *known_s]
@@ -55,7 +55,7 @@ def read_figures(
         if not first_s < last_s:
             raise InputError("The station's history holds no time yet. That takes two epochs, or live a minute.")
         if last_days:
-            from_s = (math.ceil(min(to_s, last_s) / DAY_S) - last_days) * DAY_S
+            from_s = min(to_s, last_s) - last_days * DAY_S
         if from_s >= last_s or to_s <= first_s:
             raise InputError(
                 f"Nothing is known of that time, only of {utc_text(first_s)} to {utc_text(last_s)}. Ask within that."

@@ -18,7 +18,9 @@ def past_view(path: Path, days: int) -> dict[str, Any]:
     except InputError as error:
         return {"problem": str(error)}
     summary = figures.summary
-    incidents = [_incident(one, "bad", "Outage", why_text(one["cause"])) for one in summary["outages"]]
+    incidents = [_outage(one) for one in summary["outages"]]
+    for one in summary["receiver_outages"]:
+        incidents.append(_incident(one, "caution", f"Receiver {one['receiver']} not used", why_text(one["cause"])))
     for one in summary["ionosphere_episodes"]:
         cause = f"{satellites_text(one['satellites'])}; up to {one['peak_mm_s'] or 0:.0f} mm/s"
         incidents.append(_incident(one, "caution", "Ionosphere episode", cause))
@@ -30,6 +32,14 @@ def past_view(path: Path, days: int) -> dict[str, Any]:
         "tables": {name: figures.tables[name] for name in ("service", "antennas")},
         "incidents": sorted(incidents, key=lambda one: one["start_utc"]),
     }
+
+
+def _outage(facts: dict[str, Any]) -> dict[str, str]:
+    """Outages that are close together are listed as one, and the time between them was not lost."""
+    lost_s, whole_s, cause = facts["unavailable_s"], facts["duration_s"], why_text(facts["cause"])
+    if whole_s - lost_s >= 1:
+        cause += f"; in several parts within {span(whole_s)}"
+    return _incident(facts | {"duration_s": lost_s}, "bad", "Outage", cause)
 
 
 def _incident(facts: dict[str, Any], level: str, title: str, cause: str) -> dict[str, str]:
