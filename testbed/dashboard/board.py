@@ -14,7 +14,7 @@ from gbas_core.approach import Approach
 from gbas_core.geodesy import enu_axes
 from gbas_runtime.metrics import FRESH_S
 from protocol import topics
-from protocol.inbox import Inbox, Received
+from protocol.inbox import Drop, Inbox, Received
 from protocol.messages import (
     AircraftStatus,
     CorrectionsMessage,
@@ -34,6 +34,7 @@ from protocol.signing import PublicKey
 from testbed.dashboard import wording
 from testbed.dashboard.event_log import EventLog, Source
 from testbed.dashboard.history import SPAN_S, RecentRows, Row
+from testbed.dashboard.landings import LandingWatch, landing_cause
 from testbed.dashboard.senders import Sender, Turn
 
 MAX_AIRCRAFT = 250
@@ -50,6 +51,7 @@ class AircraftState(Sender):
     approach: str | None = None  # the last that it flew; until then the page shows the station's first
     switch: EventEntry | None = None  # its latest change of mode
     history: RecentRows = field(default_factory=lambda: RecentRows(step_s=0.5))
+    landings: LandingWatch = field(default_factory=LandingWatch)
 
 
 def worst_iono_rate(satellite: GroundSatellite) -> tuple[float, float] | None:
@@ -77,7 +79,8 @@ class Board:
         self.events = EventLog()
         self.link_problem = ""
         self.refusal, self.refused_s = "", -math.inf  # the last message that was dropped
-        self._key, self._recorded = key, recorded
+        self.unverified_s = -math.inf  # when one was last dropped for its signature
+        self.recorded, self._key = recorded, key
         self._inbox = Inbox(name or "")
         # One for each run of the station, or a second station's messages would make the first one's look wrong.
         self._ground_inboxes: OrderedDict[bytes, Inbox] = OrderedDict()
@@ -100,7 +103,7 @@ class Board:
         # Its last status may be a second younger than its last epoch, which must not make it look merely idle.
         if sender.heard_s - sender.worked_s < _AT_ONCE_S and self._is_overdue(sender, clock_s):
             return False
-        steady = sender.statuses and not self._recorded  # a recording keeps no time between its epochs
+        steady = sender.statuses and not self.recorded  # a recording keeps no time between its epochs
         return self._is_recent(sender.heard_s, clock_s, FRESH_S if steady else self.fresh_s)
 
     def is_working(self, sender: Sender, clock_s: float) -> bool:
@@ -121,12 +124,20 @@ class Board:
                 held.append((one.name, "iono_rate_air", ""))
         return [hold for hold in held if hold[1] not in wording.ROUTINE]
 
+    def approach_of(self, aircraft: AircraftState) -> Approach | None:
+        return next((one for one in self.approaches if aircraft.approach in (one.name, None)), None)
+
     def on_plan_m(self, ecef_m: object) -> list[float] | None:
         """East and north of the station."""
         if self.station is None or ecef_m is None:
             return None
         offset_m = np.array(ecef_m, float) - self.station.reference_ecef_m
         return (self._axes[:2] @ offset_m).round(2).tolist() if (np.abs(offset_m) < 1e8).all() else None
+
+    @property
+    def heard_s(self) -> float:
+        """When anything valid last came from the station or its aircraft."""
+        return max(one.heard_s for one in (self.ground, *self.aircraft.values()))
 
     @property
     def time_s(self) -> float | None:
@@ -164,13 +175,6 @@ class Board:
         else:
             self._from_ground(source, message, clock_s)
 
-    def recall(self, topic: str, payload: bytes, clock_s: float) -> None:
-        """Take only the events from a message that is long past."""
-        if topic.endswith(f"/{topics.Kind.EVENTS}") and (received := self._open(topic, payload, clock_s)):
-            source = received.topic.aircraft, received.message.run
-            self.events.follow(source)
-            self.events.add(source, received.message.events if isinstance(received.message, EventsMessage) else [])
-
     def note_stop(self) -> None:
         """For one who has just stopped the station, and need not wait for its silence."""
         self._stopped_run = self.ground.run
@@ -179,7 +183,7 @@ class Board:
         """Let time pass. Silence sends no message, so its events are made here."""
         self._watched_s = clock_s
         if link_problem and not self.link_problem:
-            self._cut_off_s = max(one.heard_s for one in (self.ground, *self.aircraft.values()))
+            self._cut_off_s = self.heard_s
             if self._cut_off_s > -math.inf:
                 self.events.note(self.time_s, None, "stale", "The dashboard lost the broker")
         self.link_problem = link_problem
@@ -215,6 +219,8 @@ class Board:
             inbox = self._ground_inboxes.get(run) or Inbox(self.name or "", self._key)
         if (received := inbox.open(topic, payload, clock_s)) is None:
             self.refusal, self.refused_s = inbox.last_drop, clock_s
+            if inbox.last_cause in (Drop.UNSIGNED, Drop.BAD_SIGNATURE):
+                self.unverified_s = clock_s
         elif run is not None:
             self._ground_inboxes[run] = inbox
             self._ground_inboxes.move_to_end(run)
@@ -232,6 +238,7 @@ class Board:
         sender.outage = ""
         if isinstance(sender, AircraftState):
             sender.solution = sender.status = sender.switch = None
+            sender.landings = LandingWatch()
         else:
             self.status = self.corrections = None
         if turn == Turn.RESTARTED:
@@ -258,7 +265,7 @@ class Board:
 
     def _from_ground(self, source: Source, message: Message, clock_s: float) -> None:
         if isinstance(message, StationMessage | VdbMessage):
-            self._interval_s = (message.interval_s or 0) / (1 if self._recorded else message.playback_speed or 1)
+            self._interval_s = (message.interval_s or 0) / (1 if self.recorded else message.playback_speed or 1)
         if isinstance(message, StationMessage):
             self.station, self.approaches = message, message.to_station().approaches
             self._axes = enu_axes(message.reference_ecef_m)
@@ -299,10 +306,14 @@ class Board:
         before, aircraft.solution = aircraft.solution, message
         self._note_epoch(aircraft, source, message.time_s, clock_s, message.available)
         aircraft.approach = message.deviations.approach if message.deviations else aircraft.approach
+        missed = before is None or message.sequence != before.sequence + 1
+        if landing := aircraft.landings.add(message, self.approach_of(aircraft), missed):
+            words = landing.level, landing.title, landing_cause(landing)
+            self.events.note(landing.solution.time_s, source, *words, marker="Landing")
         aircraft.history.add(
             _history_row(message) | {"plan_m": self.on_plan_m(message.position_ecef_m)},
             urgent=before is None or _standing(before) != _standing(message) or is_misleading(message),
-            missed=before is None or message.sequence != before.sequence + 1,
+            missed=missed,
         )
         if message.reason == "stale_corrections" and message.correction_age_s and self.corrections:
             # It misses the same corrections as we do, and in a fast run it knows sooner than our clock.
@@ -311,7 +322,13 @@ class Board:
 
 
 def _standing(solution: SolutionMessage) -> tuple[object, ...]:
-    return solution.mode, solution.estimator, solution.integers > 0, solution.available
+    return (
+        solution.mode,
+        solution.estimator,
+        solution.integers > 0,
+        solution.available,
+        solution.check and solution.check.reason,
+    )
 
 
 def _share(rate_m_s: float, limit_m_s: float) -> float:
@@ -335,6 +352,8 @@ def _history_row(solution: SolutionMessage) -> Row:
         "vpl_m": solution.vpl_by_mode_m | {solution.mode: solution.vpl_m},
         "ifree_vpl_m": solution.vpl_by_estimator_m,
         "val_m": solution.val_m,
+        "lpl_m": solution.lpl_m,
+        "checked_vpl_m": solution.check and solution.check.vpl_m,
         "error_m": solution.error_enu_m and solution.error_enu_m[2],
         "iono_share": max(shares, default=None),
         "place_m": guidance and (guidance.to_threshold_m, guidance.height_m),

@@ -6,17 +6,20 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from pydantic_core import from_json, to_json
+
 from gbas_core.errors import InputError
 from gbas_runtime.recording import RecordedMessage, read_messages, recorded_stations
 from gbas_runtime.recording.layout import find_histories, service_folder_name
 from protocol.inbox import MAX_RATE_HZ
 from protocol.messages.base import MAX_INTERVAL_S
+from protocol.topics import Kind
 from protocol.waiting import first_to_end
 from testbed.dashboard.board import Board
 from testbed.dashboard.feeds import Button, Feed, Scrubber
 from testbed.dashboard.history import SPAN_S
 
-SPEEDS = (0.25, 64.0)  # the buttons' range
+_SPEEDS = tuple(2.0**power for power in range(-2, 7))  # those that the buttons step through
 _SKIP_S = 300.0
 _LONGEST_GAP_S = 1.6 * MAX_INTERVAL_S  # stale at any rate; nobody wants to sit through a night between two flights
 _TICK_S = 0.05
@@ -35,7 +38,7 @@ class Playback(Feed):
     def clock_s(self) -> float:
         return self._shown_s
 
-    def caption(self) -> str:
+    def caption(self, board: Board) -> str:
         if self._seeking:
             return "Recording, seeking"
         if self._next is None:
@@ -44,10 +47,13 @@ class Playback(Feed):
 
     def buttons(self, aircraft: str | None = None) -> dict[str, Button]:
         more = self._next is not None
+        pause = Button("Play" if self._paused else "Pause", "", self._toggle)
+        slower = max((speed for speed in _SPEEDS if speed < self._speed), default=self._speed)
+        faster = min((speed for speed in _SPEEDS if speed > self._speed), default=self._speed)
         buttons = {
-            "pause": Button("Play" if self._paused else "Pause", "", self._toggle),
-            "slower": Button("Slower", "", lambda: self._scale(0.5), self._speed > SPEEDS[0]),
-            "faster": Button("Faster", "", lambda: self._scale(2), self._speed < SPEEDS[1]),
+            "pause": pause if more or self._seeking else Button("Play again", "", self._play_again),
+            "slower": Button("Slower", "", partial(self._set_speed, slower), slower != self._speed),
+            "faster": Button("Faster", "", partial(self._set_speed, faster), faster != self._speed),
             "back": Button("Back 1 min", "", lambda: self.seek(self._target_s - 60)),
             "skip": Button("Skip 5 min", "", lambda: self.seek(self._target_s + _SKIP_S), more),
             "restart": Button("Restart", "", lambda: self.seek(0)),
@@ -83,7 +89,7 @@ class Playback(Feed):
         self.board = self._filling
 
     def _rewind(self) -> None:
-        self._filling = Board(self._station, recorded=True, expected=True)
+        self._filling = Board(self._station, recorded=True)
         self._clock_s, self._damage = 0.0, ""
         self._watched_from_s = self._target_s - SPAN_S
         self._messages = self._timed()
@@ -118,8 +124,8 @@ class Playback(Feed):
         """Whether the target was reached."""
         while self._next and self._next[0] <= self._target_s:
             self._clock_s, message = self._next
-            take = self._filling.hear if self._clock_s >= self._watched_from_s else self._filling.recall
-            take(message.topic, message.payload, self._clock_s)
+            payload = message.payload if self._clock_s >= self._watched_from_s else _abridged(message)
+            self._filling.hear(message.topic, payload, self._clock_s)
             self._next = next(self._messages, None)
             if time.monotonic() > until_wall_s:
                 return False
@@ -147,5 +153,22 @@ class Playback(Feed):
     def _toggle(self) -> None:
         self._paused = not self._paused
 
-    def _scale(self, factor: float) -> None:
-        self._speed *= factor
+    def _play_again(self) -> None:
+        self._paused = False
+        self.seek(0)
+
+    def _set_speed(self, speed: float) -> None:
+        self._speed = speed
+
+
+def _abridged(message: RecordedMessage) -> bytes:
+    """Without the figures for each satellite. They are slow to check, and a message long past leaves only events."""
+    try:
+        fields = from_json(message.payload)
+    except ValueError:
+        return message.payload
+    if not isinstance(fields, dict) or "satellites" not in fields:
+        return message.payload
+    if message.topic.endswith(f"/{Kind.CORRECTIONS}"):
+        fields |= {name: type(value)() for name, value in fields.items() if isinstance(value, list | dict)}
+    return to_json(fields | {"satellites": []})

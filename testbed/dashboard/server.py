@@ -6,7 +6,7 @@ import json
 import math
 import secrets
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import asdict
 from importlib.resources import files
@@ -19,15 +19,18 @@ from aiohttp.typedefs import Handler
 from gbas_formats.typed_values import host_and_port
 from gbas_runtime.web import PortTakenError, listening
 from protocol.mqtt.broker import LOCALHOST
+from testbed.dashboard.board import Board
 from testbed.dashboard.event_log import EventLog
-from testbed.dashboard.feeds import Feed
+from testbed.dashboard.feeds import MAX_STATIONS, Feed
 from testbed.dashboard.history import RecentRows, next_number
 from testbed.dashboard.past import past_view
-from testbed.dashboard.views import chosen_aircraft, page_view
+from testbed.dashboard.views import chosen_aircraft, page_view, station_summary
+from testbed.dashboard.wording import in_natural_order
 
 USUAL_PORT = 8080
 MAX_STREAMS = 50
 _UPDATE_S = 0.5
+_NO_HISTORY = "There is no history here. Give the dashboard a site file that records, or the station's own recording."
 
 # Our own table: Windows takes these from its registry, where JavaScript is often plain text.
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "txt": "text/plain"}
@@ -112,12 +115,12 @@ class _Routes:
 
     async def update(self, request: web.Request) -> web.Response:
         """The page asks for each update. A stream would hold one of the six connections that a browser allows."""
-        return web.json_response(self._update(request.query.get("aircraft"), request.query.get("known", "")))
+        return web.json_response(self._update(request.query, request.query.get("known", "")))
 
     async def history(self, request: web.Request) -> web.Response:
         days, path = request.query.get("days", "1"), self._history_file()
         if path is None:
-            raise web.HTTPNotFound(text="There is no history here. Give the dashboard a site file that records.\n")
+            raise web.HTTPNotFound(text=f"{_NO_HISTORY}\n")
         if not (days.isdecimal() and len(days) <= 4 and int(days)):
             raise web.HTTPBadRequest(text="Give days as a whole number from 1 to 9999.\n")
         async with self._reading:  # the station shares this machine
@@ -137,7 +140,7 @@ class _Routes:
             await response.prepare(request)
             known = ""
             while True:
-                update = self._update(request.query.get("aircraft"), known)
+                update = self._update(request.query, known)
                 known = update["known"]
                 await response.write(f"data: {json.dumps(update, separators=(',', ':'))}\n\n".encode())
                 await asyncio.sleep(_UPDATE_S)
@@ -146,10 +149,28 @@ class _Routes:
         finally:
             self._streams -= 1
 
-    def _update(self, wanted: str | None, known: str) -> dict[str, Any]:
+    def _board(self, station: str | None) -> Board:
+        """A station that is not heard is not replaced by another."""
+        if not station or station == self._feed.board.name:
+            return self._feed.board
+        return self._feed.others().get(station) or Board(station)
+
+    def _stations(self) -> list[dict[str, Any]]:
+        feed, others = self._feed, self._feed.others()
+        boards = [feed.board, *(others[name] for name in in_natural_order(others))]
+        return [station_summary(one, feed.clock_s(), feed.problem()) for one in boards if one.name is not None]
+
+    def _why_no_history(self, board: Board) -> str:
+        if board is not self._feed.board:
+            return "A station's history is kept on its own computer. Give its site file to a dashboard there."
+        if self._feed.history_file is None:
+            return _NO_HISTORY
+        return "" if self._history_file() else "The station has yet to write its history."
+
+    def _update(self, query: Mapping[str, str], known: str) -> dict[str, Any]:
         """`known` comes from the update before, and says which lists of rows the page holds, and how far."""
-        feed, board = self._feed, self._feed.board
-        update = page_view(board, feed.clock_s(), feed.problem(), wanted)
+        feed, board = self._feed, self._board(query.get("station"))
+        update = page_view(board, feed.clock_s(), feed.problem(), query.get("aircraft"))
         chosen = update["aircraft"] and update["aircraft"]["name"]
         lists: dict[str, RecentRows | EventLog] = {
             "iono": board.iono,
@@ -166,9 +187,12 @@ class _Routes:
         return update | {
             "history": {name: rows.since(sent if str(rows.begun) in held else 0) for name, rows in lists.items()},
             "known": ".".join(map(str, (next_number(), self._start, *(rows.begun for rows in lists.values())))),
-            "caption": feed.caption(),
+            "caption": feed.caption(board),
             "story": feed.story(),
-            "has_history": self._history_file() is not None,
+            "stations": self._stations(),
+            "station_limit": MAX_STATIONS if feed.is_crowded() else None,
+            "has_history": not (why := self._why_no_history(board)),
+            "why_no_history": why,
             "buttons": buttons,
             "scrubber": scrubber and asdict(scrubber),
             "token": self._token,

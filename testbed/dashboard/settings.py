@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
+from pydantic import Field
+
 from airborne_client.aircraft import Aircraft
 from gbas_formats.settings.fields import Name, Text
 from gbas_formats.settings.toml import Settings, read_toml, validate
 from gbas_runtime.recording.layout import HISTORY, service_folder_name
 from lgf_service.site import Site
 from protocol.mqtt.broker import BrokerSettings
-from protocol.signing import load_public_key
-from testbed.dashboard.feeds import LiveFeed
+from protocol.signing import PublicKey, load_public_key
+from testbed.dashboard.feeds import MAX_STATIONS, LiveFeed
 
 
 class DashboardFile(Settings):
@@ -17,6 +19,7 @@ class DashboardFile(Settings):
 
     station: Name = "lgf"
     station_key: Text | None = None
+    station_keys: dict[Name, Text] = Field(default={}, max_length=MAX_STATIONS - 1)  # of the broker's other stations
     broker: BrokerSettings = BrokerSettings()
 
 
@@ -32,5 +35,11 @@ def live_feed(path: Path) -> LiveFeed:
     settings: Aircraft | DashboardFile = (
         validate(tables, Aircraft, str(path)) if "receiver" in tables else validate(tables, DashboardFile, str(path))
     )
-    key = load_public_key(path.parent / Path(settings.station_key).expanduser()) if settings.station_key else None
-    return LiveFeed(settings.broker.anchored(path.parent), settings.station, key)
+
+    def key(name: str) -> PublicKey:
+        return load_public_key(path.parent / Path(name).expanduser())
+
+    named = settings.station_keys if isinstance(settings, DashboardFile) else {}
+    keys = {station: key(name) for station, name in named.items()}
+    common = key(settings.station_key) if settings.station_key else None
+    return LiveFeed(settings.broker.anchored(path.parent), settings.station, common, keys)

@@ -9,13 +9,14 @@ from typing import Literal
 from gbas_runtime.metrics import FRESH_S
 from protocol.messages import CorrectionsMessage, ReceiverHealth, ServiceStatus, SolutionMessage
 from protocol.messages.judging import misleading_axes, why_unusable
+from protocol.messages.reports import FixCheck
 from testbed.dashboard import wording
 from testbed.dashboard.board import AircraftState, Board
-from testbed.dashboard.wording import ROUTINE, mode_name, sentence, why_text
+from testbed.dashboard.wording import ROUTINE, sentence, why_text
 
 Level = Literal["good", "caution", "bad", "stale"]
-_MAX_NOTES = 5
-_UNCORRECTED = ("no_station", "no_corrections", "stale_corrections")
+_MAX_NOTES = 100  # the page shows a few, and the others on request
+UNCORRECTED = ("no_station", "no_corrections", "stale_corrections")
 # What an aircraft says until it has ephemerides and its filters have settled.
 _SETTLING = (
     "no_station", "no_corrections", "no_reference_receiver", "no_ephemeris", "ephemeris_mismatch", "no_redundancy",
@@ -48,6 +49,9 @@ def of_service(board: Board, clock_s: float) -> Verdict:
     for name, one in flights.items():
         if one.title == "Misleading":
             return Verdict("bad", f"Misleading guidance for {name}", one.why, _few(notes))
+    for name, check in _checks(board, clock_s).items():
+        if check.level == "bad":
+            return Verdict("bad", f"The receiver of {wording.called(name)} has a wrong fix", check.why, _few(notes))
     if ground.is_contested(clock_s):
         why = "Aircraft use neither. Stop one, or give each its own name. The cards show the one that was heard first."
         return Verdict("bad", wording.two_senders(None), why, _few(notes))
@@ -78,7 +82,16 @@ def of_aircraft(board: Board, aircraft: AircraftState, clock_s: float) -> Verdic
     if not solution.available:
         why = f"{sentence(why_text(solution.reason))} {_out_of_step(board, solution, clock_s)}"
         return Verdict("bad", "Unavailable", why.strip())
-    return Verdict("good", "Available", f"Using {mode_name(solution.mode)}.")
+    return Verdict("good", "Available", f"Using {wording.method(solution)}.")
+
+
+def of_check(check: FixCheck) -> Verdict:
+    """Of the receiver's own fix, which an autopilot may be using whatever becomes of our solution."""
+    claim = "The receiver reports an RTK fix." if check.fixed else ""
+    if check.reason == "ok":
+        return Verdict("good", "within the alert limits", claim)
+    why = f"{sentence(why_text(check.reason))} {claim}".strip()
+    return Verdict("bad", "wrong", why) if check.reason == "wrong_fix" else Verdict("caution", "not confirmed", why)
 
 
 def is_starting(board: Board) -> bool:
@@ -98,6 +111,11 @@ def receiver_trouble(receiver: ReceiverHealth) -> str:
     return "It reports jamming." if receiver.jamming in ("warning", "critical") else ""
 
 
+def _checks(board: Board, clock_s: float) -> dict[str, Verdict]:
+    solutions = {name: board.current(one, clock_s) for name, one in board.aircraft.items()}
+    return {name: of_check(one.check) for name, one in solutions.items() if one and one.check}
+
+
 def _starting(doing: str, notes: Iterable[str] = ()) -> Verdict:
     return Verdict("stale", "Starting", f"{doing} {_HOW_LONG}", _few([*notes]), starting=True)
 
@@ -113,7 +131,7 @@ def _is_settling(aircraft: AircraftState, solution: SolutionMessage | None) -> b
 
 def _out_of_step(board: Board, solution: SolutionMessage, clock_s: float) -> str:
     """Why corrections that are being sent are of no use to this aircraft."""
-    if solution.reason not in _UNCORRECTED or not board.corrections or not board.is_working(board.ground, clock_s):
+    if solution.reason not in UNCORRECTED or not board.corrections or not board.is_working(board.ground, clock_s):
         return ""
     ahead_s = solution.time_s - board.corrections.time_s
     if abs(ahead_s) <= max(FRESH_S, 1.5 * ((board.station and board.station.interval_s) or 0)):
@@ -126,7 +144,11 @@ def _out_of_step(board: Board, solution: SolutionMessage, clock_s: float) -> str
 def _of_silence(board: Board, clock_s: float) -> Verdict:
     refused = [sentence(board.refusal)] if clock_s - board.refused_s <= FRESH_S else []
     if math.isinf(silent_s := clock_s - board.ground.heard_s):
+        if clock_s - board.unverified_s <= FRESH_S:
+            why = "Its messages are not signed with the key that the dashboard has for it, so they are not shown."
+            return Verdict("stale", "The station is not verified", why, refused)
         why = "Start `gbas lgf`, and check that it uses this broker and this station name."
+        why = "Up to here, the recording holds nothing from it." if board.recorded else why
         return Verdict("stale", "Waiting for the station", why, refused)
     why = f"Last heard {wording.span(silent_s)} ago. Its data below is stale."
     return Verdict("stale", "The station is silent", why, refused)
@@ -162,7 +184,8 @@ def _of_working_station(board: Board, flights: dict[str, Verdict], notes: list[s
             f"{wording.subject(served[0])} is within its alert limits. {flights[served[0]].why}",
         )
     else:
-        title, why = "Service available", f"{len(served)} of {len(flights)} aircraft are within their alert limits."
+        count = f"{len(served)} of {len(flights)} aircraft"
+        title, why = "Service available", f"Within their alert limits: {wording.listed(served)} ({count})."
     level: Level = "caution" if notes else "good"
     # Most rooftops have one receiver. A banner that is always yellow would soon be ignored.
     if board.corrections and board.corrections.receivers == 1:
@@ -216,6 +239,8 @@ def _aircraft_notes(board: Board, name: str, clock_s: float) -> Iterator[str]:
         holds = [hold for hold in board.held_by(name) if (hold[0], hold[2]) not in barred]
         holds += ((one.name, one.reason, "") for one in solution.satellites if one.reason not in told)
         yield from (f"{name}: {text}" for text in _exclusions(holds))
+        if solution.check and solution.check.reason != "ok":
+            yield f"{name}: the receiver's own fix is not confirmed: {why_text(solution.check.reason)}."
         if solution.mode == "sfcs":
             yield f"{name} uses SFCS, whose VPL does not bound an ionosphere front."
 

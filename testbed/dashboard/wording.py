@@ -8,7 +8,9 @@ from datetime import UTC
 from gbas_analysis.reports.style import MODE_NAMES
 from gbas_core.gps_time import to_utc
 from gbas_core.reasons import CAUTION_TEXT, REASON_BY_LABEL
-from protocol.messages import EventEntry
+from gbas_core.signals import Estimator
+from protocol.messages import EventEntry, SolutionMessage
+from testbed.status.wording import integers_text
 
 # Satellites rise, set, fade and are under repair all day. None of that is news.
 ROUTINE = frozenset({
@@ -22,6 +24,7 @@ _EVENT_LEVELS = {
     "excluded": "caution",
     "failed": "caution",
     "unavailable": "bad",
+    "alarm": "bad",
     "switched": "switch",
     "available": "good",
 }
@@ -78,6 +81,12 @@ def mode_name(label: str) -> str:
     return MODE_NAMES.get(label, label)
 
 
+def method(solution: SolutionMessage) -> str:
+    if solution.integers:
+        return f"{mode_name(solution.mode)} on {integers_text(solution)}"
+    return mode_name(solution.mode) + (" from the carrier" if solution.estimator == Estimator.CARRIER else "")
+
+
 def filter_name(label: str) -> str:
     mode, _, band = label.partition("_")
     return f"{mode_name(mode)} {band.upper()}".strip()
@@ -110,17 +119,23 @@ def event_level(event: EventEntry) -> str:
 def event_title(event: EventEntry) -> str:
     if event.action == "failed":  # a plug-in, whose name is the reason
         return f"Plug-in {event.reason} failed"
+    if event.action in ("alarm", "cleared"):
+        return "The receiver's own fix is wrong" if event.action == "alarm" else "The alarm on the receiver's fix ended"
     if event.action == "switched":
         return f"Switched to {mode_name(event.detail)}"
+    return f"{event_subject(event)} {event.action}" + (f" ({event.detail})" if event.detail else "")
+
+
+def event_subject(event: EventEntry) -> str:
     receiver = f"receiver {event.receiver}" if event.receiver else None
     what = " on ".join(filter(None, (event.satellite, receiver))) or "service"
-    return f"{what[0].upper()}{what[1:]} {event.action}" + (f" ({event.detail})" if event.detail else "")
+    return what[0].upper() + what[1:]
 
 
 def event_cause(event: EventEntry) -> str:
     if event.action == "failed":
         return event.detail
-    if event.reason == "ok" or event.action == "readmitted":
+    if event.reason == "ok" or event.action in ("readmitted", "cleared"):
         return ""
     if event.statistic is None or event.threshold is None:
         return why_text(event.reason)

@@ -6,17 +6,17 @@ from collections import Counter
 from rich.console import Console
 from rich.text import Text
 
+from gbas_core.approach import Approach
 from gbas_core.gps_time import TAG_TOLERANCE_S, to_utc
-from gbas_core.signals import Estimator
 from protocol.messages import CorrectionsMessage, EventEntry, EventsMessage, Message, SolutionMessage
 from protocol.messages.judging import is_misleading, why_unusable
 from testbed.dashboard import wording
-from testbed.status.wording import integers_text, metres
+from testbed.dashboard.landings import LandingWatch
+from testbed.status.wording import metres
 
 _STYLES = {"good": "green", "caution": "yellow", "bad": "red", "switch": "bold cyan"}
-_MARKS_M = {2500.0: "On final approach", 0.0: "Over the threshold", -500.0: "On the runway"}
+_MARKS_M = {2500.0: "On final approach", 0.0: "Over the threshold"}
 _ON_FINAL_HEIGHT_M = 200.0
-_AIRBORNE_M, _LANDED_M = 5.0, 0.3  # above a pad
 _INDENT = " " * 10
 _CHAPTERS_KEPT = 10
 _TOLD_IN_A_ROW = 3  # a storm excludes every satellite, at both ends
@@ -27,9 +27,9 @@ _STEADY_S = 5.0  # a VPL that hovers at the limit is no news each time
 class Story:
     """Follows the station and the aircraft `hero`."""
 
-    def __init__(self, console: Console, start_s: float, hero: str, to_pad: bool = False) -> None:
-        self._console, self._hero, self._to_pad = console, hero, to_pad
-        self._airborne = False
+    def __init__(self, console: Console, start_s: float, hero: str, approach: Approach | None) -> None:
+        self._console, self._hero, self._approach = console, hero, approach
+        self._landings = LandingWatch()
         self.chapters: list[str] = []  # the lines that the page's events do not tell
         self._time_s = start_s
         self._corrected = self._fixed = False
@@ -67,7 +67,7 @@ class Story:
                 self._fixed = True
                 self.say(f"{sender}: Integer fixing has begun: {_state(message)}.", "good")
             self._watch_dfree(message)
-            (self._follow_to_pad if self._to_pad else self._follow)(message)
+            self._follow(message)
             self._last = message
 
     def __rich__(self) -> Text:
@@ -125,20 +125,27 @@ class Story:
             self._worst_share = max(self._worst_share, abs(solution.error_enu_m[2] or 0) / solution.vpl_m)
 
     def _follow(self, solution: SolutionMessage) -> None:
+        was_airborne = self._landings.airborne
+        if landing := self._landings.add(solution, self._approach):
+            self._tell_place(landing.title, landing.solution, landing.level)
+        elif self._approach and self._approach.to_pad:
+            if self._landings.airborne and not was_airborne:
+                self._tell_place("In the air", solution)
+        else:
+            self._follow_to_runway(solution)
+
+    def _follow_to_runway(self, solution: SolutionMessage) -> None:
         before, now = self._last and self._last.deviations, solution.deviations
         if not (before and now) or before.to_threshold_m is None or now.to_threshold_m is None:
             return
         if (now.height_m or 0) < _ON_FINAL_HEIGHT_M:
             for mark_m, place in _MARKS_M.items():
                 if before.to_threshold_m > mark_m >= now.to_threshold_m:
-                    lost = f" DFree is still lost ({_dfree(solution)})." if self._is_dfree_lost(solution) else ""
-                    self.say(f"{self._hero}: {place}: {_state(solution)}.{lost}")
+                    self._tell_place(place, solution)
 
-    def _follow_to_pad(self, solution: SolutionMessage) -> None:
-        height_m = solution.deviations.height_m if solution.available and solution.deviations else None
-        if height_m is not None and (height_m < _LANDED_M if self._airborne else height_m > _AIRBORNE_M):
-            self._airborne = not self._airborne
-            self.say(f"{self._hero}: {'In the air' if self._airborne else 'On the pad'}: {_state(solution)}.")
+    def _tell_place(self, place: str, solution: SolutionMessage, level: str = "") -> None:
+        lost = f" DFree is still lost ({_dfree(solution)})." if self._is_dfree_lost(solution) else ""
+        self.say(f"{self._hero}: {place}: {_state(solution)}.{lost}", level)
 
     def _is_dfree_lost(self, solution: SolutionMessage) -> bool:
         return self._dfree_fits is False and not _dfree_fits(solution)
@@ -158,7 +165,5 @@ def _state(solution: SolutionMessage) -> str:
     if solution.vpl_m is None:
         return "no protected position"
     error = f", error {metres(abs(solution.error_enu_m[2] or 0))}" if solution.error_enu_m else ""
-    method = " from the carrier" if solution.estimator == Estimator.CARRIER else ""
-    mode = wording.mode_name(solution.mode) + (f" on {integers_text(solution)}" if solution.integers else method)
-    bound = f"{mode}, VPL {metres(solution.vpl_m)} of {metres(solution.val_m, 1)}{error}"
+    bound = f"{wording.method(solution)}, VPL {metres(solution.vpl_m)} of {metres(solution.val_m, 1)}{error}"
     return bound if solution.available else f"unavailable, {bound}"

@@ -1,12 +1,13 @@
 // Deviation needles and the approach profile.
 
 import { modeClass } from "./aircraft.js";
-import { byId, clamp, distance, facts, fixed, lengthText, show, svg } from "./dom.js";
+import { byId, clamp, distance, facts, fixed, lengthText, scaleText, show, svg } from "./dom.js";
 
 const FULL_SCALE_DDM = { lateral: 0.155, vertical: 0.175 };
 const FULL_SCALE_UNITS = 48; // the outermost dot in index.html
 const RUNWAY_SHOWN_M = 1200;
 const NOISE_M = 3;
+const MULTIROTOR = "M-13-9h10v1.5h-4V-6H7v-1.5H3V-9h10v1.5H9V-4H4l2 4H4L2-3h-4l-2 3h-2l2-4h-5v-3.5h-4z";
 const PLANE = "M13 1q0-3.5-6-3.5H-6l-4-6h-3l1.5 8.5q1 2.5 6 2.5H-2l-3 4h3l6-4h6q3 0 3-1.5z";
 
 // A needle shows where the path is: left of the course (positive) puts it to the right, above the path puts it low.
@@ -20,15 +21,18 @@ function moveNeedle(axis, ddm) {
 function signed(metres, positive, negative) {
   if (metres == null) return "–";
   const size = Math.abs(metres);
+  if (size < 0.005) return "0.00 m";
   return `${size < 100 ? lengthText(size, "m") : distance(size)} ${metres < 0 ? negative : positive}`;
 }
 
-// Stretches of the track that share a mode and an availability, each joined to the one before.
+// Stretches of the track that share a mode and an availability. None is joined across a time without a position.
 export function legs(rows, key) {
   const found = [];
+  const placed = (row) => row?.[key]?.every((value) => value != null);
   rows.forEach((row, index) => {
+    if (!placed(row)) return;
     const style = row.available ? modeClass(row.mode) : "lost";
-    const joined = index > 0 && !row.gap && row.time_s - rows[index - 1].time_s < 5;
+    const joined = !row.gap && placed(rows[index - 1]);
     if (found.at(-1)?.style !== style || !joined) found.push({ style, places: joined ? [rows[index - 1][key]] : [] });
     found.at(-1).places.push(row[key]);
   });
@@ -53,15 +57,15 @@ function runwayFrame({ glide_path_deg, crossing_height_m }, now, width, floor) {
 // A steep or vertical path, at its true angle.
 function padFrame({ glide_path_deg, crossing_height_m, course_width_m }, now, width, floor) {
   const angle = (glide_path_deg * Math.PI) / 180;
-  const neededM = Math.max(1.2 * (now?.height_m ?? 0), (1.6 * Math.abs(now?.to_threshold_m ?? 0) * floor) / width, 2 * crossing_height_m);
-  const topM = [20, 50, 100, 200, 500, 1000, 2000].find((metres) => metres >= neededM) ?? 5000;
+  const neededM = Math.max(1.2 * (now?.height_m ?? 0), (1.6 * Math.abs(now?.to_threshold_m ?? 0) * floor) / width, 2 * crossing_height_m, course_width_m);
+  const topM = [2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000].find((metres) => metres >= neededM) ?? 5000;
   const farM = (topM * width) / floor;
   return {
-    x: (toM) => 0.7 * width - (toM * floor) / topM,
+    x: (toM) => (glide_path_deg > 60 ? 0.5 : 0.7) * width - (toM * floor) / topM,
     y: (heightM) => floor - (heightM / topM) * floor,
     path: [[0, 0], [0, crossing_height_m], [farM * Math.cos(angle), crossing_height_m + farM * Math.sin(angle)]], sector: [],
-    pavedM: [1, -1].map((side) => side * Math.max(course_width_m, topM / 20)),
-    ticksM: [0, topM, 2 * topM],
+    pavedM: [1, -1].map((side) => side * Math.max(course_width_m, topM / 40)),
+    ticksM: [0, topM, -topM],
   };
 }
 
@@ -74,7 +78,8 @@ function drawProfile(approach, history, now) {
   const placed = history.filter((row) => row.place_m?.every((value) => value != null));
   // Only the run towards the runway belongs in a profile, not the rest of a circuit.
   const turned = placed.findLastIndex((row, index) => index && row.place_m[0] > placed[index - 1].place_m[0] + NOISE_M);
-  const flown = placed.slice(Math.max(turned, 0));
+  const flown = history.slice(Math.max(history.indexOf(placed[turned]), 0));
+  const lift = approach.glide_path_deg > 60 ? 0 : 5; // from the symbol's underside to its origin
   const facing = turned > 0 && turned === placed.length - 1 ? -1 : 1;
   show(
     node,
@@ -82,18 +87,18 @@ function drawProfile(approach, history, now) {
     svg("polyline", { class: "path", points: points(path) }),
     svg("path", { class: "ground", d: `M0 ${floor + 1}H${width}` }),
     svg("path", { class: "runway", d: `M${x(pavedM[0])} ${floor + 2}H${x(pavedM[1])}` }),
-    ticksM.map((toM) => svg("text", { x: x(toM), y: height - 2 }, toM ? distance(toM).replace(".0", "") : "0")),
+    ticksM.map((toM) => svg("text", { x: x(toM), y: height - 2 }, toM ? scaleText(Math.abs(toM)) : "0")),
     legs(flown, "place_m").map(({ style, places }) => svg("polyline", { class: `trail ${style}`, points: points(places) })),
     now?.height_m != null && svg("path", {
-      class: "plane", d: PLANE,
-      transform: `translate(${clamp(x(now.to_threshold_m), 13, width - 14)} ${clamp(y(now.height_m) - 3, 9, floor - 5)}) scale(${facing} 1)`,
+      class: "plane", d: approach.glide_path_deg > 60 ? MULTIROTOR : PLANE,
+      transform: `translate(${clamp(x(now.to_threshold_m), 13, width - 14)} ${clamp(y(now.height_m) - lift, 9, floor - lift)}) scale(${facing} 1)`,
     }),
   );
 }
 
 export function drawApproach(aircraft, history, lost) {
   const approach = aircraft?.approach;
-  show(byId("approach-name"), approach && `${approach.name} · ${approach.glide_path_deg}°`);
+  show(byId("approach-name"), approach && `${approach.name} · ${approach.glide_path_deg}°${approach.to_pad ? ` · ${scaleText(2 * approach.course_width_m)} wide` : ""}`);
   byId("approach").hidden = !approach;
   if (!approach) return;
   const now = aircraft.solution?.deviations;
@@ -103,10 +108,12 @@ export function drawApproach(aircraft, history, lost) {
   moveNeedle("vertical", onPath?.vertical_ddm);
   byId("flag").style.visibility = guided ? "hidden" : "visible";
   show(byId("deviations"), facts([
-    ["Course", signed(guided?.lateral_m, "left", "right")],
-    ["Glide path", signed(onPath?.vertical_m, ...(approach.glide_path_deg > 60 ? ["long", "short"] : ["high", "low"]))],
-    [`${now?.to_threshold_m < 0 ? "Past" : "To"} ${approach.to_pad ? "pad" : "threshold"}`, distance(now?.to_threshold_m && Math.abs(now.to_threshold_m))],
-    ["Height", fixed(now?.height_m, 0, "m")],
+    [approach.glide_path_deg > 60 ? "Across" : "Course", signed(guided?.lateral_m, "left", "right")],
+    [approach.glide_path_deg > 60 ? "Along" : "Glide path", signed(onPath?.vertical_m, ...(approach.glide_path_deg > 60 ? ["long", "short"] : ["high", "low"]))],
+    approach.to_pad
+      ? ["From the centre", distance(guided && Math.hypot(guided.to_threshold_m, guided.lateral_m))]
+      : [`${now?.to_threshold_m < 0 ? "Past" : "To"} threshold`, distance(now?.to_threshold_m && Math.abs(now.to_threshold_m))],
+    ["Height", approach.to_pad ? distance(guided?.height_m) : fixed(now?.height_m, 0, "m")],
   ]));
   drawProfile(approach, history, now);
 }

@@ -49,12 +49,30 @@ export function fixed(value, decimals, unit = "") {
 
 // A protection level or a limit: to centimetres below ten metres.
 export const lengthText = (metres, unit = "") => fixed(metres, metres < 10 ? 2 : 1, unit);
-export const distance = (metres) => (Math.abs(metres) >= 1000 ? fixed(metres / 1000, 1, "km") : fixed(metres, 0, "m"));
+export const distance = (metres) => (Math.abs(metres) >= 1000 ? fixed(metres / 1000, 1, "km") : fixed(metres, Math.abs(metres) < 10 ? 2 : 0, "m"));
+export const scaleText = (metres) => (metres >= 1000 ? `${metres / 1000} km` : `${+metres.toFixed(2)} m`);
 export const clockText = (unixS) => new Date(unixS * 1000).toISOString().slice(11, 19);
 export const dateText = (unixS) => new Date(unixS * 1000).toISOString().slice(0, 10);
 export const minutesText = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 export const tone = ({ level, starting }) => (starting ? "starting" : level);
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+// Something that the reader can open. It stays open while the lists around it change, and is built only then.
+const unfolded = new Set();
+export function fold(key, summary, contents) {
+  const open = unfolded.has(key);
+  return html("details", { "data-key": key, ...(open && { open: "" }) }, html("summary", {}, summary), open && contents());
+}
+
+export function onFold(redraw) {
+  document.addEventListener("click", (click) => {
+    const key = click.target.closest?.("summary")?.parentNode.dataset.key;
+    if (key == null) return;
+    click.preventDefault();
+    if (!unfolded.delete(key)) unfolded.add(key);
+    redraw();
+  });
+}
 
 // A row of buttons of which one is pressed. The function that it returns draws `options` and gives the chosen one.
 export function chooser(node, preferred, onChange) {

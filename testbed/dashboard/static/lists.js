@@ -1,14 +1,17 @@
 // The cards that are lists and tables: events, signal strength, receivers and corrections.
 
-import { byId, clamp, clockText, empty, fixed, html, mark, show } from "./dom.js";
+import { byId, clamp, clockText, empty, fixed, fold, html, mark, show } from "./dom.js";
 
 const BAR_DBHZ = [15, 60];
 
+const partEntry = ({ time_s, ended_s, text }) => html("div", {}, html("b", {}, `${clockText(time_s)}${ended_s ? ` to ${clockText(ended_s)}` : " on"}: `), text);
+
 export function drawEvents(events) {
-  const entries = events.map(({ time_s, by, level, title, cause, ended_s, earlier_run }) =>
+  const entries = events.map(({ time_s, by, level, title, cause, ended_s, parts, earlier_run }) =>
     html("li", { class: earlier_run ? "plain" : level }, mark(), html("b", {}, title), html("small", {}, time_s && clockText(time_s)),
       html("small", {}, earlier_run && html("em", {}, "Earlier run. "), cause && [by, cause].filter(Boolean).join(": "),
-        ended_s && html("em", {}, ` Over at ${clockText(ended_s)}.`))));
+        ended_s && html("em", {}, ` Over at ${clockText(ended_s)}.`),
+        parts.length > 0 && fold(`${time_s} ${parts[0].text}`, `${parts.length} exclusions`, () => parts.map(partEntry)))));
   show(byId("event-list"), entries.length ? entries.reverse() : empty("No event has been heard yet.", "li"));
 }
 
@@ -29,8 +32,8 @@ export function drawSignals({ satellites, ground, aircraft }, choose) {
 
 function receiverEntry(receiver, silent) {
   const known = (name) => receiver[name] && receiver[name] !== "unknown" && `${name} ${receiver[name]}`;
-  const details = [receiver.model, known("antenna"), known("jamming"), receiver.lost_epochs && `${receiver.lost_epochs} epochs lost`];
-  return html("li", { class: silent ? "stale" : receiver.starting ? "starting" : receiver.trouble ? "bad" : "good", title: receiver.name },
+  const details = [receiver.left_out && `not used on ${receiver.left_out}`, receiver.model, known("antenna"), known("jamming"), receiver.lost_epochs && `${receiver.lost_epochs} epochs lost`];
+  return html("li", { class: silent ? "stale" : receiver.starting ? "starting" : receiver.trouble ? "bad" : receiver.left_out ? "caution" : "good", title: receiver.name },
     mark(),
     html("b", {}, receiver.title),
     html("small", {}, silent ? "not heard" : receiver.state === "running" ? `${receiver.satellites} satellites` : receiver.state),

@@ -22,6 +22,10 @@ function columns(rows, getters) {
   return [broken.map((row) => row.time_s), ...getters.map((get) => broken.map((row) => (row.blank ? null : get(row) ?? null)))];
 }
 
+// Joining gives each table the others' times. Those that fall in one of its breaks must not bridge it.
+const KEEP_BREAKS = 2;
+const joined = (tables) => uPlot.join(tables, tables.map((table) => table.map(() => KEEP_BREAKS)));
+
 // With a `knee`, the vertical scale is linear up to about there and compressed above, so that large values leave small ones readable.
 class TimePlot {
   constructor(id, { knee, ticks, decorate = () => {}, onCursor = () => {} }) {
@@ -31,6 +35,7 @@ class TimePlot {
     const decorated = (plot) => {
       plot.ctx.save();
       decorate(plot);
+      drawMarkers(plot, this.markers ?? []);
       plot.ctx.restore();
     };
     this.options = {
@@ -70,7 +75,23 @@ function legendEntry({ label, paint, width, dash = [] }, value) {
 
 function write(context, text, x, y, fill, align) {
   Object.assign(context, { font: font(12 * devicePixelRatio, 700), fillStyle: fill, textAlign: align, textBaseline: "middle" });
+  Object.assign(context, { strokeStyle: colour("card"), lineWidth: 3 * devicePixelRatio, lineJoin: "round" });
+  context.setLineDash([]);
+  context.strokeText(text, x, y);
   context.fillText(text, x, y);
+}
+
+// A line at each landing and each press of a demo's button.
+function drawMarkers(plot, markers) {
+  const { ctx, bbox } = plot;
+  const shown = markers.map(({ time_s, marker }) => [plot.valToPos(time_s, "x", true), marker]).filter(([x]) => x >= bbox.left && x <= bbox.left + bbox.width);
+  shown.forEach(([x, text], index) => {
+    ctx.fillStyle = colour("muted");
+    ctx.fillRect(x, bbox.top, devicePixelRatio, bbox.height);
+    const side = x > bbox.left + bbox.width / 2 ? -1 : 1;
+    if (index < shown.length - 3) return;
+    write(ctx, text, x + side * 4 * devicePixelRatio, bbox.top + (8 + 14 * (index % 3)) * devicePixelRatio, colour("ink"), side < 0 ? "right" : "left");
+  });
 }
 
 const within = (rows, endS, spanS) => rows.filter((row) => row.time_s >= endS - spanS && row.time_s <= endS);
@@ -80,6 +101,7 @@ const within = (rows, endS, spanS) => rows.filter((row) => row.time_s >= endS - 
 const PROTECTION_LINES = [
   { label: "Error", paint: "ink", shaded: true, width: 1.25, get: (row) => row.error_m && Math.abs(row.error_m) },
   { label: "VAL", paint: "bad", width: 2, dash: [10, 4], get: (row) => row.val_m },
+  { label: "Receiver's own fix", paint: "good", width: 1.5, dash: [6, 2], get: (row) => row.checked_vpl_m },
   { label: "SFCS", paint: "sfcs", width: 2, dash: [2, 3], get: (row) => row.vpl_m.sfcs },
   // Beside what smoothing alone would give, the carrier filter can be seen to converge.
   { label: "IFree smoothed", paint: "ifree", width: 1.5, dash: [2, 3], get: (row) => row.ifree_vpl_m.smoothed ?? (row.ifree_vpl_m.carrier == null ? row.vpl_m.ifree : null) },
@@ -127,7 +149,8 @@ const protection = new TimePlot("protection-plot", {
   knee: 0.2, ticks: [0, 0.2, 0.5, 1, 2, 5, 10, 20, 40], decorate: drawModeBand, onCursor: drawProtectionLegend,
 });
 
-export function drawProtection(history, endS, spanS) {
+export function drawProtection(history, markers, endS, spanS) {
+  protection.markers = markers;
   flown = within(history, endS, spanS);
   const usedSfcs = flown.some((row) => row.mode === "sfcs" && row.available);
   flownLines = PROTECTION_LINES.filter(({ label, get }) => (label === "SFCS" ? usedSfcs : flown.some((row) => get(row) != null)));
@@ -143,6 +166,7 @@ export function drawProtection(history, endS, spanS) {
 
 const QUIET = { label: "each satellite, on the ground", paint: "edge", width: 1 };
 const TRIPPED = { label: "one that tripped", paint: "ifree", width: 2.25 };
+const AIMED_AT = { label: "one that a button hit", paint: "dfree", width: 3 };
 const AIRBORNE = { label: "the aircraft's largest", paint: "ink", width: 1.75, dash: [2, 3] };
 let peaks = [];
 
@@ -164,20 +188,23 @@ function drawThreshold(plot) {
   });
 }
 
-const iono = new TimePlot("iono-plot", { knee: 0.7, ticks: [0, 0.5, 1, 2, 4, 8, 16], decorate: drawThreshold });
+const iono = new TimePlot("iono-plot", { knee: 0.7, ticks: [0, 0.5, 1, 2, 4, 8, 16, 32, 64], decorate: drawThreshold });
 
-export function drawIono(groundHistory, flightHistory, endS, spanS) {
+export function drawIono(groundHistory, flightHistory, markers, endS, spanS) {
+  iono.markers = markers;
   const rows = within(groundHistory, endS, spanS);
   const highest = new Map();
   for (const [name, share] of rows.flatMap((row) => Object.entries(row.shares))) highest.set(name, Math.max(highest.get(name) ?? 0, share));
-  const names = [...highest.keys()].sort().sort((a, b) => (highest.get(a) > 1) - (highest.get(b) > 1));
+  const kinds = [QUIET, TRIPPED, AIMED_AT]; // each is drawn over those before it
+  const kind = (name) => (markers.some(({ marker }) => marker.endsWith(`(${name})`)) ? 2 : +(highest.get(name) > 1));
+  const names = [...highest.keys()].sort().sort((a, b) => kind(a) - kind(b));
   const latest = (name) => rows.findLast((row) => name in row.shares).shares[name];
   peaks = names.filter((name) => highest.get(name) > 1).map((name) => ({ name, share: latest(name) })).sort((a, b) => b.share - a.share);
   const air = columns(within(flightHistory, endS, spanS), [(row) => row.iono_share]);
-  const data = uPlot.join([columns(rows, names.map((name) => (row) => row.shares[name])), air]);
-  const lines = [...names.map((name) => (highest.get(name) > 1 ? TRIPPED : QUIET)), AIRBORNE];
-  iono.draw(lines, data, endS, spanS, clamp(1.25 * Math.max(0, ...highest.values(), ...air[1]), 1.5, 32));
-  show(byId("iono-legend"), [QUIET, TRIPPED, AIRBORNE].map((line) => legendEntry(line)));
+  const data = joined([columns(rows, names.map((name) => (row) => row.shares[name])), air]);
+  const lines = [...names.map((name) => kinds[kind(name)]), AIRBORNE];
+  iono.draw(lines, data, endS, spanS, clamp((markers.length ? 3 : 1.25) * Math.max(0, ...highest.values(), ...air[1]), 1.5, 128));
+  show(byId("iono-legend"), [...new Set([QUIET, TRIPPED, ...lines])].map((line) => legendEntry(line)));
 }
 
 // The station's history
@@ -216,5 +243,5 @@ export function drawPast({ service, antennas }) {
   });
   const strengths = antennas.cn0_dbhz.filter(Boolean);
   const lines = receivers.map((receiver, index) => ({ label: `antenna ${receiver}`, paint: ANTENNA_LINES[index][0], dash: ANTENNA_LINES[index][1] }));
-  draw(PAST.signal, lines, each.length ? uPlot.join(each) : [[]], Math.max(45, ...strengths) + 2, Math.min(40, ...strengths) - 2);
+  draw(PAST.signal, lines, each.length ? joined(each) : [[]], Math.max(45, ...strengths) + 2, Math.min(40, ...strengths) - 2);
 }

@@ -48,16 +48,21 @@ async function ask(station, days) {
   if (asked.key === key) past = answer;
 }
 
-export function drawHistory({ station, has_history }, onChange) {
-  byId("history").hidden = !has_history;
-  if (!has_history) return;
+function drawProblem(text) {
+  byId("history-problem").hidden = !(byId("history-content").hidden = !!text);
+  show(byId("history-problem"), text && empty(text));
+}
+
+export function drawHistory({ station, has_history, why_no_history }, onChange) {
+  byId("days").hidden = !has_history;
+  if (!has_history) return drawProblem(why_no_history);
   redraw = onChange;
-  ask(station, chooseDays([["1", "Day"], ["7", "Week"], ["31", "Month"], ["366", "Year"]]));
-  byId("history-problem").hidden = !(byId("history-content").hidden = !past?.summary);
-  if (!past?.summary) return show(byId("history-problem"), empty(past?.problem ?? "Reading the history."));
+  ask(station, chooseDays([["1", "24 h"], ["7", "Week"], ["31", "Month"], ["366", "Year"]]));
+  drawProblem(past?.summary ? "" : past?.problem ?? "Reading the history.");
+  if (!past?.summary) return;
   const { summary, tables, incidents } = past;
   show(byId("history-facts"), facts([
-    ["Days", [...new Set([summary.from_utc, summary.to_utc].map((text) => text.slice(0, 10)))].join(" to ")],
+    ...[["From", summary.from_utc], ["To", summary.to_utc]].map(([name, text]) => [name, text.slice(0, 16).replace("T", " ")]),
     ["Uptime", percent(summary.uptime)], ["Availability", percent(summary.availability)], ["Mean VPL", lengthText(summary.vpl_mean_m, "m")],
   ]));
   drawPast(tables);

@@ -18,37 +18,13 @@ from protocol.messages import (
     StationMessage,
     StatusAlarm,
 )
+from protocol.messages.reports import FixCheck
 from protocol.outbox import Outbox
-from testbed.dashboard.board import MAX_AIRCRAFT, Board
+from testbed.dashboard.board import MAX_AIRCRAFT
 from testbed.dashboard.history import RecentRows, next_number
-from testbed.dashboard.views import page_view
+from tests.support.boards import Air, with_pad
 from tests.support.flights import recorder
 from tests.support.reports import NAMES, START_S, corrections, ground_status, solution, station
-
-
-class Air:
-    """Messages on their way to a board."""
-
-    def __init__(self):
-        self.board, self.clock_s, self.outboxes = Board("roof"), 100.0, {}
-
-    def send(self, *messages, aircraft=None):
-        outbox = self.outboxes.setdefault(aircraft, Outbox("roof", aircraft))
-        for message in messages:
-            self.board.hear(*outbox.seal(message), self.clock_s)
-
-    def view(self, wanted=None, link_problem=""):
-        return json.loads(json.dumps(page_view(self.board, self.clock_s, link_problem, wanted), allow_nan=False))
-
-    def restart(self, aircraft=None):
-        return self.outboxes.pop(aircraft)
-
-    def events(self):
-        return self.board.events.since(0)["rows"]
-
-    def verdict(self):
-        verdict = self.view()["verdict"]
-        return verdict["level"], verdict["title"]
 
 
 @pytest.fixture
@@ -98,7 +74,7 @@ def test_status_messages_do_not_keep_old_results_alive(air):
     view = air.view()
     assert (view["verdict"]["level"], view["verdict"]["why"]) == ("bad", "Waiting for receiver 1: it is unplugged.")
     assert view["aircraft"]["verdict"]["title"] == "No solution"
-    assert view["stale"] == {"ground": True, "status": False, "air": False, "flight": True}
+    assert view["stale"] == {"ground": True, "status": False, "air": False, "flight": True, "plan": True}
 
 
 def test_a_station_with_long_intervals_is_not_stale_between_them(air):
@@ -344,3 +320,114 @@ def test_the_plan_has_pads_and_runways_east_and_north_of_the_station(air):
     places = [(one["threshold_m"], one["pad_m"]) for one in view["plan"]["places"]]
     assert places == [([-30, 20], 4), ([100, 0], None)] and view["aircraft"]["approach"]["to_pad"]
     assert view["plan"]["aircraft"] == [{"name": "N1", "place_m": [-29, 21], "lpl_m": 1.5, "track_m": []}]
+
+
+def test_another_aircrafts_track_is_broken_where_it_had_no_position(air):
+    for second in range(5):
+        place_m = None if second == 2 else [6_378_137, second, 0]
+        air.send(solution(START_S + second, position_ecef_m=place_m), aircraft="N2")
+    assert air.view()["plan"]["aircraft"][1]["track_m"] == [[4, 0], [3, 0], None, [1, 0], [0, 0]]
+
+
+def test_the_banner_names_the_aircraft_that_have_service(air):
+    air.send(solution(), aircraft="N2")
+    air.send(solution(available=False, reason="too_far"), aircraft="N3")
+    assert air.view()["verdict"]["why"] == "Within their alert limits: N1, N2 (2 of 3 aircraft)."
+
+
+def test_a_cut_link_in_a_storm_leaves_the_satellites_idle(air):
+    air.send(corrections(START_S + 1, held=NAMES), ground_status(START_S + 1, held=NAMES))
+    assert {one["state"] for one in air.view()["satellites"]} == {"limited"}
+    unused = [AirSatellite(name=name, azimuth_deg=0, elevation_deg=45, reason="no_correction") for name in NAMES]
+    cut = {"available": False, "reason": "stale_corrections", "vpl_m": None, "satellites": unused}
+    air.send(solution(START_S + 1, **cut), aircraft="N1")
+    assert {(one["state"], one["why"]) for one in air.view()["satellites"]} == {
+        ("idle", "the aircraft has no corrections")
+    }
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_each_exclusion_keeps_its_own_times_in_whatever_order_they_arrive(air, order):
+    routine = [exclusion("E27", "unhealthy"), exclusion("G04", "unhealthy", 320)]
+    decisions = zip((199, 301, 324, 560), ("excluded", "readmitted") * 2, strict=True)
+    recurring = [exclusion("G25", "noisy_channel", second, action, receiver=2) for second, action in decisions]
+    for event in (routine + recurring)[::order]:
+        air.send(EventsMessage(events=[event]))
+    start_s = air.view()["time_s"]
+    rows = sorted(
+        (row["time_s"] - start_s, row["title"][:3], row["ended_s"] and row["ended_s"] - start_s) for row in air.events()
+    )
+    assert rows == [(0, "E27", None), (199, "G25", 301), (320, "G04", None), (324, "G25", 560)]
+
+
+def test_an_entry_of_several_exclusions_lists_the_times_of_each(air):
+    events = [exclusion("G01", "iono_rate_ground"), exclusion("G02", "iono_rate_ground", 40)]
+    air.send(EventsMessage(events=[*events, exclusion("G01", "iono_rate_ground", 150, "readmitted")]))
+    (row,) = air.events()
+    parts = [(one["text"][:3], one["time_s"] - row["time_s"], one["ended_s"]) for one in row["parts"]]
+    assert parts == [("G01", 0, row["time_s"] + 150), ("G02", 40, None)] and row["ended_s"] is None
+
+
+def test_a_receiver_that_is_left_out_on_a_satellite_says_so(air):
+    events = [exclusion("G01", "noisy_channel", receiver=2), exclusion("G02", "iono_rate_ground", receiver=1)]
+    air.send(EventsMessage(events=events))
+    assert [one["left_out"] for one in air.view()["ground"]["receivers"]] == ["", "G01"]
+
+
+@pytest.mark.parametrize(
+    ("values", "fix"),
+    [
+        ({}, "code"),
+        ({"estimator": "carrier"}, "float"),
+        ({"estimator": "carrier", "integers": 9}, "fixed"),
+        ({"vpl_m": None}, None),
+    ],
+)
+def test_the_fix_is_shown_only_while_it_is_current(air, values, fix):
+    air.send(solution(START_S + 1, **values), aircraft="N1")
+    assert air.view()["aircraft"]["fix"] == fix
+    air.clock_s += 4
+    assert air.view()["aircraft"]["fix"] is None and air.view()["stale"]["plan"]
+
+
+@pytest.mark.parametrize(("reason", "level"), [("ok", "good"), ("no_own_fix", "caution"), ("wrong_fix", "bad")])
+def test_the_check_of_the_receivers_own_fix_reaches_the_banner(air, reason, level):
+    air.send(solution(START_S + 1, check=FixCheck(reason=reason, fixed=True)), aircraft="N1")
+    assert air.verdict()[0] == air.view()["aircraft"]["check"]["level"] == level
+    air.clock_s += 4
+    assert air.view()["aircraft"]["check"] is None
+
+
+def landings(air, heights_m, lost=(), vpl_m=0.2):
+    air.send(with_pad())
+    for second, height_m in enumerate(heights_m, 1):
+        offsets = {"lateral_m": 0.03, "to_threshold_m": 0.04, "height_m": height_m}
+        guidance = Guidance(approach="home", vertical_m=0, lateral_ddm=0, vertical_ddm=0, **offsets)
+        verdict = {"available": False, "reason": "vpl_over_limit"} if second in lost else {}
+        values = {"deviations": guidance, "vpl_m": vpl_m, "lpl_m": 0.1, "error_enu_m": None}
+        air.send(solution(START_S + second, **values, **verdict), aircraft="N1")
+    return [(row["level"], row["title"]) for row in air.events()]
+
+
+HOP_M = [0, 0, 8, 30, 12, 8, 2, 0.4, 0.1, 0, 0.01, -0.01, 0, 0, 0]
+LANDED = "Landed 0.05 m from the centre of pad home"
+
+
+@pytest.mark.parametrize(
+    ("lost", "event"),
+    [
+        ((), ("good", LANDED)),
+        ((4,), ("good", LANDED)),
+        ((7,), ("bad", LANDED)),
+        (range(7, 20), ("bad", "Came down at pad home without service")),
+    ],
+)
+def test_a_landing_is_an_event_that_says_whether_it_had_service(air, lost, event):
+    assert landings(air, HOP_M, lost) == [event]
+
+
+@pytest.mark.parametrize(
+    ("heights_m", "vpl_m"), [([0, 8, 2, 0.4, 2, 8, 8, 8], 0.2), ([3, 2, 0.4, 0.3, 0.3, 0.3, 0.3], 6)]
+)
+def test_neither_a_go_around_nor_a_position_that_converges_is_a_landing(air, heights_m, vpl_m):
+    assert landings(air, heights_m, vpl_m=vpl_m) == []

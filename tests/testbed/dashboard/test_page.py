@@ -5,12 +5,17 @@ import signal
 import subprocess
 
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 from gbas_emulator.emulation import Emulation
-from protocol.messages import EventEntry, EventsMessage, Guidance, StationMessage, StatusAlarm
+from protocol.messages import AirSatellite, EventEntry, EventsMessage, Guidance, StationMessage, StatusAlarm
+from protocol.mqtt.broker import BrokerSettings
 from protocol.outbox import Outbox
-from tests.support import GBAS, program
+from testbed.dashboard import server
+from testbed.dashboard.feeds import LiveFeed
+from tests.support import GBAS, ROOT, program
+from tests.support.boards import Air, with_pad
 from tests.support.broadcasts import STATION
 from tests.support.live import Mosquitto, Process, service, wait_for, write_toml
 from tests.support.pages import address
@@ -47,7 +52,7 @@ def test_every_button_of_the_demo_has_its_effect_and_its_event(page, tmp_path, m
         return entries[0].first.inner_text()
 
     def aimed_at(record):
-        return re.search(r"\(([GE]\d\d)\)", record)[1]
+        return re.search(r"\(([A-Z]\d\d)\)", record)[1]
 
     with Process([*GBAS, "demo", "--no-browser", "--speed", 12, "--scenario", scenario], tmp_path / "log") as demo:
         page.goto(address(demo))
@@ -59,9 +64,10 @@ def test_every_button_of_the_demo_has_its_effect_and_its_event(page, tmp_path, m
         expect(page.locator("#aircraft-name")).to_have_text("air-2")
 
         press("Cut the link", "Service unavailable.*air-2: the last corrections are too old")
+        expect(events.filter(has_text="Over: Cut the link")).to_have_count(1)
         expect(page.locator("#band .lost").last).to_be_visible()
         assert events.filter(has_text="air: the last corrections").count() == 0
-        stepped = aimed_at(press("Satellite clock step", r"^[GE]\d\d excluded"))
+        stepped = aimed_at(press("Satellite clock step", r"^[A-Z]\d\d excluded"))
         expect(page.locator("#verdict-notes")).to_contain_text(stepped)
         biased = aimed_at(press("Receiver fault", "on receiver 1 excluded"))
         expect(events.filter(has_text=f"{biased} on receiver 1 excluded")).to_have_count(1)
@@ -105,19 +111,21 @@ def test_names_stay_text_and_the_needles_point_at_the_path(page, tmp_path):
         height_m=57,
     )  # fmt: skip
     event = EventEntry(time_s=START_S, action="excluded", reason=markup, detail=markup)
+    alarms = [StatusAlarm(label="any", text=text) for text in (markup, *(f"note {n}" for n in range(6)))]
     from_ground = [
         StationMessage.from_station(STATION, START_S),
         corrections(),
-        ground_status(alarms=[StatusAlarm(label="any", text=markup)], screening_factor=2.45),
+        ground_status(alarms=alarms, screening_factor=2.45),
         EventsMessage(events=[event]),
     ]
-    ground, first, second = Outbox(name), Outbox(name, markup), Outbox(name, "N2")
+    ground, neighbour, first, second = Outbox(name), Outbox(markup), Outbox(name, markup), Outbox(name, "N2")
 
     with Mosquitto(tmp_path) as broker:
         settings = write_toml(tmp_path / "dashboard.toml", station=name, broker=broker.table)
 
         def shows(selector, text):
             sealed = [ground.seal(message) for message in from_ground]
+            sealed += [neighbour.seal(message) for message in from_ground[:2]]
             sealed += [first.seal(solution(deviations=guidance)), second.seal(solution(mode="ifree"))]
             for topic, payload in sealed:
                 publish = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), "-t", topic, "-s"]
@@ -137,12 +145,66 @@ def test_names_stay_text_and_the_needles_point_at_the_path(page, tmp_path):
             assert "2.45" in page.locator("#screening").inner_text()
             page.get_by_role("button", name="N2").click()
             wait_for(lambda: shows("#mode", "IFree"))
+            wait_for(lambda: shows("#verdict-notes", "And 3 more"))
+            page.get_by_text("And 3 more").click()
+            wait_for(lambda: shows("#verdict-notes", "Note 5."))
+            wait_for(lambda: shows("#stations", f"{markup} · Corrections are good"))
+            page.locator("#stations button", has_text=markup).click()
+            wait_for(lambda: shows("#station", markup) and shows("#aircraft", "No aircraft is reporting"))
+            assert "own computer" in page.locator("#history").inner_text()
+            page.locator("#stations button", has_text=name).click()
+            wait_for(lambda: shows("#fleet", "N2"))
+            page.get_by_role("button", name="N2").click()
+            assert page.locator("body img, body script").count() == 1
             page.get_by_role("button", name="Dark").click()
             wait_for(lambda: shows("#mode", "IFree") and coloured_pixels(page, "iono-plot", 255, 122, 112) > 100)
             broker.kill()
             expect(page.locator("#verdict-title")).to_have_text("No connection to the broker")
             assert page.faults == []
             assert dashboard.stop() == 0
+
+
+@pytest.fixture
+def drawn(page):
+    """Serves the page with no server, and draws a board on it."""
+
+    def draw(board, clock_s):
+        feed = LiveFeed(BrokerSettings(), board.name)  # never run, so it connects to nothing
+        feed.board, feed.clock_s, feed.problem = board, lambda: clock_s, lambda: ""
+        update = server._Routes(feed)._update({}, "")
+        static = ROOT / "testbed/dashboard/static"
+        page.route("**/", lambda route: route.fulfill(path=static / "index.html"))
+        page.route("**/static/*", lambda route: route.fulfill(path=static / route.request.url.rpartition("/")[2]))
+        page.route("**/update?*", lambda route: route.fulfill(json=update))
+        page.goto("http://127.0.0.1/")
+        expect(page.locator("#station")).to_have_text(board.name)
+
+    return draw
+
+
+def test_no_line_crosses_an_outage_and_a_pad_is_drawn_to_scale(page, drawn):
+    air = Air()
+    air.send(with_pad())
+    for second in range(60):
+        time_s, out = START_S + second, 20 <= second < 40
+        if not out:
+            air.send(corrections(time_s), ground_status(time_s, held=["G02"]))
+        rate = AirSatellite(
+            name="G01", azimuth_deg=0, elevation_deg=45, reason="ok", iono_rate_m_s=0.001, iono_rate_limit_m_s=0.02
+        )
+        over_pad = {"position_ecef_m": None if 50 <= second < 52 else [6_378_138, 10 + second / 200, 0], "lpl_m": 0.2}
+        air.send(solution(time_s, satellites=[rate], integers=12, **over_pad), aircraft="N1")
+    drawn(air.board, air.clock_s)
+    tripped = """(canvas) => [0.2, 0.5, 0.8].map((share) => {
+        const { data } = canvas.getContext("2d").getImageData(36 + share * (canvas.width - 68), 0, 1, canvas.height);
+        return data.some((v, i) => i % 4 == 0 && Math.hypot(v - 184, data[i + 1] - 92, data[i + 2]) < 25);
+    })"""
+    assert page.locator("#iono-plot canvas").evaluate(tripped) == [True, False, True]
+    assert page.locator("#plan-view polyline.trail").count() == 2
+    pad_px, bound_px = (float(page.locator(f"#plan-view .{one}").get_attribute("r")) for one in ("pad", "bound"))
+    assert pad_px > 50 and bound_px / pad_px == pytest.approx(0.2)
+    expect(page.locator("#fix")).to_have_text("Fixed · 12 integers")
+    assert page.faults == []
 
 
 def test_a_site_that_records_has_a_history_view(page, tmp_path):
@@ -160,6 +222,6 @@ def test_a_site_that_records_has_a_history_view(page, tmp_path):
             expect(episodes).to_have_count(1)
             page.get_by_role("button", name="Week").click()
             expect(episodes).to_have_count(3)
-            expect(page.locator("#history-facts")).to_contain_text("2025-06-02 to 2025-06-04")
+            expect(page.locator("#history-facts")).to_contain_text("2025-06-02")
             assert page.locator("#history canvas").count() == 4
             assert page.faults == []

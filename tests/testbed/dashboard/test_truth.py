@@ -140,7 +140,7 @@ def test_no_moment_is_shown_as_available_that_was_not(page, tmp_path):
                 shown += bool(was and view["verdict"]["title"] == "Service available")
     assert shown >= sum(available.sum() for _, available in flights.values()) - 3 * len(flights)  # lost in the kills
 
-    command = [*GBAS, "dashboard", recorded, "--no-browser", "--port", 0, "--speed", 16]
+    command = [*GBAS, "dashboard", recorded, "--no-browser", "--port", 0, "--speed", 1]
     with Process(command, tmp_path / "playback.log") as playback:
         page.goto(address(playback))
         page.get_by_role("button", name="Pause").click()
@@ -150,6 +150,9 @@ def test_no_moment_is_shown_as_available_that_was_not(page, tmp_path):
             page.locator("#position").fill(str(position_s))
             page.wait_for_timeout(200)
         page.get_by_role("button", name="Restart").click()
+        for speed in (2, 4, 8, 16):
+            page.get_by_role("button", name="Faster").click()
+            expect(page.locator("#caption")).to_have_text(f"Recording at {speed}x, paused")
         page.get_by_role("button", name="Play").click()
         expect(page.locator("#caption")).to_have_text("Recording, ended")
         expect(page.locator("#event-list")).to_contain_text("The station went back in time")

@@ -18,6 +18,7 @@ from testbed.demo.buttons import DEMO_FAULTS
 from testbed.demo.show import one_approach_s
 from testbed.demo.story import Story
 from tests.support import GBAS, gbas
+from tests.support.boards import PAD
 from tests.support.live import Process, write_toml
 from tests.support.replays import refusal, run
 from tests.support.reports import START_S, solution
@@ -37,6 +38,7 @@ def test_the_default_story(tmp_path):
     assert epochs.available[-400:].all()
     assert (np.abs(epochs.error_enu_m[:, 2]) <= epochs.vpl_m)[epochs.available].all()
     told = ("drift apart too fast", "Switched to IFree", "DFree is lost", "threshold: IFree from the carrier")
+    told += ("past the threshold of runway 09", "The storm is over")
     places = [result.stdout.index(words) for words in told]
     assert places == sorted(places) and "Misleading epochs: 0." in result.stdout
     assert result.stdout.count("DFree is still lost (no protected position)") == 3
@@ -55,13 +57,23 @@ def test_the_default_story_is_not_staged():
     assert fly(emulation).vpl_m[-1] < fly(emulation, estimator=Estimator.SMOOTHED).vpl_m[-1] / 2
 
 
+def test_dfree_returns_after_the_storm():
+    flown = fly(Emulation(load_scenario("storm").changed(duration_s=900)))
+    switches = [(event.detail, event.reason.label) for event in flown.events if event.action == "switched"]
+    assert switches == [("ifree", "iono_exclusion"), ("dfree", "smaller_vpl")] and flown.available[40:].all()
+
+
 def test_a_flight_from_a_pad_is_told_once():
-    story = Story(Console(file=io.StringIO()), START_S, "air", to_pad=True)
-    for count, height_m in enumerate([0.0, 0.01, -0.01, 8.0, 30.0, 4.0, 0.2, 0.4, 0.0]):
+    story = Story(Console(file=io.StringIO()), START_S, "air", PAD)
+    for count, height_m in enumerate([0.0, 0.01, -0.01, 8.0, 30.0, 4.0, 0.2, 0.0, 0.01, 0.0, 0.0]):
         place = dict.fromkeys(("lateral_m", "vertical_m", "lateral_ddm", "vertical_ddm"), 0.0)
         guidance = Guidance(**place, to_threshold_m=0.01 * (-1) ** count, height_m=height_m)
-        story.hear("air", solution(START_S + count, deviations=guidance, integers=27, vpl_m=0.21))
-    assert [line.split(": ")[1] for line in story.chapters] == ["Integer fixing has begun", "In the air", "On the pad"]
+        story.hear("air", solution(START_S + count, deviations=guidance, integers=27, vpl_m=0.21, error_enu_m=None))
+    assert [line.split(": ")[1] for line in story.chapters] == [
+        "Integer fixing has begun",
+        "In the air",
+        "Landed 0.01 m from the centre of pad home",
+    ]
     assert "on 27 fixed integers, VPL 0.21 m" in story.chapters[-1]
 
 
