@@ -56,7 +56,7 @@ def _limits_of_the_data(calibration: Calibration) -> Iterator[str]:
     elif measured.samples_without_elevation > _NOTABLE_SHARE * measured.samples:
         yield (
             f"{measured.samples_without_elevation / measured.samples:.0%} of the measurements have no ephemeris, and "
-            "are left out of the curves. Give navigation files for the whole time and both constellations with --nav."
+            "are left out of the curves. Give navigation files for the whole time and every constellation with --nav."
         )
     if measured.paired_samples and (smoothed is None or (smoothed.table and smoothed.thin.all())):
         can = (
@@ -71,6 +71,11 @@ def _limits_of_the_data(calibration: Calibration) -> Iterator[str]:
         )
     elif smoothed and smoothed.table:
         yield from _gaps(calibration, smoothed.thin)
+    if measured.samples_set_aside:
+        yield (
+            "Geostationary satellites and BeiDou's numbers up to 18 are left out: the multipath of the former stands "
+            "still and cannot be seen, and BDS-2 has code errors of its own. The engines add a term for each."
+        )
     if measured.repeated_epochs:
         yield (
             f"{measured.repeated_epochs} epochs repeat a time that another file covers. They are pooled, but add no "
@@ -85,6 +90,8 @@ def _gaps(calibration: Calibration, thin: Bools) -> Iterator[str]:
             "There it keeps the default, or more where more was measured. A longer recording fills thin bins."
         )
     for system in System:
+        if system == System.QZSS:
+            continue  # it sends the signals of GPS, and most of the world does not see it
         spread = calibration.spreads.get((system, DFREE))
         if spread is None or spread.fitted is None:
             yield f"{SYSTEMS[system]} was not measured. The model will be applied to it all the same, if it is used."

@@ -14,6 +14,7 @@ from gbas_core.ephemeris import middle_toe_s
 from gbas_core.errors import InputError
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Batch
+from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.file_sets import files_named
 from gbas_formats.measurements.files import read_batches, read_ephemerides
 
@@ -38,7 +39,7 @@ def calibrate(
     recordings = sorted(filter(None, opened.values()), key=lambda recording: recording.first_s)
     if not recordings:
         raise InputError(
-            f"{files[0]} holds no GPS or Galileo raw measurements. Give RINEX observations, UBX with RXM-RAWX or "
+            f"{files[0]} holds no {ANY_SYSTEM} raw measurements. Give RINEX observations, UBX with RXM-RAWX or "
             "RTCM 3 MSM; `gbas inspect` says what a file has."
         )
     calibrator = Calibrator(_common_interval_s(recordings))
@@ -63,8 +64,9 @@ def calibrate(
         )
     if not measurements.samples:
         raise InputError(
-            f"{recordings[0].path} has no L1 or E1 code with its carrier phase, from a healthy satellite above the "
-            "mask. Calibration compares the two: record RXM-RAWX, MSM4 or higher, or RINEX with L observations."
+            f"{recordings[0].path} has no L1, E1 or B1I code with its carrier phase, from a healthy satellite above "
+            "the mask that is neither geostationary nor of BDS-2. Calibration compares the two: "
+            "record RXM-RAWX, MSM4 or higher, or RINEX with L observations."
         )
     first = recordings[0].path
     name = first.absolute().name if isinstance(first, Path) else str(first)
@@ -93,7 +95,7 @@ def _open(path: Path | Readable, near_time_s: float | None) -> _Recording | None
             return _Recording(path, float(time_s[0]), interval_s)
         has_ephemerides |= bool(batch.ephemerides)
     if not has_ephemerides:
-        raise InputError(f"{path} holds no GPS or Galileo raw measurements. `gbas inspect` says what it has.")
+        raise InputError(f"{path} holds no {ANY_SYSTEM} raw measurements. `gbas inspect` says what it has.")
     return None
 
 

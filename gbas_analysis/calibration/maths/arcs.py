@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from gbas_analysis.calibration.maths.sky import LookAngles
 from gbas_core.arrays import Floats
+from gbas_core.geodesy import direction_enu, length
 
 # A longer arc is cut, to bound memory. At 2 Hz this is 7 hours, about the longest that a GPS satellite stays up.
 _MOST_SAMPLES = 50_000
+_PATH_POINTS = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +21,13 @@ class Arc:
     values: Floats
     azimuth_deg: Floats
     elevation_deg: Floats
+
+    @property
+    def swept_deg(self) -> float:
+        """The length of its path across the sky, where that is known."""
+        sparse = np.unique(np.linspace(0, len(self.values) - 1, _PATH_POINTS).astype(np.intp))
+        towards = direction_enu(np.radians(self.azimuth_deg[sparse]), np.radians(self.elevation_deg[sparse]))
+        return float(np.degrees(np.nansum(length(np.diff(towards, axis=0)))))
 
 
 class ArcCollector:

@@ -19,11 +19,14 @@ from gbas_core.channels.processor import Channels
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.observations import Observations
-from gbas_core.signals import Filter, System, system_of
+from gbas_core.signals import Filter, System, is_geostationary, may_be_older, system_of
 
 # SESAR drops arcs under 25 minutes. But the short arcs are the noisy ones, and the engines use them too.
 SHORTEST_ARC_S = 120.0
 _FEWEST_IN_ARC = 4
+# These have inclined geosynchronous satellites, which cross the sky more slowly than a medium orbit's 0.4 degrees a
+# minute, and so take longer to move on to other reflections.
+_WITH_SLOW_SATELLITES, _MEDIUM_ORBIT_DEG_S = (System.BEIDOU, System.QZSS), 0.4 / 60
 
 
 @dataclass(slots=True)
@@ -37,6 +40,7 @@ class Measurements:
     repeated_epochs: int = 0  # at times that another recording had already covered
     spoofed_epochs: int = 0  # by the receiver's own flag; they are not used
     samples: int = 0  # of L1 code and carrier, above the mask
+    samples_set_aside: int = 0  # besides those: from geostationary satellites and BDS-2
     samples_without_elevation: int = 0
     paired_samples: int = 0  # with a second carrier
     restarts: int = 0  # of DFree: a satellite rose, slipped or came back after a gap
@@ -87,6 +91,11 @@ class Calibrator:
         sky = sky_of(channels.time_s, channels.satellites, self._store, position_m)
         unused = sky.unhealthy | (sky.elevation_deg < MASK_DEG)
         tracked = np.isfinite(channels.filters[Filter.SFCS].range_m[:, 0]) & ~unused
+        # Levelling would take a geostationary satellite's standing multipath for the arc's constant, and BDS-2's own
+        # code errors are not the antenna's. The engines have terms of their own for both.
+        set_aside = is_geostationary(channels.satellites) | may_be_older(channels.satellites)
+        result.samples_set_aside += int((tracked & set_aside).sum())
+        unused, tracked = unused | set_aside, tracked & ~set_aside
         result.samples += int(tracked.sum())
         result.samples_without_elevation += int(np.isnan(sky.elevation_deg[tracked]).sum())
         self._count_pairs(channels, tracked)
@@ -127,9 +136,15 @@ class Calibrator:
         key = (system_of(arc.satellite), series)
         if key not in result.records:
             result.records[key] = SeriesStatistics(Autocorrelation(result.interval_s))
-        result.records[key].tally.add(values, arc.elevation_deg, levelled)
+        result.records[key].tally.add(values, arc.elevation_deg, levelled, self._pace(arc))
         result.records[key].autocorrelation.add(values)
         if series == RAW_L1:
             result.arcs += 1
             result.sky_map.add(values, arc.azimuth_deg, arc.elevation_deg)
             result.segments.add(values, arc.elevation_deg)
+
+    def _pace(self, arc: Arc) -> float:
+        """How fast the satellite crosses the sky, as a share of a medium orbit's pace."""
+        if system_of(arc.satellite) not in _WITH_SLOW_SATELLITES:
+            return 1.0
+        return min(arc.swept_deg / (len(arc.values) * self._result.interval_s * _MEDIUM_ORBIT_DEG_S), 1.0)

@@ -106,7 +106,7 @@ def measure_spread(records: Sequence[SeriesStatistics], repeats: float = 1.0) ->
         squares += tally.squares
         # Levelling takes the variance of its own mean out of an arc, and more from a short one. Put that back.
         freedom += np.maximum(own - tally.levelled * spacing_s / interval_s, own / 2)
-        independent += own * interval_s / max(spacing_s, MIN_SPACING_S) / repeats
+        independent += np.minimum(own / spacing_s, tally.paced / MIN_SPACING_S) * interval_s / repeats
     with np.errstate(invalid="ignore"):
         sigma = np.sqrt(_by_bin(squares) / _by_bin(freedom))
     fitted, tail, inflation = fit_polynomial(sigma, _by_bin(independent)), None, np.ones(len(sigma))

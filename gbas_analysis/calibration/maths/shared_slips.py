@@ -13,7 +13,7 @@ from gbas_core.channels.alignment import align
 from gbas_core.channels.slips import SlipDetector, Steps
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag, Observations
-from gbas_core.signals import Band, iono_ratio
+from gbas_core.signals import RANGING_BANDS, Band, iono_ratio
 
 _SMALLEST_M = 1.5  # nine cycles of L1 with seven of L2 are 1.7 m
 _ALIKE = 0.25  # the codes' jumps differ by less than this share; multipath differs from band to band
@@ -32,7 +32,7 @@ class SharedSlips:
         if not len(observations.satellites):
             return observations
         self._bands.update(observations.tracks)
-        steps = self._detector.process(align([observations], [band for band in Band if band in self._bands]))
+        steps = self._detector.process(align([observations], [band for band in RANGING_BANDS if band in self._bands]))
         self._memory.begin(observations.satellites)
         slipped = np.zeros(steps.carrier_m.shape, bool)
         for band in steps.iono_m:

@@ -32,16 +32,20 @@ class ElevationTally:
     squares: Floats = field(default_factory=lambda: np.zeros(_ROWS))
     # Each levelled arc gives up one degree of freedom, shared here among the rows that it crossed.
     levelled: Floats = field(default_factory=lambda: np.zeros(_ROWS))
+    paced: Floats = field(
+        default_factory=lambda: np.zeros(_ROWS)
+    )  # the samples, of which a slow satellite's count less
 
     @property
     def samples(self) -> Floats:
         return self.counts.sum(1, dtype=float)
 
-    def add(self, values: Floats, elevation_deg: Floats, levelled: bool) -> None:
+    def add(self, values: Floats, elevation_deg: Floats, levelled: bool, pace: float = 1.0) -> None:
         rows = _rows_of(elevation_deg)
         columns = np.minimum(np.log(np.maximum(np.abs(values) / _SMALLEST, 1)) / _STEP, _COLUMNS - 1).astype(np.intp)
         np.add.at(self.counts.reshape(-1), rows * _COLUMNS + columns, np.int32(1))
         self.squares += np.bincount(rows, values * values, _ROWS)
+        self.paced += pace * np.bincount(rows, minlength=_ROWS)
         if levelled:
             self.levelled += np.bincount(rows, minlength=_ROWS) / len(values)
 

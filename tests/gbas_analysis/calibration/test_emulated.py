@@ -14,7 +14,7 @@ from gbas_core.observations import concatenate
 from gbas_core.published_models import BUILT_IN_MODELS
 from gbas_core.signals import LIGHT_M_S, Band, System, wavelength_m
 from gbas_emulator.emulation import Emulation
-from gbas_emulator.scenario import Scenario
+from gbas_emulator.scenario import Scenario, load_scenario
 
 CENTRES_RAD = np.radians(CENTRES_DEG)
 
@@ -178,3 +178,30 @@ def test_the_carriers_model_bounds_what_was_measured_and_keeps_its_floor(day):
     model_m, default_m = day.model.carrier_m(CENTRES_RAD), BUILT_IN_MODELS["default"].carrier_m(CENTRES_RAD)
     assert (model_m >= day.curves["carrier_m"].spread.sigma).all() and (model_m >= 0.5 * default_m).all()
     assert not day.curves["carrier_m"].thin.any()
+
+
+def over_tokyo(**changes):
+    scenario = load_scenario("whole-sky").changed(duration_s=3600, rate_hz=0.1, second_band="all", **changes)
+    return Emulation(scenario, ground_model=replace(BUILT_IN_MODELS["gad-b"], common_m=0.0))
+
+
+def test_standing_multipath_and_the_errors_of_bds_2_do_not_change_the_model():
+    plain, peculiar = (
+        reproduce.calibrate_emulated(over_tokyo(peculiarities={"standing_share": share, "older_code_error_m": size_m}))
+        for share, size_m in ((0, 0), (1, 5))
+    )
+    for curve in ("raw_m", "smoothed_m", "ifree_m"):
+        assert getattr(peculiar.model, curve)(CENTRES_RAD) == pytest.approx(
+            getattr(plain.model, curve)(CENTRES_RAD), rel=0.02
+        )
+    assert peculiar.measurements.samples_set_aside > 2000
+    assert {"BeiDou IFree B1I/B2a", "BeiDou IFree B1I/B3I", "QZSS IFree L1/L5"} < {
+        one["pair"] for one in ifree_ratios(plain)
+    }
+    assert plain.model.ifree_noise_factor == 3.528
+
+    def seconds_for_a_sample(system):
+        spread = plain.spreads[system, RAW_L1]
+        return 10 * spread.samples.sum() / spread.independent_samples.sum()
+
+    assert seconds_for_a_sample(System.QZSS) > 1.5 * seconds_for_a_sample(System.GPS) >= 299.9
