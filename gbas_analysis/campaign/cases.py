@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gbas_analysis.campaign.families import FAMILIES, Draw
-from gbas_analysis.campaign.setting import at_a_pad, draw_scenario, weighted
+from gbas_analysis.campaign.setting import at_a_pad, draw_scenario, under_the_whole_sky, weighted
 from gbas_core.plugins import Plugin
 from gbas_core.threat import DEFAULT_THREAT_MODEL, ThreatModel
 from gbas_emulator.scenario import Scenario
@@ -47,6 +47,7 @@ def scenario_of(plan: CampaignPlan, number: int) -> Scenario:
     lone = 8.0 if family.pad or family.often_lone else float(family.threat != "reference")
     receivers = weighted(rng, {4: 6, 3: 1.5, 2: 1.5, 1: lone})
     scenario = draw_scenario(rng, plan.mode or mode, plan.receivers or receivers, family.aircraft(rng))
-    draw = Draw(rng, at_a_pad(rng, scenario) if family.pad else scenario, plan.threat)
+    scenario = at_a_pad(rng, scenario) if family.pad else scenario
+    draw = Draw(rng, under_the_whole_sky(rng, scenario) if family.whole_sky else scenario, plan.threat)
     description = f"Approach {number} of the campaign with seed {plan.seed}: {name}."
     return draw.scenario.changed(description=description, events=family.events(draw), **family.errors(draw))

@@ -48,4 +48,13 @@ DESCRIPTIONS = {
     "pad-antenna": "At a pad, the drone's antenna has other phase centres than the station's, and may turn and tilt.",
     "pad-slip": "At a pad, both bands slip together, unflagged.",
     "pad-gradient": "A steady or moving ionospheric gradient of up to 2000 mm/km lies over a pad.",
+    "sky": "Nothing goes wrong, under a sky with BeiDou and mostly all four constellations.",
+    "sky-front": "Under the whole sky, a front passes or hides.",
+    "sky-satellite": "Under the whole sky, one satellite's clock, orbit or range goes wrong.",
+    "sky-orbits": "Under the whole sky, every orbit of one constellation is wrong.",
+    "sky-in-space": "A whole constellation's ranges step, drift or agree on a false position, at every receiver.",
+    "sky-reference": "A whole constellation's ranges step, drift or agree on a false position, at one reference.",
+    "sky-airborne": "BeiDou's or QZSS's ranges step, drift or agree on a false position, at the aircraft alone.",
+    "sky-pad": "Nothing goes wrong at a pad under the whole sky.",
+    "sky-pad-airborne": "At a pad, BeiDou's or QZSS's ranges step, drift or agree on a false position, at the drone.",
 }

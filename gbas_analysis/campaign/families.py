@@ -193,6 +193,29 @@ def _constellation_fault(draw: Draw) -> Events:
     return draw.event("constellation_fault", start_s=start_s, system=system, **errors)
 
 
+def _constellation_error(draw: Draw, receiver: str) -> Events:
+    """Mostly BeiDou's. At the aircraft, the faults of GPS and Galileo are too rare to be bounded at every size."""
+    others = {"qzss": 1} if receiver == "air" else {"qzss": 1, "gps": 1, "galileo": 1}
+    system = weighted(
+        draw.rng, {"beidou": 4} | {name: one for name, one in others.items() if name in draw.scenario.systems}
+    )
+    sizes = {
+        "step_m": draw.signed(0.1, 300),
+        "ramp_m_s": draw.signed(0.002, 2),
+        "offset_enu_m": draw.offset_enu_m(0.1, 300),
+        "drift_enu_m_s": (np.array(draw.offset_enu_m(1, 500)) / 500).round(5).tolist(),
+    }
+    key = weighted(draw.rng, {"step_m": 1, "ramp_m_s": 1, "offset_enu_m": 3, "drift_enu_m_s": 3})
+    fault = {"system": system, "receiver": receiver, "carrier": draw.rng.random() < 0.8, key: sizes[key]}
+    if draw.rng.random() < 0.2:
+        fault["start_s"] = 0.0
+    return draw.event("constellation_error", **fault)
+
+
+def _one_of(draw: Draw, *families: str) -> Events:
+    return FAMILIES[str(draw.rng.choice(families))].events(draw)
+
+
 def _weak_signal(draw: Draw) -> Events:
     where = {"satellite": draw.satellite(or_all=0.3), "receiver": weighted(draw.rng, {draw.receiver(): 3, "all": 1})}
     return draw.event("weak_signal", drop_db=draw.between(3, 30), **where)
@@ -350,6 +373,7 @@ class Family:
     aircraft: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}  # changes to the straight approach
     often_lone: bool = False  # about half of its stations have one reference receiver
     pad: bool = False  # a drone at a pad flies in place of that approach
+    whole_sky: bool = False  # with BeiDou, and mostly with all four constellations
     errors: Callable[[Draw], dict[str, Any]] = lambda draw: {}  # changes to the scenario's own tables
 
 
@@ -411,4 +435,17 @@ FAMILIES = {
     "pad-antenna": Family(3, _unlike_antennas, "none", carrier=True, pad=True),
     "pad-slip": Family(2, _slip_pairs, "none", carrier=True, pad=True),
     "pad-gradient": Family(3, _steep_gradient, "front", carrier=True, pad=True),
+    "sky": Family(2, lambda draw: [], "none", whole_sky=True),
+    "sky-front": Family(2, lambda draw: _one_of(draw, "front", "hidden-pair", "storm"), "front", whole_sky=True),
+    "sky-satellite": Family(
+        2, lambda draw: _one_of(draw, "satellite-clock", "bad-ephemeris", "airborne-bias", "creep"), whole_sky=True
+    ),
+    "sky-orbits": Family(1, _constellation_fault, whole_sky=True),
+    "sky-in-space": Family(1, lambda draw: _constellation_error(draw, "all"), whole_sky=True),
+    "sky-reference": Family(1, lambda draw: _constellation_error(draw, draw.reference()), "reference", whole_sky=True),
+    "sky-airborne": Family(2, lambda draw: _constellation_error(draw, "air"), whole_sky=True),
+    "sky-pad": Family(1, lambda draw: [], "none", carrier=True, pad=True, whole_sky=True),
+    "sky-pad-airborne": Family(
+        2, lambda draw: _constellation_error(draw, "air"), carrier=True, pad=True, whole_sky=True
+    ),
 }

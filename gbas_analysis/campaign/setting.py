@@ -81,6 +81,19 @@ def at_a_pad(rng: np.random.Generator, scenario: Scenario) -> Scenario:
     )
 
 
+def under_the_whole_sky(rng: np.random.Generator, scenario: Scenario) -> Scenario:
+    """Mostly in East Asia and Australia, where the geosynchronous satellites are in view."""
+    station = scenario.station.model_dump()
+    if rng.random() < 0.75:
+        station |= {"latitude_deg": round(rng.uniform(-45, 50), 2), "longitude_deg": round(rng.uniform(80, 160), 2)}
+    return scenario.changed(
+        rate_hz=1,
+        systems=weighted(rng, {("gps", "galileo", "beidou", "qzss"): 3, ("gps", "beidou"): 1}),
+        second_band=weighted(rng, {"l2": 2, "l5": 2, "all": 1}),
+        station=station,
+    )
+
+
 @dataclass(frozen=True, slots=True)
 class View:
     """What the aircraft sees at one moment, for aiming a fault."""
