@@ -18,7 +18,7 @@ from gbas_core.errors import InputError
 from gbas_core.gps_time import WEEK_S, from_utc
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
 from gbas_core.signals import System, satellite_name
-from gbas_formats.almanac.loading import load_almanac
+from gbas_formats.almanac.loading import BUILT_IN, load_almanac
 
 TRIAL_EPOCHS = 1440
 _STALE_DAYS, _USELESS_DAYS = 14, 180
@@ -141,8 +141,11 @@ class Request:
         )
 
     def _almanac(self, date_s: float | None) -> Almanac:
-        built_in = [f"{system.name.lower()}-24" for system in self.systems or (System.GPS,)]
-        almanac = load_almanac(self.almanacs or built_in, None if date_s is None else date_s + DAY_S / 2)
+        built_in = [
+            name for name in BUILT_IN if System[name.partition("-")[0].upper()] in (self.systems or [System.GPS])
+        ]
+        near_s = None if date_s is None else date_s + DAY_S / 2
+        almanac = load_almanac(self.almanacs or built_in, near_s, self.systems)
         for system in self.systems or ():
             if not almanac.count(system):
                 raise InputError(
@@ -171,6 +174,8 @@ class Request:
             rows["gradient"] = f"{self._gradient_m_per_m * 1e6:g} mm/km"
         if self.model == StudyModel.TESTBED:
             rows["a best case"] = "settled filters, every satellite tracked, and no more noise than the error models"
+        if almanac.count(System.BEIDOU):
+            rows["BeiDou"] = "every satellite on two bands, with the noise of GPS's pair"
         if service.fixed:
             rows["added sources"] = "never out of service, but they may be critical"
         if Option.PSEUDOLITE in self.options:

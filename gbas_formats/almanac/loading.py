@@ -1,6 +1,6 @@
 """A constellation from built-in names, YUMA and SEM almanacs, or broadcast ephemerides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from gbas_core.almanac import ROLLOVER_S, Almanac, from_ephemerides, join
 from gbas_core.constellations import REFERENCE_TIME_S, galileo_24, gps_24, nominal_orbits
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
-from gbas_core.signals import System, may_be_older
+from gbas_core.signals import System, may_be_older, system_of
 from gbas_formats.almanac.yuma_sem import parse_almanac
 from gbas_formats.text import printable, read_text
 
@@ -28,12 +28,19 @@ BUILT_IN: dict[str, Callable[[float], list[Ephemeris]]] = {
 }
 LIMIT_BYTES = 1_000_000  # of a YUMA or SEM file
 _FEWEST_EXPECTED = 20  # of a global constellation
+_USUAL_SYSTEMS = (System.GPS, System.GALILEO)
 _JOINED_WITHIN_S = 30 * 86_400.0
 
 
-def load_almanac(names: Sequence[str | Path], near_s: float | None = None) -> Almanac:
-    """`near_s` settles a ten-bit week, and chooses among broadcast issues. The first file gives the reference time."""
-    parts = [read_almanac(Path(name), near_s) for name in names if name not in BUILT_IN]
+def load_almanac(
+    names: Sequence[str | Path], near_s: float | None = None, systems: Collection[System] | None = None
+) -> Almanac:
+    """`near_s` settles a ten-bit week, and chooses among broadcast issues. The first file gives the reference time.
+
+    Of broadcast ephemerides it takes `systems`: by default GPS and Galileo, since many receivers have one band on most
+    of BeiDou. A file with none of them is taken whole.
+    """
+    parts = [read_almanac(Path(name), near_s, systems) for name in names if name not in BUILT_IN]
     if near_s is None:  # a full week in one file settles the others'
         near_s = next((part.reference_s for part in parts if part.reference_s >= ROLLOVER_S), None)
     if parts:
@@ -49,7 +56,7 @@ def load_almanac(names: Sequence[str | Path], near_s: float | None = None) -> Al
     return replace(almanac, warnings=(*almanac.warnings, *_doubts(parts)))
 
 
-def read_almanac(path: Path, near_s: float | None = None) -> Almanac:
+def read_almanac(path: Path, near_s: float | None = None, systems: Collection[System] | None = None) -> Almanac:
     """The format is told from the content."""
     if not path.is_file():
         raise InputError(f"{path} is not a file. Check the path, or give one of {', '.join(BUILT_IN)}.")
@@ -62,7 +69,9 @@ def read_almanac(path: Path, near_s: float | None = None) -> Almanac:
     from gbas_formats.measurements.files import read_ephemerides
 
     try:
-        return from_ephemerides(printable(path.name), read_ephemerides([path]), near_s)
+        every = read_ephemerides([path])
+        wanted = [one for one in every if system_of(one.satellite) in (systems or _USUAL_SYSTEMS)]
+        return from_ephemerides(printable(path.name), wanted or every, near_s)
     except InputError as error:
         raise InputError(
             f"{path} is not a YUMA or SEM almanac (plain text, at most {LIMIT_BYTES:,} bytes), "

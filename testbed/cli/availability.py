@@ -25,6 +25,7 @@ from gbas_analysis.running import open_runner
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.error_model import ErrorModel
 from gbas_core.errors import InputError
+from gbas_formats.almanac.loading import BUILT_IN
 from gbas_formats.ownership import Outputs
 from gbas_formats.text import quoted
 from testbed.cli import options as shared
@@ -57,9 +58,11 @@ def command(
     ] = None,
     heading_deg: Annotated[float | None, _option(_WHAT, "DEG", "Of the pseudolite's runway; 0 by default.")] = None,
     almanac: Annotated[
-        list[str] | None, _option(_SKY, "FILE", "YUMA, SEM, broadcast ephemerides, gps-24 or galileo-24; repeats.")
+        list[str] | None, _option(_SKY, "FILE", f"YUMA, SEM, ephemerides, or {', '.join(BUILT_IN)}; repeats.")
     ] = None,
-    systems: Annotated[str | None, _option(_SKY, "LIST", "gps, galileo or gps,galileo.")] = None,
+    systems: Annotated[
+        str | None, _option(_SKY, "LIST", "Any of gps,galileo,beidou,qzss; the first two by default.")
+    ] = None,
     date: Annotated[str | None, _option(_SKY, "YYYY-MM-DD", "Predict this UTC day; needs --almanac.")] = None,
     epochs: Annotated[int | None, _option(_SKY, "N", "In the day; 288, or 1440 with --date.")] = None,
     mask: Annotated[float, _option(_SKY, "DEG", "Elevation mask; 5 by default.")] = 5.0,

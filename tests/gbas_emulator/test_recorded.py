@@ -20,7 +20,7 @@ from tests.support.emulations import measured, recording
 def test_without_events_the_real_measurements_pass_unchanged():
     passed = measured(Emulation(Scenario().changed(recording=recording("f9p-santo-domingo"))))
     real = read_all(data("f9p-santo-domingo/rover.crx.gz")).observations
-    real = real.take(np.isin(real.time_s, passed.time_s))
+    real = real.take(np.isin(real.time_s, passed.time_s)).only(Scenario().chosen_systems)
     assert len(passed) > 900
     for band in (Band.L1, Band.L2):
         np.testing.assert_array_equal(passed.tracks[band].code_m, real.tracks[band].code_m)

@@ -92,7 +92,8 @@ def test_only_the_older_generations_code_has_its_errors_and_each_receiver_its_ow
 @pytest.mark.parametrize(
     ("fault", "like"),
     [
-        ({"step_m": 5, "ramp_m_s": 0.1}, {"kind": "range_bias", "satellite": "all", "bias_m": 5, "ramp_m_s": 0.1, "carrier": True}),
+        ({"step_m": 5, "ramp_m_s": 0.1},
+         {"kind": "range_bias", "satellite": "all", "bias_m": 5, "ramp_m_s": 0.1, "carrier": True}),
         ({"offset_enu_m": [3, -2, 6]}, {"kind": "spoofing", "offset_enu_m": [3, -2, 6]}),
     ],
 )  # fmt: skip

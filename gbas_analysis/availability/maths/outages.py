@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from itertools import combinations, product
+from functools import cache, lru_cache, reduce
+from itertools import combinations
 from math import comb, fsum, prod
 
 import numpy as np
@@ -21,7 +21,8 @@ OUTAGES = {
 MAX_SUBSETS = 2**15  # an epoch
 _NAME_BITS = 64
 
-# A number for each kind of source, in a sky's order: each constellation, and then fixed sources, which do not fail.
+# A number for each kind of source, in a sky's order: each constellation, with BeiDou's generations apart, and then
+# fixed sources, which do not fail.
 Counts = tuple[int, ...]
 
 
@@ -53,13 +54,16 @@ def list_subsets(
         raise InputError(f"{sum(in_view)} satellites are in view, and the limit is {_NAME_BITS}. Check the almanac.")
     neighbours = max_critical is not None and max_critical < sum(in_view)
     # Of four sources, each is critical.
-    chances = _chances(in_view, fleets, outages, 5 if max_critical is not None and max_critical < 4 else 4)
+    fewest = 5 if max_critical is not None and max_critical < 4 else 4
+    chances, too_many = _chances(in_view, fleets, outages, fewest, limit)
     weighed: list[Counts] = []
     listed: set[Counts] = set()
+    rows = 0
     for lost in sorted(chances, key=lambda lost: (any(lost), -chances[lost])):
-        wanted = listed | {lost, *(_one_more(lost, in_view) if neighbours else ())}
-        if not weighed or sum(_size(one, in_view) for one in wanted) <= limit:
-            weighed, listed = [*weighed, lost], wanted
+        new = {lost, *(_one_more(lost, in_view) if neighbours else ())} - listed
+        more = sum(_size(one, in_view) for one in new)
+        if not weighed or rows + more <= limit:
+            weighed, listed, rows = [*weighed, lost], listed | new, rows + more
     names = np.concatenate([_names(lost, in_view) for lost in (*weighed, *sorted(listed - set(weighed)))])
     probability = np.repeat([chances[lost] for lost in weighed], [_size(lost, in_view) for lost in weighed])
     bits = np.uint64(1) << np.arange(sum(in_view), dtype=np.uint64)
@@ -67,19 +71,29 @@ def list_subsets(
         used=names[:, None] & bits == 0,
         probability=probability,
         without=_rows(names, names[: len(probability)] | bits[:, None]) if neighbours else None,
-        left_out=fsum(chance * _size(lost, in_view) for lost, chance in chances.items() if lost not in weighed),
+        left_out=too_many + fsum(chances[lost] * _size(lost, in_view) for lost in chances.keys() - set(weighed)),
     )
 
 
-def _chances(in_view: Counts, fleets: Counts, outages: tuple[float, ...], fewest: int) -> dict[Counts, float]:
-    """Of one subset, by the numbers lost. Constellations fail independently."""
-    chances = {}
-    for lost in product(*(range(count + 1) for count in in_view[:-1])):
-        kinds = zip(fleets, in_view[:-1], lost, strict=True)
-        chance = prod(lost_probability(outages, *kind) for kind in kinds)
-        if chance and (sum(in_view) - sum(lost) >= fewest or not any(lost)):
-            chances[(*lost, 0)] = chance
-    return chances
+def _chances(
+    in_view: Counts, fleets: Counts, outages: tuple[float, ...], fewest: int, limit: int
+) -> tuple[dict[Counts, float], float]:
+    """Of one subset, by the numbers lost; and of all the subsets whose kind alone has more than `limit`.
+
+    Constellations fail independently.
+    """
+    kinds = [
+        (fleet, count, range(min(count + 1, len(outages)))) for fleet, count in zip(fleets, in_view[:-1], strict=True)
+    ]
+    each = [[lost_probability(outages, fleet, count, lost) for lost in losses] for fleet, count, losses in kinds]
+    chance = reduce(np.multiply.outer, map(np.array, each))
+    size = reduce(
+        np.multiply.outer, (np.array([float(comb(count, lost)) for lost in losses]) for _, count, losses in kinds)
+    )
+    total = np.indices(chance.shape).sum(0)
+    possible = (chance > 0) & ((sum(in_view) - total >= fewest) | (total == 0))
+    few = np.argwhere(possible & (size <= limit)).tolist()
+    return {(*lost, 0): float(chance[*lost]) for lost in few}, float((chance * size)[possible & (size > limit)].sum())
 
 
 def _one_more(lost: Counts, in_view: Counts) -> Iterable[Counts]:

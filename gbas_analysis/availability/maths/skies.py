@@ -12,9 +12,10 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.error_model import ErrorModel
 from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes, to_ecef_m
 from gbas_core.orbits import elements, propagate
-from gbas_core.signals import System, clock_groups_of, slots_of, systems_of
+from gbas_core.signals import CLOCK_GROUPS, SLOTS, clock_groups_of
 
 _GEOSTATIONARY_RADIUS_M = 42_164_170.0
+_FIRST_SLOTS = np.unique(clock_groups_of(np.arange(SLOTS)), return_index=True)[1]  # of each clock group
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +46,13 @@ class Tracks:
     """Where the satellites are, for any site."""
 
     position_ecef_m: Floats  # (T, S, 3), in the order of the constellations
-    systems: Ints  # (S,)
+    satellites: Ints  # (S,)
 
     @classmethod
     def of(cls, ephemerides: Sequence[Ephemeris], time_s: Floats) -> "Tracks":
         ordered = sorted(ephemerides, key=lambda one: one.satellite)
-        systems = systems_of(np.array([one.satellite for one in ordered]))
-        return cls(propagate(elements(ordered), time_s[:, None]).position_ecef_m, systems)
+        satellites = np.array([one.satellite for one in ordered])
+        return cls(propagate(elements(ordered), time_s[:, None]).position_ecef_m, satellites)
 
     @property
     def epochs(self) -> int:
@@ -59,7 +60,7 @@ class Tracks:
 
     @property
     def fleets(self) -> Counts:
-        return tuple(np.bincount(self.systems, minlength=len(System)).tolist())
+        return tuple(np.bincount(clock_groups_of(self.satellites), minlength=CLOCK_GROUPS).tolist())
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,27 +73,28 @@ class Skies:
     elevation_rad: Floats  # for the error curves
     ground_m: Floats  # NaN, unless a source has a ground sigma of its own
     in_space: Bools  # its signal crosses the ionosphere
+    satellites: Ints  # a fixed source counts as a GPS satellite
 
     @classmethod
     def of(cls, direction_enu: Floats, counts: Counts = ()) -> "Skies":
-        """From (E, S, 3) directions, with `counts` satellites of each constellation in turn. The default is GPS."""
+        """From (E, S, 3) directions, with `counts` satellites of each clock group in turn. The default is GPS."""
         epochs, count, _ = direction_enu.shape
         elevation_rad = azimuth_elevation_rad(direction_enu)[1]
         unset, everyone = np.full((epochs, count), np.nan), np.ones((epochs, count), bool)
-        in_view = (*(counts or (count,)), *[0] * len(System))[: len(System) + 1]
-        return cls(np.arange(epochs), in_view, direction_enu, elevation_rad, unset, everyone)
+        in_view = (*(counts or (count,)), *[0] * CLOCK_GROUPS)[: CLOCK_GROUPS + 1]
+        satellites = np.broadcast_to(np.repeat([*_FIRST_SLOTS, 0], in_view), unset.shape)
+        return cls(np.arange(epochs), in_view, direction_enu, elevation_rad, unset, everyone, satellites)
 
     @property
     def clock_groups(self) -> Ints:
-        first_slots = [slots_of(system)[0] for system in (*System, System.GPS)]
-        return clock_groups_of(np.repeat(first_slots, self.in_view))
+        return clock_groups_of(self.satellites[0])
 
     def pieces(self, epochs: int) -> Iterator["Skies"]:
         for start in range(0, len(self.epochs), epochs):
             part = slice(start, start + epochs)
             yield Skies(
                 self.epochs[part], self.in_view, self.direction_enu[part], self.elevation_rad[part],
-                self.ground_m[part], self.in_space[part],
+                self.ground_m[part], self.in_space[part], self.satellites[part],
             )  # fmt: skip
 
 
@@ -105,20 +107,23 @@ def skies_over(
 ) -> Iterator[Skies]:
     """Epochs are counted on from one site's day to the next's. A satellite must clear the mask and each horizon."""
     direction = np.concatenate([_directions(site, tracks, fixed) for site in sites], 1)
-    unset = [np.nan] * len(tracks.systems)
+    unset = [np.nan] * len(tracks.satellites)
     ground_m = np.array(unset + [source.ground_m for source in fixed])
     like_rad = np.radians(unset + [getattr(source, "like_elevation_deg", np.nan) for source in fixed])
     in_space = np.isnan(like_rad)
 
     visible = _visible(direction.transpose(1, 2, 0), mask_deg, horizons) | ~in_space
-    key = visible @ 256.0 ** np.append(tracks.systems, np.full(len(fixed), len(System)))  # a byte for each kind's count
+    satellites = np.append(tracks.satellites, np.zeros(len(fixed), np.intp))
+    kinds = np.append(clock_groups_of(tracks.satellites), np.full(len(fixed), CLOCK_GROUPS))
+    key = visible @ 256.0**kinds  # a byte for each kind's count
     for value in sorted(set(key.tolist())):
         rows = np.flatnonzero(key == value)
         columns = (np.flatnonzero(visible[rows]) % len(in_space)).reshape(len(rows), -1)
         seen = direction.reshape(3, -1).take(rows[:, None] * len(in_space) + columns, 1)
         elevation_rad = np.where(in_space[columns], np.arcsin(np.minimum(seen[2], 1)), like_rad[columns])
-        in_view = tuple(int(value).to_bytes(len(System) + 1, "little"))
-        yield Skies(rows, in_view, seen.transpose(1, 2, 0), elevation_rad, ground_m[columns], in_space[columns])
+        in_view = tuple(int(value).to_bytes(CLOCK_GROUPS + 1, "little"))
+        by_source = ground_m[columns], in_space[columns], satellites[columns]
+        yield Skies(rows, in_view, seen.transpose(1, 2, 0), elevation_rad, *by_source)
 
 
 def _directions(site: Location, tracks: Tracks, fixed: Sequence[FixedSource]) -> Floats:

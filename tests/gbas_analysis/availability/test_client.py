@@ -16,12 +16,20 @@ from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 
 
-@pytest.mark.parametrize(("mode", "systems"), [(Mode.DFREE, ["gps"]), (Mode.IFREE, ["gps", "galileo"])])
+@pytest.mark.parametrize(
+    ("mode", "systems"),
+    [(Mode.DFREE, ["gps"]), (Mode.IFREE, ["gps", "galileo"]), (Mode.DFREE, ["gps", "beidou", "qzss"])],
+)
 def test_the_prediction_is_close_to_the_settled_live_level(mode, systems):
     parked = [{"trajectory": {"kind": "parked", "enu_m": [3000, 0, 0]}}]
     # Noise this short-lived smooths away, so that no channel has its sigma raised above the model by chance.
     noise = {"code_correlation_time_s": 1}
-    emulation = Emulation(Scenario().changed(duration_s=700, rate_hz=1, systems=systems, aircraft=parked, noise=noise))
+    scenario = Scenario().changed(duration_s=700, rate_hz=1, systems=systems, aircraft=parked, noise=noise)
+    if "beidou" in systems:
+        # The standing errors would show in the residuals, which no forecast knows.
+        none = {"standing_share": 0, "older_code_error_m": 0}
+        scenario = scenario.changed(station={"longitude_deg": 139.8}, second_band="all", peculiarities=none)
+    emulation = Emulation(scenario)
     flown = fly(emulation, mode=mode, estimator=Estimator.SMOOTHED)  # the one that the model predicts
     world, station = emulation.world, emulation.scenario.station
     heard = [one for batch in emulation.batches("air") for one in batch.ephemerides]

@@ -86,7 +86,7 @@ def by_brute_force(service, sky, site=MEMPHIS):
     """Every subset and each of its losses, one at a time."""
     total = 0.0
     for skies in (one for group in service.skies([site], sky) for one in group.pieces(1)):
-        gps, galileo, fixed = skies.in_view
+        gps, galileo, *_, fixed = skies.in_view
         choices = list(product((0, 1), repeat=gps + galileo + fixed))
         bounds = service.level.bounds(skies, np.array(choices, float))
         current_m = dict(zip(choices, bounds.current_m[0], strict=True))
@@ -172,7 +172,7 @@ def test_the_added_sources_stand_where_the_paper_puts_them():
     assert errors.ground_m(skies)[0, -2:] == pytest.approx([0.3, 0.14])
     assert np.sqrt(errors.variance_m2(skies)[0, -1]) == pytest.approx(np.hypot(0.14, 0.55), abs=0.002)
     (in_europe,) = service.skies([Location(50.0, 10.0)], tracks(1))
-    assert in_europe.in_view[2] == 1
+    assert in_europe.in_view[-1] == 1
 
 
 def test_differential_carrier_is_close_to_the_code_with_no_limit_on_critical_satellites():
