@@ -55,7 +55,7 @@ class ClientMode:
 
     def _standing_m2(self, skies: Skies) -> Floats:
         air_m2, ground_m2 = (
-            standing_m2(skies.satellites, (model or DEFAULT_ERROR_MODEL).raw_m(skies.elevation_rad) ** 2)
+            standing_m2(skies.satellites, (model or DEFAULT_ERROR_MODEL).raw_m(skies.elevation_rad) ** 2, False)
             for model in (self.antennas.air, self.antennas.ground)
         )
         return self.noise_factor**2 * (air_m2 + ground_m2 / self.antennas.receivers)
