@@ -9,6 +9,7 @@ from gbas_analysis.availability.results import Summary, clock, exclusion_rows, l
 from gbas_analysis.availability.site_day import SiteDay
 from gbas_analysis.availability.study import AvailabilityStudy, Columns
 from gbas_analysis.replay.wording import percent_text
+from gbas_analysis.reports.findings import Finding
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import BLUE, INK, MUTED, ORANGE, RED, SKY, new_figure
 
@@ -128,14 +129,17 @@ def add_policy_table(page: Page, summary: Summary) -> None:
 
 def _opening(title: str, summary: Summary) -> Page:
     page = Page(title, f"Model {summary['model']}: {_MODELS[summary['model'].split()[0]]}.")
-    page.verdict(*verdict(summary), tone="good" if summary["availability"] >= summary["target"] else "bad")
-    for warning in summary["warnings"]:
-        page.verdict("Warning", warning, tone="warning")
+    answer = Finding(*verdict(summary), "good" if summary["availability"] >= summary["target"] else "bad")
+    page.answer([answer, *(Finding("Warning", warning, "warning") for warning in summary["warnings"])])
     page.paragraph(
         "This is a prediction from the satellites' orbits. Availability is the share of a day in which the VPL is "
         "within the VAL, allowing for the chance that satellites are out of service. It is rounded down, so that it "
         "never seems to meet a target that it misses."
     )
+    page.left_out([
+        "Equipment faults, interference, storms and the lateral limit are not counted: this is the availability of "
+        "the geometry on a quiet day."
+    ])  # fmt: skip
     return page
 
 
@@ -158,8 +162,6 @@ def _add_assumptions(page: Page, summary: Summary) -> None:
             *((_ASSUMPTIONS.get(name, name), value) for name, value in summary["assumptions"].items()),
             ("probability of the outages not listed, counted as unavailable", f"{summary['left_out_probability']:.2g}"),
         ],
-        "This is the availability of the geometry on a quiet day. Equipment faults, interference, storms and the "
-        "lateral limit are not counted.",
     )
 
 

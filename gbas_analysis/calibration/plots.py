@@ -41,13 +41,23 @@ def _by_elevation(axes: Any, title: str, unit: str, from_zero: bool = True) -> N
     axes.set(title=title, xlabel="Elevation, degrees", ylabel=unit, xlim=(0, 90), xticks=range(0, 91, 15))
     if from_zero:
         axes.set_ylim(bottom=0)
+    _key_below(axes)
+
+
+def _key_below(axes: Any) -> None:
+    """Under the axis and its label, where it covers no point."""
+    from matplotlib.transforms import ScaledTranslation
+
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=8)
+        below = axes.transAxes + ScaledTranslation(0, -0.45, axes.figure.dpi_scale_trans)
+        columns = max(2, 5 // axes.get_gridspec().ncols)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        axes.legend(fontsize=8, ncols=columns, frameon=False, columnspacing=1, **place)
 
 
 def model_curves(calibration: Calibration, curves: list[str]) -> "Figure":
     """Sigmas beside the published curves (Suzuki figures 6-8), or thresholds (Konno figure 3)."""
-    figure, panels = new_figure(1, len(curves), height_in=4.2, squeeze=False)
+    figure, panels = new_figure(1, len(curves), height_in=4.8, squeeze=False)
     for axes, curve in zip(panels[0], curves, strict=True):
         fitted, monitor = calibration.curves[curve], curve in WORST_FRONT_M_S
         scale = 1000 if monitor or curve == "carrier_m" else 1
@@ -71,7 +81,7 @@ def model_curves(calibration: Calibration, curves: list[str]) -> "Figure":
 def sigmas(calibration: Calibration) -> "Figure":
     """Suzuki figure 3, for every signal and filter."""
     systems = sorted({system for system, series in calibration.spreads if series not in NOT_CODES})
-    figure, panels = new_figure(len(systems), 3, height_in=3.2 * len(systems), squeeze=False, sharey="row")
+    figure, panels = new_figure(len(systems), 3, height_in=3.5 * len(systems), squeeze=False, sharey="row")
     for system, row in zip(systems, panels, strict=True):
         spreads = {series: spread for (own, series), spread in calibration.spreads.items() if own == system}
         for smoothing_s, axes in zip((0.0, *SMOOTHINGS_S), row, strict=True):
@@ -95,7 +105,6 @@ def ratios(pairs: list[dict[str, Any]]) -> "Figure":
     for pair in pairs:
         axes.plot(CENTRES_DEG, pair["ratio_by_bin"], ".-", label=pair["pair"])
     _by_elevation(axes, "IFree over DFree, 100 s", "Ratio of sigmas")
-    figure.legend(fontsize=8, ncols=4, loc="outside lower center")
     return figure
 
 
@@ -111,7 +120,7 @@ def tails(calibration: Calibration, curves: list[str]) -> "Figure":
                 axes.semilogy(sizes, 2 * ndtr(-sizes / inflation), color=INK, label=f"Inflated by {inflation:.2f}")
             axes.set(title=CURVES[curve], xlabel="Error over fitted sigma", ylabel="Share of samples beyond")
             axes.set_ylim(tail.beyond[-1] / 3, 1.5)
-            axes.legend(fontsize=8, loc="upper right")
+            _key_below(axes)
     return figure
 
 
@@ -129,14 +138,14 @@ def correlation(calibration: Calibration, fit: ArAnalysis) -> "Figure":
             covariance = autocovariance(coefficients, shown)
             left.plot(lag_s, covariance / covariance[0], "--", color=colour, label=f"AR({len(coefficients)})")
     left.set(title="Autocorrelation of the raw L1 code", xlabel="Lag, s")
-    left.legend(fontsize=8)
+    _key_below(left)
     for (name, values), colour, style in zip(fit.criteria.items(), SERIES, (".-", ".-", "--"), strict=False):
         scaled = (values - values.min()) / (np.ptp(values) or 1)
         text = f"{name.upper()}, least at {fit.choices[name]}"
         right.plot(np.arange(1, len(values) + 1), scaled, style, color=colour, label=text)
     right.set(title="Criteria for the order", xlabel="Order", ylabel="From least to largest")
     right.locator_params("x", integer=True)
-    right.legend(fontsize=8)
+    _key_below(right)
     return figure
 
 

@@ -1,5 +1,6 @@
 """A calibration's report, with our figures beside the papers'."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from gbas_analysis.calibration.maths.model import ARC_BIAS_M, WORST_FRONT_M_S, C
 from gbas_analysis.calibration.maths.overbound import CENTRES_DEG, EDGES_DEG, measure_spread
 from gbas_analysis.calibration.maths.series import Series
 from gbas_analysis.calibration.summary import summary, write_tables
+from gbas_analysis.reports.findings import Finding, listed
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.strict_json import write_json
 from gbas_core.error_model import SMOOTHING_S
@@ -57,7 +59,7 @@ def write_results(calibration: Calibration, folder: Path) -> dict[str, Any]:
 
 
 def add_results(page: Page, calibration: Calibration, numbers: dict[str, Any], level: Level) -> None:
-    page.verdict(headline(calibration), tone="good" if measured_bins(calibration) else "warning")
+    page.answer([*_findings(calibration)])
     raw, smoothed = (numbers["model"].get(curve, {}).get("sigma") for curve in ("raw_m", "smoothed_m"))
     time_s, interval_s = calibration.correlation_time_s, calibration.measurements.interval_s
     page.facts(
@@ -105,6 +107,18 @@ def add_results(page: Page, calibration: Calibration, numbers: dict[str, Any], l
             "Multipath by direction, with the zenith in the middle. A mask is suggested where the sky is twice as "
             "noisy as elsewhere at that elevation.",
         )
+
+
+def _findings(calibration: Calibration) -> Iterator[Finding]:
+    mostly = 2 * measured_bins(calibration) >= len(CENTRES_DEG)
+    yield Finding(headline(calibration), tone="good" if mostly else "warning")
+    if capped := [
+        CURVES[curve].lower()
+        for curve in WORST_FRONT_M_S
+        if curve in calibration.curves and calibration.curves[curve].capped.any()
+    ]:
+        detail = f"This recording asks for a higher threshold of the {listed(capped)} than is safe."
+        yield Finding("Expect alarms in conditions like these.", detail, "warning")
 
 
 def _add_model(page: Page, level: Level, calibration: Calibration, curves: list[str]) -> None:
@@ -193,7 +207,9 @@ def _add_autoregression(page: Page, calibration: Calibration, fit: ArAnalysis) -
     page.figure(
         plots.correlation(calibration, fit),
         "Left: how long the code's error persists, beside autoregressive (AR) models of it. Right: three criteria for "
-        f"such a model's order. Order {fit.order} is chosen, the middle one of their three (SESAR's figures 10 and 3).",
+        "such a model's order, which are Akaike's final prediction error (FPE), his information criterion (AIC) and "
+        f"Parzen's criterion (CAT). Order {fit.order} is chosen, the middle one of the three at which they are least "
+        "(SESAR's figures 10 and 3).",
     )
     if np.isfinite(fit.elevation_deg).any():
         page.figure(

@@ -48,10 +48,10 @@ def _figures(summaries: dict[str, Any], families: list[str]) -> dict[str, Any]:
 
 
 def _changes(first: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
-    return {key: _change(first[key], other[key]) for key in (*SHARES, "detection_median_s") if key in first}
+    return {key: changed(first[key], other[key]) for key in (*SHARES, "detection_median_s") if key in first}
 
 
-def _change(first: dict[str, Any] | None, other: dict[str, Any] | None) -> dict[str, float] | None:
+def changed(first: dict[str, Any] | None, other: dict[str, Any] | None) -> dict[str, float] | None:
     """Newcombe's limits for a difference, from those of its two terms. They are too wide for paired samples."""
     if not first or not other or 0 in (first.get("of"), other.get("of")):
         return None

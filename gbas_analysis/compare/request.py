@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from gbas_analysis.compare import report
 from gbas_analysis.compare.campaigns import compare_campaigns
+from gbas_analysis.compare.findings import best
 from gbas_analysis.compare.results import Compared
 from gbas_analysis.compare.runs import align, compare_runs
 from gbas_analysis.reports.strict_json import write_json
@@ -39,7 +40,13 @@ def compare(results: Iterable[Compared], out: Path | None) -> Comparison:
     aligned = None if compared[0].is_campaign else align(compared, warnings)
     try:
         figures = compare_runs(compared, aligned, warnings) if aligned else compare_campaigns(compared, warnings)
-        summary = {"version": VERSION, **figures, "settings": _settings(compared), "warnings": warnings}
+        summary = {
+            "version": VERSION,
+            **figures,
+            "best": best(figures),
+            "settings": _settings(compared),
+            "warnings": warnings,
+        }
         sheets = report.sheets(summary)
     except (KeyError, TypeError, AttributeError, ValidationError) as error:
         names = ", ".join(one.name for one in compared)

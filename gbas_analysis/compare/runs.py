@@ -1,7 +1,7 @@
 """Runs on their common epochs, each against the first."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -13,7 +13,7 @@ from gbas_analysis.compare.results import Compared
 from gbas_analysis.replay.wording import span_text
 from gbas_analysis.tables import Columns
 from gbas_core.approach import Approach
-from gbas_core.arrays import Bools, Floats
+from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.errors import InputError
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import TAG_TOLERANCE_S, WEEK_S, nominal_time_s
@@ -47,7 +47,36 @@ def align(runs: Sequence[Compared], warnings: list[str]) -> CommonEpochs:
         raise InputError(f"The runs have no epoch in common: {spans}. Compare runs of the same time.")
     rows = (first[np.searchsorted(time_s, common_s)] for first, time_s in zip(firsts, times_s, strict=True))
     taken = zip(runs, rows, strict=True)
-    return CommonEpochs(common_s, [{key: one[at] for key, one in run.tables["epochs"].items()} for run, at in taken])
+    return CommonEpochs(
+        common_s, [_judged(run, {key: one[at] for key, one in run.tables["epochs"].items()}) for run, at in taken]
+    )
+
+
+def _judged(run: Compared, epochs: Columns) -> Columns:
+    """With the errors that the levels bound, as replay takes them, and the epochs that misled."""
+    error_m, on_approach = _error_m(epochs), np.isfinite(epochs["lateral_deviation_m"])
+    needs_approach = on_approach.any() or "estimators" not in run.summary  # the first release wrote no deviations
+    flown = _approach(run) if needs_approach else None
+    for mark in run.summary.get("marks", ()):
+        if flown and mark["name"] == flown.name and mark["error_enu_m"]:
+            error_m = _error_m(epochs) - np.outer(on_approach, mark["error_enu_m"])
+    lateral_m = lateral_error_m(error_m, _position_m(epochs), flown)
+    if needs_approach and flown is None:
+        lateral_m = np.nan * lateral_m  # it is the error across the runway, and only a summary says how that lies
+    available = epochs["available"]
+    return epochs | {
+        "vertical_error_m": np.abs(error_m[:, 2]),
+        "horizontal_error_m": np.hypot(*error_m[:, :2].T),
+        "lateral_error_m": lateral_m,
+        "misleading": misleads(available, error_m[:, 2], epochs["vpl_m"])
+        | misleads(available, lateral_m, epochs["lpl_m"]),
+    }
+
+
+def _approach(run: Compared) -> Approach | None:
+    offered = (run.summary.get("station") or {}).get("approaches", ())
+    named = (one for one in offered if run.summary["inputs"]["approach"] in (None, one["name"]))
+    return next(map(TypeAdapter(Approach).validate_python, named), None)
 
 
 def compare_runs(runs: Sequence[Compared], aligned: CommonEpochs, warnings: list[str]) -> dict[str, Any]:
@@ -55,7 +84,7 @@ def compare_runs(runs: Sequence[Compared], aligned: CommonEpochs, warnings: list
     by_all = np.all([epochs["available"] & np.isfinite(epochs["up_error_m"]) for epochs in aligned.epochs], 0)
     figures, differences = [], []
     for run, epochs in zip(runs, aligned.epochs, strict=True):
-        figures.append(_figures(run, epochs, by_all) | {"exclusions": _exclusions(run, time_s)})
+        figures.append(_figures(run, epochs, by_all, time_s) | {"exclusions": _exclusions(run, time_s)})
         if figures[-1]["misleading"] is None:
             warnings.append(f"{run.name} has no truth at these epochs, so its errors are unknown. Replay with --truth.")
         if epochs is not first:
@@ -66,15 +95,16 @@ def compare_runs(runs: Sequence[Compared], aligned: CommonEpochs, warnings: list
     return {
         "kind": "runs",
         "common_epochs": len(time_s),
+        "first_common_epoch": {key: first[key][0].item() for key in ("gps_week", "tow_s")},
         "available_in_all": int(np.all([epochs["available"] for epochs in aligned.epochs], 0).sum()),
         "runs": figures,
         "differences": differences,
     }
 
 
-def _figures(run: Compared, epochs: Columns, by_all: Bools) -> dict[str, Any]:
-    available, vertical_m, solved = epochs["available"], np.abs(epochs["up_error_m"]), np.isfinite(epochs["x_m"])
-    horizontal_m, lateral_m = np.hypot(epochs["east_error_m"], epochs["north_error_m"]), _lateral_error_m(run, epochs)
+def _figures(run: Compared, epochs: Columns, by_all: Bools, time_s: Floats) -> dict[str, Any]:
+    available, vertical_m, solved = epochs["available"], epochs["vertical_error_m"], np.isfinite(epochs["x_m"])
+    horizontal_m, lateral_m = epochs["horizontal_error_m"], epochs["lateral_error_m"]
 
     def beyond(error_m: Floats, limit: str) -> int | None:
         return int(misleads(available, error_m, epochs[limit]).sum()) if np.isfinite(error_m).any() else None
@@ -84,6 +114,8 @@ def _figures(run: Compared, epochs: Columns, by_all: Bools) -> dict[str, Any]:
         "epochs": len(run.tables["epochs"]["tow_s"]),
         "available": int(available.sum()),
         "availability": float(available.mean()),
+        "misleading_epochs": int(epochs["misleading"].sum()) if np.isfinite(vertical_m).any() else None,
+        "misleading_spells": [spell for spell, _ in _spells(epochs["misleading"], epochs, time_s)],
         "misleading": beyond(vertical_m, "vpl_m"),
         "misleading_lateral": beyond(lateral_m, "lpl_m"),
         "hazardous": beyond(vertical_m, "val_m"),
@@ -95,23 +127,12 @@ def _figures(run: Compared, epochs: Columns, by_all: Bools) -> dict[str, Any]:
         "vertical_error_available_m": _spread(vertical_m[available]),
         "horizontal_error_available_m": _spread(horizontal_m[available]),
         "vertical_error_available_in_all_m": _spread(vertical_m[by_all]),
+        "horizontal_error_available_in_all_m": _spread(horizontal_m[by_all]),
         "fixed": int(np.count_nonzero(epochs["integers"])),
         "integers": _spread(epochs["integers"][epochs["integers"] > 0].astype(float)),
         "modes": dict(Counter(epochs["mode"][solved].tolist()).most_common()),
         "reasons": dict(Counter(epochs["reason"].tolist()).most_common()),
     }
-
-
-def _lateral_error_m(run: Compared, epochs: Columns) -> Floats:
-    """On an approach it is the error across the runway, and only a replay's summary says how that lies."""
-    flown = None
-    if np.isfinite(epochs["lateral_deviation_m"]).any() or "estimators" not in run.summary:
-        offered = (run.summary.get("station") or {}).get("approaches", ())
-        named = (one for one in offered if run.summary["inputs"]["approach"] in (None, one["name"]))
-        if (found := next(named, None)) is None:
-            return np.full(len(epochs["x_m"]), np.nan)
-        flown = TypeAdapter(Approach).validate_python(found)
-    return lateral_error_m(_error_m(epochs), _position_m(epochs), flown)
 
 
 def _exclusions(run: Compared, time_s: Floats) -> list[dict[str, Any]] | None:
@@ -145,18 +166,17 @@ def _differences(first: Columns, other: Columns, moved_m: Floats, time_s: Floats
         "levels": apart("vpl_m") | apart("lpl_m"),
     }
     differs = np.any(list(kinds.values()), 0)
-    edges = np.flatnonzero(np.diff(differs, prepend=False, append=False)).reshape(-1, 2)
-    longest = np.sort(np.argsort(edges[:, 0] - edges[:, 1], kind="stable")[:SPANS_LISTED])
 
-    def span(start: int, end: int) -> dict[str, Any]:
+    def outages(flags: Bools, epochs: Columns) -> list[dict[str, Any]]:
+        return [
+            spell | {"reason": Counter(epochs["reason"][rows].tolist()).most_common(1)[0][0]}
+            for spell, rows in _spells(flags, epochs, time_s)
+        ]
+
+    def what(rows: slice) -> dict[str, Any]:
         return {
-            "gps_week": int(first["gps_week"][start]),
-            "tow_s": round(float(first["tow_s"][start]), 3),
-            "from_s": round(time_s[start] - time_s[0], 2),
-            "until_s": round(time_s[end - 1] - time_s[0], 2),
-            "epochs": end - start,
-            "by_kind": {name: count for name, flags in kinds.items() if (count := int(flags[start:end].sum()))},
-            "largest_distance_m": _spread(distance_m[start:end])["max"],
+            "by_kind": {name: count for name, flags in kinds.items() if (count := int(flags[rows].sum()))},
+            "largest_distance_m": _spread(distance_m[rows])["max"],
         }
 
     return {
@@ -164,9 +184,29 @@ def _differences(first: Columns, other: Columns, moved_m: Floats, time_s: Floats
         "by_kind": {name: int(flags.sum()) for name, flags in kinds.items()},
         "distance_m": _spread(distance_m),
         "vpl_change_m": _spread(other["vpl_m"] - first["vpl_m"], min=0),
-        "span_count": len(edges),
-        "spans": [span(*edge) for edge in edges[longest].tolist()],
+        "outages_added": outages(kinds["lost"], other),
+        "outages_removed": outages(kinds["gained"], first),
+        "span_count": len(_edges(differs)),
+        "spans": [spell | what(rows) for spell, rows in _spells(differs, first, time_s)],
     }
+
+
+def _edges(flags: Bools) -> Ints:
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _spells(flags: Bools, epochs: Columns, time_s: Floats) -> Iterator[tuple[dict[str, Any], slice]]:
+    """The longest unbroken stretches of flagged epochs, in the order of time: when each was, and its rows."""
+    edges = _edges(flags)
+    for start, end in edges[np.sort(np.argsort(edges[:, 0] - edges[:, 1], kind="stable")[:SPANS_LISTED])].tolist():
+        when = {
+            "gps_week": int(epochs["gps_week"][start]),
+            "tow_s": round(float(epochs["tow_s"][start]), 3),
+            "from_s": round(time_s[start] - time_s[0], 2),
+            "until_s": round(time_s[end - 1] - time_s[0], 2),
+            "epochs": end - start,
+        }
+        yield when, slice(start, end)
 
 
 def _spread(values: Floats, **more: float) -> dict[str, float | None]:

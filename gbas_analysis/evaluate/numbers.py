@@ -71,5 +71,7 @@ def _flat(figures: Row) -> Row:
         **{f"availability_at_{limit}_m": share for limit, share in figures["availability_by_val_m"].items()},
         "version": VERSION,
         "estimator": figures["estimator"],
+        "misleading_epochs": figures["misleading_epochs"],
+        "baseline_m": figures["distance_m"]["median"],
     }
     return {name: None if value != value else value for name, value in cells.items()}

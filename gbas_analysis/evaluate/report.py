@@ -6,17 +6,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gbas_analysis.evaluate.experiment import DAY_S, VARIANTS, Case, Results
+from gbas_analysis.evaluate.findings import CARRIER, NAMES, baseline_text, findings, left_out, smoothing_notes
 from gbas_analysis.evaluate.gradients.report import add_gradients
 from gbas_analysis.evaluate.numbers import LIMITS_M, Row
 from gbas_analysis.replay import triangle
 from gbas_analysis.replay.tally import Tally
 from gbas_analysis.replay.wording import count_text, metres_text, percent_text
-from gbas_analysis.reports.page import Page, Tone
-from gbas_analysis.reports.style import INK, MODE_COLOURS, MODE_NAMES, RED, key_above, new_figure
+from gbas_analysis.reports.page import Page
+from gbas_analysis.reports.style import INK, MODE_COLOURS, RED, key_above, new_figure
 from gbas_core.gps_time import to_calendar
 
-_CARRIER = {"ifree-carrier": "ifree", "hybrid-carrier": "hybrid"}  # and their modes
-_NAMES = MODE_NAMES | {variant: f"{MODE_NAMES[mode]} (carrier)" for variant, mode in _CARRIER.items()}
 _COLOURS = MODE_COLOURS | {"ifree-carrier": RED, "hybrid-carrier": INK}
 # Suzuki et al. 2010, tables 1 and 3: the baseline in km, then availability at a VAL of 10 m.
 _SUZUKI = (
@@ -26,6 +25,7 @@ _SUZUKI = (
 )
 HEADER = (
     "Pair",
+    "Baseline",
     "Smoothing, s",
     "Mask, deg",
     "Mode",
@@ -41,40 +41,26 @@ def overview(totals: Sequence[Row]) -> list[tuple[object, ...]]:
     """The rows below HEADER."""
     return [
         (
-            row["pair"], f"{row['smoothing_s']:g}", f"{row['mask_deg']:g}", _NAMES[row["mode"]],
+            row["pair"], baseline_text(row), f"{row['smoothing_s']:g}", f"{row['mask_deg']:g}", NAMES[row["mode"]],
             metres_text(row["vertical_error_m"]["p95"]), metres_text(row["horizontal_error_m"]["p95"]),
-            metres_text(row["vpl_m"]["median"]), percent_text(row["availability"]), row["misleading"],
+            metres_text(row["vpl_m"]["median"]), percent_text(row["availability"]), row["misleading_epochs"],
         )
         for row in totals
     ]  # fmt: skip
 
 
-def verdict(totals: Sequence[Row]) -> tuple[str, str, Tone]:
-    for key, words in (
-        ("misleading", "vertical error exceeded the VPL"),
-        ("misleading_lateral", "lateral error exceeded the LPL"),
-    ):
-        if failed := [row for row in totals if row[key]]:
-            where = ", ".join(dict.fromkeys(f"{row['pair']} in {_NAMES[row['mode']]}" for row in failed))
-            headline = count_text(sum(row[key] for row in failed), "misleading epoch")
-            return headline, f"The {words} while the service was available: {where}.", "bad"
-    checked = sum(row["compared_available"] for row in totals)
-    if not checked:
-        return "Integrity not checked", "No epoch was both available and covered by the truth.", "warning"
-    return "No misleading epoch", f"Checked in {count_text(checked, 'available solution')}, over all modes.", "good"
-
-
-def report_page(results: Results, totals: Sequence[Row]) -> Page:
+def report_page(results: Results, totals: Sequence[Row], skip_s: float) -> Page:
     names = list(dict.fromkeys(case.pair for case in results.parts))
     page = Page("Station-pair evaluation", f"{count_text(len(names), 'pair')}; SFCS, DFree, IFree and the hybrid")
-    page.verdict(*verdict(totals))
-    page.bullets(results.warnings)
+    page.answer(findings(totals))
     page.table(
         HEADER,
         overview(totals),
         "Errors are those of all solutions that have a truth, available or not. The carrier rows use the carrier "
         "estimator, which is the default in flight. The other rows use the paper's smoothing filters.",
     )
+    page.bullets([*smoothing_notes(totals), *results.warnings])
+    page.left_out(left_out(totals, skip_s))
     for name in names:
         page.heading(name)
         _pair(page, results, [case for case in results.parts if case.pair == name])
@@ -96,20 +82,22 @@ def _pair(page: Page, results: Results, cases: Sequence[Case]) -> None:
     page.paragraph(
         f"{count_text(tallies['hybrid'].total('epochs'), 'epoch')} on {count_text(len(results.parts[first]), 'day')}, "
         f"with {first.smoothing_s:g} s of smoothing and a mask of {first.mask_deg:g} degrees."
+        + " The plots of this section are of that choice alone, except the last."
+        * (len(cases) > 1)
     )
     page.figure(_accuracy_by_day(results, first), "Accuracy on each GPS day.")
-    smoothed = {variant: tally for variant, tally in tallies.items() if variant not in _CARRIER}
-    carrier = {mode: tallies[variant] for variant, mode in _CARRIER.items()}
+    smoothed = {variant: tally for variant, tally in tallies.items() if variant not in CARRIER}
+    carrier = {mode: tallies[variant] for variant, mode in CARRIER.items()}
     with page.columns():
         page.figure(triangle.availability_plot(smoothed), f"Smoothed. {triangle.AVAILABILITY_CAPTION}")
         page.figure(triangle.availability_plot(carrier), "The same, with the carrier estimator.")
     page.table(
         ("Available at a VAL of", *(f"{limit:g} m" for limit in LIMITS_M)),
-        ((_NAMES[variant], *map(percent_text, tally.availability_at(LIMITS_M))) for variant, tally in tallies.items()),
+        ((NAMES[variant], *map(percent_text, tally.availability_at(LIMITS_M))) for variant, tally in tallies.items()),
     )
     with page.columns():
         for variant, tally in tallies.items():
-            page.figure(triangle.triangle_plot(tally, _NAMES[variant]), "")
+            page.figure(triangle.triangle_plot(tally, NAMES[variant]), "")
     page.paragraph(triangle.CAPTION)
     if len(cases) > 1:
         groups = {
@@ -127,7 +115,7 @@ def _bars(groups: Mapping[str, Mapping[str, Tally]]) -> Figure:
     for index, variant in enumerate(VARIANTS):
         errors_m = [one[variant].percentile("vertical", 95) for one in groups.values()]
         places = np.arange(len(groups)) - 0.4 + width * (index + 0.5)
-        axes.bar(places, errors_m, 0.9 * width, color=_COLOURS[variant], label=_NAMES[variant])
+        axes.bar(places, errors_m, 0.9 * width, color=_COLOURS[variant], label=NAMES[variant])
     axes.set(xticks=range(len(groups)), xticklabels=list(groups), ylabel="95% vertical error, m")
     key_above(axes)
     return figure
@@ -142,7 +130,7 @@ def _accuracy_by_day(results: Results, case: Case) -> Figure:
     for variant in VARIANTS:
         errors_m = [results.tally(case, variant, day).percentile("vertical", 95) for day in days]
         size = 3 if variant.startswith("hybrid") else 6  # it is often on top of another
-        axes.plot(days, errors_m, "o", color=_COLOURS[variant], label=_NAMES[variant], markersize=size)
+        axes.plot(days, errors_m, "o", color=_COLOURS[variant], label=NAMES[variant], markersize=size)
     ticks = days[:: (len(days) + 3) // 4]
     axes.set(xticks=ticks, xticklabels=[labels[day] for day in ticks], ylim=(0, None), ylabel="95% vertical error, m")
     key_above(axes)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gbas_analysis.history.figures import HistoryFigures, Table
 from gbas_analysis.replay.wording import count_text, percent_text
+from gbas_analysis.reports.findings import Finding
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import INK, MODE_COLOURS, MODE_NAMES, MUTED, ORANGE, RED, SERIES, new_figure
 from gbas_core.signals import MODES
@@ -67,7 +68,13 @@ def write_report(figures: HistoryFigures, summary: Mapping[str, Any], folder: Pa
         page.figure(plot(figures.tables[name], summary), f"{caption} The data is in {name}.csv.")
 
     headline, detail = summary_text(summary).split("\n")
-    page.verdict(headline, detail, "warning" if summary["antenna_alarms"] or summary["availability"] < 0.99 else "good")
+    page.answer(
+        [
+            Finding(
+                headline, detail, "warning" if summary["antenna_alarms"] or summary["availability"] < 0.99 else "good"
+            )
+        ]
+    )
     page.facts(
         {"Uptime": percent_text(summary["uptime"]), "Availability": percent_text(summary["availability"])}
         | {f"{MODE_NAMES[mode]} alone": percent_text(one) for mode, one in summary["availability_by_mode"].items()}

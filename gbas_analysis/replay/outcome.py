@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,22 +15,13 @@ from gbas_core.signals import MODES, SLOTS, satellite_name
 
 EVENTS_SHOWN = 15
 RUNS_PLOTTED = 8
-_MISLEADING_KEPT = 2000
-
-
-@dataclass(slots=True)
-class PlottedRun:
-    """Epochs whose time only goes forward, and which can therefore share an axis."""
-
-    timeline: Timeline = field(default_factory=Timeline)
-    misleading_m: Floats = field(default_factory=lambda: np.empty((0, 2)))  # the first ones: time and vertical error
 
 
 class RunOutcome:
     def __init__(self, val_m: float, plotted: bool) -> None:
         self.tally = Tally(val_m)
         self.runs = 0
-        self.plotted: list[PlottedRun] = []
+        self.plotted: list[Timeline] = []  # one for each stretch whose time only goes forward
         self._plots = RUNS_PLOTTED if plotted else 0
         self._before_s = math.inf
         self.first_s, self.last_s = math.inf, -math.inf
@@ -57,11 +47,8 @@ class RunOutcome:
         self._before_s = float(epochs.time_s[-1])
         if self.runs <= self._plots:
             if self.runs > len(self.plotted):
-                self.plotted.append(PlottedRun())
-            run = self.plotted[-1]
-            misleading_m = np.stack((epochs.time_s, judged.vertical_error_m), -1)[judged.misleading]
-            run.misleading_m = np.concatenate((run.misleading_m, misleading_m))[:_MISLEADING_KEPT]
-            run.timeline.add(epochs.time_s, _series(solutions, judged))
+                self.plotted.append(Timeline())
+            self.plotted[-1].add(epochs.time_s, _series(solutions, judged))
 
     def add_event(self, source: str, event: Event) -> None:
         self.event_counts[source, event.action, event.reason] += 1
@@ -103,6 +90,8 @@ def _series(solutions: Solutions, judged: Judged) -> dict[str, Floats]:
         "vpl_m": epochs.vpl_m,
         "val_m": epochs.val_m,
         "lateral_error_m": judged.lateral_error_m,
+        "misleading_vertical_error_m": np.where(judged.misleading_vertical, judged.vertical_error_m, np.nan),
+        "misleading_lateral_error_m": np.where(judged.misleading_lateral, judged.lateral_error_m, np.nan),
         "lpl_m": epochs.lpl_m,
         "lal_m": epochs.lal_m,
         "vertical_separation_m": epochs.checked.vertical_separation_m,

@@ -5,43 +5,49 @@ from typing import Any
 
 from gbas_analysis.replay import triangle
 from gbas_analysis.replay.debrief.record import Debrief
-from gbas_analysis.replay.debrief.report import add_debrief
-from gbas_analysis.replay.outcome import EVENTS_SHOWN, PlottedRun, RunOutcome
+from gbas_analysis.replay.debrief.report import add_approaches, add_plan
+from gbas_analysis.replay.findings import findings, integers_text, left_out
+from gbas_analysis.replay.outcome import EVENTS_SHOWN, RunOutcome
 from gbas_analysis.replay.time_plots import TimePlots
-from gbas_analysis.replay.wording import (
-    count_text,
-    integers_text,
-    metres_text,
-    percent_text,
-    span_text,
-    time_text,
-    verdict,
-)
+from gbas_analysis.replay.wording import count_text, metres_text, percent_text, span_text, time_text
 from gbas_analysis.reports.page import Page, cell_text
 from gbas_analysis.reports.style import MODE_NAMES
-from gbas_core.reasons import CAUTION_TEXT, Event
+from gbas_core.reasons import CAUTION_TEXT, Action, Event
+
+_LENGTHS = {
+    "VPL": "vpl_m",
+    "LPL": "lpl_m",
+    "Vertical error, all solutions": "vertical_error_m",
+    "Vertical error, while available": "vertical_error_available_m",
+    "Vertical error, with fixed integers": "vertical_error_fixed_m",
+    "Horizontal error, all solutions": "horizontal_error_m",
+    "Horizontal error, while available": "horizontal_error_available_m",
+    "Horizontal error, with fixed integers": "horizontal_error_fixed_m",
+}
 
 
 def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) -> Page:
-    tally, first_fix_s = outcome.tally, summary["time_to_first_fix_s"]
+    first_fix_s = summary["time_to_first_fix_s"]
     page = Page("GBAS replay", span_text(outcome.first_s, outcome.last_s))
-    page.verdict(*verdict(summary))
+    page.answer(findings(summary))
     facts = {
-        "Epochs": f"{tally.total('epochs'):,}",
-        "Available": percent_text(tally.availability),
-        "Median VPL": metres_text(tally.percentile("vpl", 50)),
+        "Epochs": f"{summary['epochs']:,}",
+        "Available": percent_text(summary["availability"]),
+        "Median VPL": metres_text(summary["vpl_m"]["median"]),
         "First integer after": None if first_fix_s is None else f"{first_fix_s:g} s",
-        "95% vertical error": metres_text(tally.percentile("vertical", 95)),
-        "95% horizontal error": metres_text(tally.percentile("horizontal", 95)),
+        "95% vertical error": metres_text(summary["vertical_error_m"]["p95"]),
+        "95% horizontal error": metres_text(summary["horizontal_error_m"]["p95"]),
     }
     page.facts({name: text for name, text in facts.items() if text})
     cautions = (
         f"Caution in {count_text(count, 'epoch')}: {CAUTION_TEXT[flag].replace(': ', ', so ')}."
-        for flag, count in tally.cautions().items()
+        for flag, count in outcome.tally.cautions().items()
     )
     page.bullets([*summary["warnings"], *cautions])
-    _protection(page, outcome)
-    add_debrief(page, debrief)
+    page.left_out(left_out(summary))
+    add_approaches(page, debrief)
+    _protection(page, outcome, summary)
+    add_plan(page, debrief)
     _integers(page, outcome, summary)
     _modes_and_reasons(page, outcome)
     _satellites(page, outcome)
@@ -50,20 +56,20 @@ def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) 
     return page
 
 
-def _runs(outcome: RunOutcome) -> Iterator[tuple[str, PlottedRun, TimePlots]]:
+def _runs(outcome: RunOutcome) -> Iterator[tuple[str, TimePlots]]:
     """With the words that begin each caption."""
-    for number, run in enumerate(outcome.plotted, 1):
-        yield f"Run {number} of {outcome.runs}. " * (outcome.runs > 1), run, TimePlots(run.timeline)
+    for number, timeline in enumerate(outcome.plotted, 1):
+        yield f"Run {number} of {outcome.runs}. " * (outcome.runs > 1), TimePlots(timeline)
 
 
-def _protection(page: Page, outcome: RunOutcome) -> None:
+def _protection(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
     tally = outcome.tally
     has_truth = bool(tally.total("compared"))
     page.heading("Error against protection level" if has_truth else "Protection levels")
     lateral = "The lateral error is across the runway. Without one, it is the whole horizontal error."
-    for which, run, plots in _runs(outcome):
+    for which, plots in _runs(outcome):
         page.figure(
-            plots.protection("vertical_error_m", "vpl_m", "val_m", run.misleading_m),
+            plots.protection("vertical_error_m", "vpl_m", "val_m"),
             f"{which}Where a point stands for several epochs, it shows the largest. "
             "What lies above the axis is drawn at its top.",
         )
@@ -75,24 +81,14 @@ def _protection(page: Page, outcome: RunOutcome) -> None:
         if has_truth:
             page.figure(triangle.triangle_plot(tally), triangle.CAPTION)
         page.figure(triangle.availability_plot({"": tally}), triangle.AVAILABILITY_CAPTION)
-    lengths = {
-        "VPL": "vpl",
-        "LPL": "lpl",
-        "Vertical error, all solutions": "vertical",
-        "Vertical error, while available": "vertical_available",
-        "Vertical error, with fixed integers": "vertical_fixed",
-        "Horizontal error, all solutions": "horizontal",
-        "Horizontal error, while available": "horizontal_available",
-        "Horizontal error, with fixed integers": "horizontal_fixed",
-    }
-    rows = [(title, *map(metres_text, tally.spread(name).values())) for title, name in lengths.items()]
+    rows = [(title, *map(metres_text, summary[key].values())) for title, key in _LENGTHS.items()]
     page.table(("", "Median", "95%", "Largest"), [row for row in rows if row[1]])
 
 
 def _integers(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
     page.heading("Fixed integers")
     page.paragraph(integers_text(summary))
-    for which, _, plots in _runs(outcome) if summary["fixed"] else ():
+    for which, plots in _runs(outcome) if summary["fixed"] else ():
         page.figure(
             plots.count("integers", "Fixed"), f"{which}The number of fixed integers that the solution rests on."
         )
@@ -101,7 +97,7 @@ def _integers(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
 def _modes_and_reasons(page: Page, outcome: RunOutcome) -> None:
     total = outcome.tally.total("epochs")
     page.heading("Modes and reasons")
-    for which, _, plots in _runs(outcome):
+    for which, plots in _runs(outcome):
         page.figure(plots.modes(), f"{which}The mode of each solution, and when the service was available.")
     page.table(
         ("Estimator", "Solutions"),
@@ -110,8 +106,11 @@ def _modes_and_reasons(page: Page, outcome: RunOutcome) -> None:
     )
     reasons = outcome.tally.reasons().items()
     page.table(
-        ("Reason", "Epochs", "Share", "Meaning"),
-        ((reason.label, count, percent_text(count / total), reason.text) for reason, count in reasons),
+        ("Service", "Epochs", "Share"),
+        (
+            (f"Unavailable: {reason.text}" if reason else "Available", count, percent_text(count / total))
+            for reason, count in reasons
+        ),
     )
     if outcome.service_events:
         page.table(
@@ -123,7 +122,8 @@ def _modes_and_reasons(page: Page, outcome: RunOutcome) -> None:
 
 def _event_cells(event: Event) -> tuple[str, str, str]:
     subject = "" if event.receiver is None else f"receiver {event.receiver + 1}"
-    detail = f"to {MODE_NAMES[event.detail]}" if event.detail in MODE_NAMES else event.detail
+    detail = " ".join(MODE_NAMES.get(word, word) for word in event.detail.split())
+    detail = f"to {detail}" if event.action == Action.SWITCHED else detail
     return (
         time_text(event.time_s),
         f"{subject} {event.action} {detail}".strip(),
@@ -133,7 +133,7 @@ def _event_cells(event: Event) -> tuple[str, str, str]:
 
 def _satellites(page: Page, outcome: RunOutcome) -> None:
     page.heading("Satellites")
-    for which, _, plots in _runs(outcome):
+    for which, plots in _runs(outcome):
         page.figure(plots.count("satellites", "Used"), f"{which}The number of satellites in the solution.")
         if strips := plots.satellites():
             page.figure(strips, f"{which}Each satellite above the mask.")

@@ -26,11 +26,12 @@ ALERT_LIMITS_M = np.arange(501) / 10
 _TOTALS = (
     "epochs", "solved", "available", "compared", "compared_available",
     "misleading", "hazardous", "misleading_lateral", "exceeded_unavailable", "fixed",
-    "checked_fixed",
+    "misleading_epochs", "checked_fixed",
 )  # fmt: skip
 _LENGTHS = (
     "vpl", "lpl", "vertical", "horizontal", "vertical_available", "horizontal_available", "ratio_available",
     "vertical_fixed", "horizontal_fixed", "val", "checked_vpl", "checked_lpl", "checked_vpl_fixed",
+    "lateral_ratio_available", "distance",
 )  # fmt: skip
 _SIZES = {
     **dict.fromkeys(_TOTALS, 1),
@@ -68,6 +69,10 @@ class Judged:
 
     @property
     def misleading(self) -> Bools:
+        return self.misleading_vertical | self.misleading_lateral
+
+    @property
+    def misleading_vertical(self) -> Bools:
         return misleads(self.epochs.available, self.vertical_error_m, self.epochs.vpl_m)
 
     @property
@@ -93,7 +98,8 @@ class Tally:
             "available": available,
             "compared": compared,
             "compared_available": compared & available,
-            "misleading": judged.misleading,
+            "misleading_epochs": judged.misleading,
+            "misleading": judged.misleading_vertical,
             "hazardous": available & (vertical_m > epochs.val_m),
             "misleading_lateral": judged.misleading_lateral,
             "exceeded_unavailable": ~available & (vertical_m > epochs.vpl_m),
@@ -114,6 +120,8 @@ class Tally:
             "vertical_fixed": vertical_m[fixed],
             "horizontal_fixed": horizontal_m[fixed],
             "ratio_available": vertical_m[available] / epochs.vpl_m[available],
+            "lateral_ratio_available": judged.lateral_error_m[available] / epochs.lpl_m[available],
+            "distance": epochs.distance_m,
         }
         for name, values in lengths.items():
             bins = np.log(np.maximum(values[np.isfinite(values)], _SMALLEST) / _SMALLEST) / _BIN_GROWTH
@@ -207,12 +215,14 @@ class Tally:
     def summary(self) -> dict[str, Any]:
         """Without a truth, what needs one is None: not checked must not look like passed."""
         compared = self.total("compared") > 0
-        judged = ("misleading", "misleading_lateral", "hazardous", "exceeded_unavailable")
+        judged = ("misleading_epochs", "misleading", "misleading_lateral", "hazardous", "exceeded_unavailable")
         return {
             **{name: self.total(name) for name in ("epochs", "solved", "available", "compared", "compared_available")},
             "availability": self.availability,
             **{name: self.total(name) if compared else None for name in judged},
             "largest_error_over_vpl": self.percentile("ratio_available", 100),
+            "largest_error_over_lpl": self.percentile("lateral_ratio_available", 100),
+            "distance_m": self.spread("distance"),
             "vpl_m": self.spread("vpl"),
             "lpl_m": self.spread("lpl"),
             "vertical_error_m": self.spread("vertical"),

@@ -1,5 +1,7 @@
 """The report's plots against time. Each point stands for a stretch of epochs, and shows the worst of them."""
 
+from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,10 @@ from gbas_analysis.reports.style import (
     INK,
     MODE_COLOURS,
     MODE_NAMES,
+    MUTED,
     ORANGE,
     RED,
+    SERIES,
     key_above,
     length_axis,
     new_figure,
@@ -36,8 +40,8 @@ class TimePlots:
         self._hole_after = np.append(steps > _GAP_STEPS * usual, True)
         self._until = np.where(self._hole_after, self._last + usual / 2, np.roll(self._first, -1))
 
-    def protection(self, error: str, level: str, limit: str, misleading_m: Floats | None = None) -> Figure:
-        """The arguments name series of the timeline; `misleading_m` holds times and errors."""
+    def protection(self, error: str, level: str, limit: str) -> Figure:
+        """The arguments name series of the timeline, which also holds the misleading part of the error."""
         error_m, level_m = self._timeline.high(error), self._timeline.high(level)
         limit_m = self._timeline.low(limit)
         # High enough for the errors and for the usual level, but not for the first seconds' huge one.
@@ -48,9 +52,47 @@ class TimePlots:
         self._line(axes, limit_m, color=INK, label=limit[:3].upper(), linestyle="--")
         self._line(axes, level_m, color=BLUE, label=level[:3].upper())
         self._line(axes, error_m, color=ORANGE, label=error.removesuffix("_m").replace("_", " ").capitalize())
-        if misleading_m is not None and len(misleading_m):
-            shown_m = np.minimum(misleading_m[:, 1], top_m)
-            axes.plot(_days(misleading_m[:, 0]), shown_m, ".", color=RED, label="Misleading", clip_on=False)
+        misleading_m = self._timeline.high(f"misleading_{error}")
+        if (misled := np.isfinite(misleading_m)).any():
+            place = (self._first + self._last)[misled] / 2, np.minimum(misleading_m[misled], top_m)
+            axes.plot(*place, ".", color=RED, label="Misleading", clip_on=False)
+        key_above(axes)
+        return figure
+
+    def of_runs(self, series: str, names: Sequence[str], label: str, limit: str | None = None) -> Figure:
+        """A length of several runs, each a column of the series, with the tightest of their alert limits."""
+        lengths_m = self._timeline.high(series)
+        limit_m = np.fmin.reduce(self._timeline.low(limit), 1) if limit else np.array([])
+        top_m = 1.1 * max(*(_rank(column, 0.98) for column in lengths_m.T), _rank(limit_m, 0), 0.01)
+        figure, axes = self._figure(1.7, ylabel=label)
+        length_axis(axes, top_m, lengths_m)
+        self._run_lines(axes, lengths_m, names)
+        if limit:
+            self._line(axes, limit_m, color=INK, label=limit[:3].upper(), linestyle="--")
+        key_above(axes)
+        return figure
+
+    def counts_of_runs(self, series: str, names: Sequence[str], label: str) -> Figure:
+        figure, axes = self._count_figure(counts := self._timeline.low(series), label)
+        self._run_lines(axes, counts, names)
+        key_above(axes)
+        return figure
+
+    def _run_lines(self, axes: Any, columns: Floats, names: Sequence[str]) -> None:
+        """The first is the thickest, so that equal runs both show."""
+        for index, (name, colour) in enumerate(zip(names, cycle(SERIES))):
+            self._line(axes, columns[:, index], color=colour, label=name, linewidth=1.1 if index else 2.6)
+
+    def service_of_runs(self, names: Sequence[str]) -> Figure:
+        states = (
+            (self._timeline.low("available") == 1, GREEN, "Available"),
+            (self._timeline.low("available") == 0, MUTED, "Unavailable"),
+            (self._timeline.high("misleading") == 1, RED, "Misleading"),
+        )
+        figure, axes = self._strips(list(names), 0.3)
+        for held, colour, label in states:
+            for row in range(len(names)):
+                self._bars(axes, held[:, row], (row - 0.35, 0.7), colour, label)
         key_above(axes)
         return figure
 
@@ -64,12 +106,14 @@ class TimePlots:
         return figure
 
     def count(self, series: str, label: str) -> Figure:
-        count = self._timeline.low(series)
-        step = 4 if count.max() < 24 else 10
-        top = step * (int(count.max()) // step + 1)
-        figure, axes = self._figure(1.1, ylim=(0, top), yticks=range(0, top + 1, step), ylabel=label)
+        figure, axes = self._count_figure(count := self._timeline.low(series), label)
         self._line(axes, count, color=BLUE)
         return figure
+
+    def _count_figure(self, counts: Floats, label: str) -> tuple[Figure, Any]:
+        step = 4 if counts.max() < 24 else 10 * (1 + int(counts.max()) // 60)
+        top = step * (int(counts.max()) // step + 1)
+        return self._figure(1.1, ylim=(0, top), yticks=range(0, top + 1, step), ylabel=label)
 
     def satellites(self) -> Figure | None:
         used = self._timeline.low("used")
@@ -98,7 +142,7 @@ class TimePlots:
         rows = len(names)
         return self._figure(row_in * rows, ylim=(rows - 0.5, -0.5), yticks=range(rows), yticklabels=names)
 
-    def _line(self, axes: Any, values: Floats, **style: str) -> None:
+    def _line(self, axes: Any, values: Floats, **style: Any) -> None:
         """Broken at holes. A point that stands alone shows as a dot."""
         breaks = np.flatnonzero(self._hole_after) + 1
         days = np.insert((self._first + self._last) / 2, breaks, np.nan)

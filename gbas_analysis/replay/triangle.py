@@ -22,7 +22,8 @@ from gbas_analysis.reports.style import (
 CAPTION = (
     "Darker cells hold more epochs, on a logarithmic scale. Above the diagonal the VPL bounds the error. An available "
     "epoch below it is misleading (yellow), and hazardous if its error also exceeds the VAL (red). What lies beyond "
-    "an axis is drawn at its end. The VAL shown is that at the threshold; an approach's is wider further out."
+    "an axis is drawn at its end. Red dots are misleading epochs, and those above the diagonal exceeded the LPL. "
+    "The VAL shown is that at the threshold; an approach's is wider further out."
 )
 AVAILABILITY_CAPTION = (
     "The share of epochs that would be available at each fixed vertical alert limit. Epochs that fail the lateral "
@@ -49,8 +50,12 @@ def triangle_plot(tally: Tally, title: str = "") -> Figure:
     axes.axhline(val_m, color=INK, linewidth=1, linestyle="--", label=f"VAL {val_m:g} m")
     vpl_m, error_m = (np.argwhere(counts[2]).T + 0.5) * span_m / len(counts[2])
     axes.plot(error_m, vpl_m, ".", color=RED, clip_on=False, gid="Misleading")
-    misleading, hazardous = tally.total("misleading"), tally.total("hazardous")
-    words = f"Misleading: {misleading:,}\nOf these, hazardous: {hazardous:,}"
+    misleading, lateral, hazardous = map(tally.total, ("misleading_epochs", "misleading_lateral", "hazardous"))
+    words = f"Misleading: {misleading:,}"
+    if misleading:
+        words += (
+            f"\nBeyond the VPL: {tally.total('misleading'):,}\nBeyond the LPL: {lateral:,}\nHazardous: {hazardous:,}"
+        )
     axes.text(0.98, 0.42, words, ha="right", va="top", transform=axes.transAxes, color=RED if misleading else INK)
     axes.text(0.5, 0.94, title, ha="center", transform=axes.transAxes, weight="bold")
     key_above(axes)

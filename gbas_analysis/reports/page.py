@@ -13,6 +13,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from gbas_analysis.reports.findings import Finding, worst_tone
 from gbas_analysis.reports.plot_data import plot_rows
 from gbas_analysis.reports.strict_json import write_json
 from gbas_analysis.reports.style import GREEN, GRID, INK, MUTED, ORANGE, RED
@@ -21,7 +22,6 @@ from gbas_analysis.reports.terms import terms_in
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Tone = Literal["good", "warning", "bad", "neutral"]
 NO_VALUE = "\N{EN DASH}"
 _UNBROKEN_CHARACTERS = 28  # a table's cell up to this long stays on one line
 
@@ -34,7 +34,10 @@ h3 {{ font-size: 16px; margin: 24px 0 4px; }}
 header p, figcaption, footer, dt, .caption {{ color: {MUTED}; font-size: 13.5px; margin: 4px 0; }}
 footer {{ margin-top: 40px; }}
 .verdict {{ margin: 16px 0; padding: 12px 16px; border-left: 6px solid {MUTED}; background: #f3f5f8; }}
-.verdict strong {{ display: block; font-size: 18px; }}
+.verdict p {{ margin: 0; }}
+.verdict p + p {{ margin-top: 10px; }}
+.verdict strong {{ display: block; }}
+.verdict p:first-child strong {{ font-size: 18px; }}
 .good {{ border-color: {GREEN}; background: #e9f7f2; }}
 .warning {{ border-color: {ORANGE}; background: #fdf5e3; }}
 .bad {{ border-color: {RED}; background: #fdece3; }}
@@ -97,8 +100,16 @@ class Page:
         self._plots: list[_Plot] = []
         self._plotted_words: list[str] = []
 
-    def verdict(self, headline: str, detail: str = "", tone: Tone = "neutral") -> None:
-        self._parts.append(f'<p class="verdict {tone}"><strong>{escape(headline)}</strong>{escape(detail)}</p>')
+    def answer(self, findings: Sequence[Finding]) -> None:
+        """The banner that a page opens with. It takes its colour from the worst finding."""
+        told = (f"<p><strong>{escape(one.headline)}</strong>{escape(one.detail)}</p>" for one in findings)
+        self._parts.append(f'<div class="verdict {worst_tone(findings)}">{"".join(told)}</div>')
+
+    def left_out(self, items: Iterable[str]) -> None:
+        """What the figures do not cover, which a reader might otherwise take as checked."""
+        if items := list(items):
+            self._parts.append("<h3>What this report leaves out</h3>")
+            self.bullets(items)
 
     def heading(self, text: str, level: Literal[2, 3] = 2) -> None:
         self._heading = text

@@ -37,7 +37,10 @@ _TERMS = {
     ),
     "Mask": (r"\b[Mm]ask\b", "The elevation below which satellites are not used."),
     "MIEV": (r"MIEV", "Maximum ionosphere-induced error in vertical: the most that a front could cause unseen."),
-    "Misleading": (r"(?i)\bmisle(d|ad)", "Available while the true error exceeds a protection level."),
+    "Misleading": (
+        r"(?i)\bmisle(d|ad)",
+        "Available while the true error exceeds a protection level, vertical or lateral.",
+    ),
     "Overbound": (r"(?i)overbound", "The sigma of a Gaussian whose tails cover those of the measured errors."),
     "Pierce point": (r"pierce point", "Where a satellite's signal crosses the ionosphere."),
     "SFCS": (r"(?i)\bsfcs", "Single-frequency carrier smoothing, on L1 alone. Its VPL does not bound a front."),

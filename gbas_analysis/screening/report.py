@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbas_analysis.replay.wording import metres_text
+from gbas_analysis.reports.findings import Finding
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import BLUE, GREEN, MUTED, ORANGE, RED, new_figure
 from gbas_analysis.screening.day import BEYOND_DECISION_M, MOST_OUT, InflatedService, ScreenedDay, ScreeningStudy
@@ -141,10 +142,14 @@ def day_page(day: ScreenedDay, older_factors: Sequence[float] = ()) -> Page:
         f"station; heading {study.heading_deg:g}\N{DEGREE SIGN}; {study.almanac.name}; "
         f"threat model {study.rules.threat.name}",
     )
-    page.verdict(verdict(day), tone="good" if np.isfinite(day.inflation.fixed) else "bad")
-    page.verdict(*caution(study), tone="warning")
+    safe = np.isfinite(day.inflation.fixed) and not day.after.unsafe_subsets
+    answer = Finding(verdict(day), " ".join(findings(day, older_factors)), "good" if safe else "bad")
+    page.answer([answer, Finding(*caution(study), "warning")])
     page.paragraph(_PURPOSE)
-    page.bullets(findings(day, older_factors))
+    page.left_out([
+        f"Only this almanac's sky at {study.epochs} epochs of one day is screened, for one heading. Fronts beyond the "
+        "threat model and lateral errors are not covered."
+    ])  # fmt: skip
     page.heading("At the decision height, with all satellites in view")
     page.facts({
         "Largest VPL, uninflated": metres_text(figures["max_vpl_uninflated_m"]),

@@ -9,7 +9,7 @@ from rich.table import Column, Table
 from rich.text import Text
 from typer import Argument, Option
 
-from gbas_analysis.compare import report, results
+from gbas_analysis.compare import findings, results
 from gbas_analysis.compare.request import compare
 from testbed.cli.options import JsonFlag, print_json, print_warnings
 
@@ -37,6 +37,6 @@ def command(
         for row in sheet.rows:
             table.add_row(*map(Text, row))
         console.print(Text(f"{sheet.title}. {sheet.caption}", "bold"), table, "")
-    print(*report.findings(comparison.summary), sep="\n")
+    print(*findings.differences_text(comparison.summary), *findings.findings(comparison.summary), sep="\n")
     if out:
         print(f"The report is {out / 'report.html'}.")

@@ -9,6 +9,7 @@ import typer
 
 from gbas_analysis.evaluate import numbers, report
 from gbas_analysis.evaluate.experiment import evaluate, plan
+from gbas_analysis.evaluate.findings import findings, smoothing_notes
 from gbas_analysis.evaluate.gradients.report import finding
 from gbas_analysis.evaluate.gradients.results import write_csv as write_gradients
 from gbas_analysis.evaluate.pairs import Pair, load_pairs
@@ -102,7 +103,7 @@ def command(
         write_json(folder / "summary.json", summary)
         numbers.write_csv(folder / "results.csv", rows)
         write_gradients(folder / "gradients.csv", results.gradients)
-        report.report_page(results, totals).write(folder / "report.html")
+        report.report_page(results, totals, skip).write(folder / "report.html")
     (out / _JOURNAL).unlink(missing_ok=True)
     print_warnings(results.warnings)
     if as_json:
@@ -111,7 +112,7 @@ def command(
     lines = [report.HEADER, *(tuple(map(cell_text, row)) for row in report.overview(totals))]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     print("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
-    print("{}. {}".format(*report.verdict(totals)))
+    print(*findings(totals), *smoothing_notes(totals), sep="\n")
     print("\n".join(f"{one['pair']}: {finding(one)}" for one in summary["gradients"]))
     print(f"Results: {out / 'report.html'}")
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gbas_analysis.replay.findings import summary_text
 from gbas_analysis.replay.folders import from_folder
 from gbas_analysis.replay.inputs import Inputs, Options
 from gbas_analysis.replay.run import replay
-from gbas_analysis.replay.wording import summary_text
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
 from gbas_formats.typed_values import LEVER_ARM_FORM, checked_lever_arm, parse_numbers

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gbas_analysis.reports.findings import Finding
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reproduce.effort import Effort
 from gbas_analysis.reproduce.konno import add_konno
@@ -50,9 +51,8 @@ def command(
             raise InputError(f"{path} is not a file. Check the path.")
     page = Page(_TITLE, "Nothing here is tuned to match a paper.")
     if quick:
-        page.verdict(
-            "A quick run", "Grids and days are coarse: do not compare these figures with the papers'.", "warning"
-        )
+        detail = "Grids and days are coarse: do not compare these figures with the papers'."
+        page.answer([Finding("A quick run", detail, "warning")])
     summary: dict[str, Any] = {"version": VERSION, "quick": quick}
     with (
         resumable_folder(out, OUTPUTS, [*files, *nav]) as (folder, journal),

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from airborne_client.engine.settings import replay_correction_age_s
+from gbas_analysis.replay.debrief.touchdown import touchdown_row
 from gbas_analysis.replay.tally import Judged
 from gbas_core.approach import Approach
 from gbas_core.arrays import Bools, Floats
+from gbas_core.geodesy import enu_axes
+from gbas_core.reasons import REASONS, Reason
 from gbas_formats.tables.epochs_csv import DEVIATIONS
 
 Rows = NDArray[np.void]  # an epoch each, with the fields of `rows_of`
@@ -18,6 +22,7 @@ Rows = NDArray[np.void]  # an epoch each, with the fields of `rows_of`
 _LONGEST_GAP_S = 35.0  # between epochs, with or without a solution
 _MOST_ROWS = 20_000
 _RUNWAY_SECTOR_M, _RUNWAY_SPLAY = 25_000.0, math.tan(math.radians(10))
+_ROLL_OUT_M = 1500.0  # how far past the path's end a touchdown is looked for
 _PAD_MARGIN_M, _PAD_SPLAY = 10.0, 0.5
 # An approach closes in by at least this much, and is over once the vehicle has backed off by as much.
 _RUNWAY_STRIDE_M, _PAD_STRIDE_M = 50.0, 3.0
@@ -28,7 +33,8 @@ _LANDED_S = 10.0
 @dataclass(frozen=True, slots=True)
 class FlownApproach:
     approach: Approach
-    rows: Rows  # the first and the last have a position
+    rows: Rows  # the first has a position, and so has the last unless the approach ended in an outage
+    touchdown_row: int | None
 
     def decision_row(self) -> int | None:
         """The first epoch at or below the decision height. For a van, the one at which the path comes down to it."""
@@ -42,16 +48,36 @@ class FlownApproach:
         crossings = np.flatnonzero(above[:-1] & ~above[1:])
         return int(crossings[0]) + 1 if len(crossings) else None
 
+    def judged_from_row(self) -> int | None:
+        """From where on a landing needs the service. None if the vehicle broke off above the decision height."""
+        if (decision := self.decision_row()) is not None:
+            return decision
+        if np.isnan(self.rows["above_threshold_m"][-1]):
+            return len(self.rows) - 1
+        return None if self.touchdown_row is None else 0  # it never rose to the decision height
 
-def rows_of(judged: Judged) -> Rows:
+    def refusal(self, from_row: int) -> tuple[int, Reason] | None:
+        """The first epoch from that one on without service. A gap in the epochs is no service either."""
+        steps_s = np.diff(self.rows["time_s"])
+        silent = np.append(False, steps_s > replay_correction_age_s(float(np.median(steps_s))))
+        reason = np.where(silent, Reason.RECEIVER_SILENT, self.rows["reason"])
+        refused = from_row + np.flatnonzero(reason[from_row:] != Reason.OK)
+        return (int(refused[0]), REASONS[reason[refused[0]]]) if len(refused) else None
+
+
+def rows_of(judged: Judged, approach: Approach) -> Rows:
     epochs = judged.epochs
+    forward_m, left_m, up_m = (judged.error_enu_m @ enu_axes(approach.threshold_ecef_m) @ approach.axes.T).T
     columns: dict[str, NDArray[Any]] = {
         **{name: getattr(epochs, name) for name in ("time_s", "mode", "reason", "available", "integers")},
         **{name: getattr(epochs, name) for name in ("vpl_m", "lpl_m", "val_m", "lal_m")},
         **dict(zip(DEVIATIONS, epochs.deviations.T, strict=True)),
         "vertical_error_m": judged.vertical_error_m,
         "lateral_error_m": judged.lateral_error_m,
-        "misleading": judged.misleading | judged.misleading_lateral,
+        "forward_error_m": forward_m,
+        "left_error_m": left_m,
+        "up_error_m": up_m,
+        "misleading": judged.misleading,
     }
     rows = np.empty(len(epochs), [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
@@ -67,8 +93,8 @@ def _along_path(approach: Approach, rows: Rows) -> tuple[Floats, Bools]:
         reach_m = approach.course_width_m + _PAD_MARGIN_M + _PAD_SPLAY * to_go_m
         return to_go_m, np.hypot(left_m, rows["vertical_deviation_m"]) < reach_m
     to_go_m = to_threshold_m + approach.crossing_height_m / math.tan(path_rad)
-    near = np.abs(left_m) < approach.course_width_m + _RUNWAY_SPLAY * to_go_m
-    return to_go_m, near & (to_go_m > 0) & (to_go_m < _RUNWAY_SECTOR_M)
+    along, to_go_m = (to_go_m > -_ROLL_OUT_M) & (to_go_m < _RUNWAY_SECTOR_M), np.maximum(to_go_m, 0)
+    return to_go_m, along & (np.abs(left_m) < approach.course_width_m + _RUNWAY_SPLAY * to_go_m)
 
 
 class Cutter:
@@ -116,4 +142,9 @@ class Cutter:
             last += 1
         while first and to_go_m[first - 1] > to_go_m[first]:
             first -= 1
-        yield FlownApproach(self.approach, rows[first : last + 1])
+        true_height_m = rows["above_threshold_m"] - np.nan_to_num(rows["up_error_m"])
+        if (touchdown := touchdown_row(self.approach, true_height_m[first:])) is not None:
+            last = max(last, first + touchdown)
+        elif np.isnan(to_go_m[-1]) and self._down_s == math.inf:  # the position was lost on the way in
+            last = int(np.flatnonzero(np.isfinite(to_go_m))[-1]) + 1
+        yield FlownApproach(self.approach, rows[first : last + 1], touchdown)

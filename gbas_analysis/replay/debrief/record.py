@@ -11,7 +11,7 @@ from gbas_analysis.replay.tally import Judged
 from gbas_core.approach import Approach
 from gbas_core.broadcast import Station
 from gbas_core.gps_time import to_week
-from gbas_core.reasons import REASONS
+from gbas_core.reasons import REASONS, Reason
 from gbas_core.signals import MODES
 
 MOST_PLOTTED, MOST_LISTED = 12, 1000
@@ -25,7 +25,7 @@ class Debrief:
         self.station: Station | None = None  # the latest
         self.plotted: list[FlownApproach] = []
         self.listed: list[dict[str, Any]] = []
-        self.track = np.empty((0, 4))  # ECEF, then 1 where available; of every `_every`th epoch
+        self.track = np.empty((0, 5))  # ECEF, 1 where available, and the time; of every `_every`th epoch
         self.marks: dict[Approach, dict[str, Any]] = {}  # the figures of each marked approach that was flown
         self._every, self._epochs = 1, 0
         self._cutter: Cutter | None = None
@@ -36,7 +36,7 @@ class Debrief:
 
     def add(self, judged: Judged, station: Station | None, approach: Approach | None) -> None:
         epochs, self.station = judged.epochs, station or self.station
-        points = np.column_stack((epochs.position_ecef_m, epochs.available))
+        points = np.column_stack((epochs.position_ecef_m, epochs.available, epochs.time_s))
         self.track = np.concatenate((self.track, points[-self._epochs % self._every :: self._every]))
         self._epochs += len(epochs)
         while len(self.track) > _TRACK_POINTS:
@@ -52,7 +52,7 @@ class Debrief:
                     "error_enu_m": error_m,
                 }
         if self._cutter:
-            self._keep(self._cutter.add(rows_of(judged)))
+            self._keep(self._cutter.add(rows_of(judged, self._cutter.approach)))
 
     def summary(self) -> dict[str, Any]:
         """After the last epoch."""
@@ -72,7 +72,9 @@ class Debrief:
 
 
 def _figures(flown: FlownApproach) -> dict[str, Any]:
-    rows, decision = flown.rows, flown.decision_row()
+    rows, decision, judged_from = flown.rows, flown.decision_row(), flown.judged_from_row()
+    refusal = None if judged_from is None else flown.refusal(judged_from)
+    solved = rows[np.isfinite(rows["above_threshold_m"])]
     return {
         "name": flown.approach.name,
         **_time(rows[0]["time_s"]),
@@ -84,6 +86,32 @@ def _figures(flown: FlownApproach) -> dict[str, Any]:
         "largest": {name: _metres(np.fmax.reduce(np.abs(rows[name]))) for name in _DEVIATIONS_AND_ERRORS},
         "decision_height_m": flown.approach.decided_at_m,
         "at_decision_height": None if decision is None else _at_decision(rows, decision),
+        "to_pad": flown.approach.to_pad,
+        "allowed": None if judged_from is None else refusal is None,
+        "refused": refusal and _refused(rows[refusal[0]], refusal[1], solved),
+        "touchdown": None if flown.touchdown_row is None else _touchdown(rows[flown.touchdown_row]),
+        "first_mode": MODES[solved[0]["mode"]].value,
+        "switches": [
+            {**_time(row["time_s"]), "mode": MODES[row["mode"]].value}
+            for row in solved[1:][solved["mode"][1:] != solved["mode"][:-1]]
+        ],
+    }
+
+
+def _refused(row: np.void, reason: Reason, solved: Rows) -> dict[str, Any]:
+    height_m = np.interp(row["time_s"], solved["time_s"], solved["above_threshold_m"])
+    return {**_time(row["time_s"]), "reason": reason.label, "above_threshold_m": _metres(height_m)}
+
+
+def _touchdown(row: np.void) -> dict[str, Any]:
+    """The antenna's true place where there is a truth, and else its computed one."""
+    forward_m, left_m, up_m = np.nan_to_num([row[f"{axis}_error_m"] for axis in ("forward", "left", "up")])
+    return {
+        **_time(row["time_s"]),
+        "by_truth": bool(np.isfinite(row["up_error_m"])),
+        "left_m": _metres(row["lateral_deviation_m"] - left_m),
+        "beyond_m": _metres(-row["to_threshold_m"] - forward_m),
+        "above_threshold_m": _metres(row["above_threshold_m"] - up_m),
     }
 
 

@@ -1,4 +1,4 @@
-"""The debrief's part of a replay's report: the plan view, and each approach."""
+"""The debrief's part of a replay's report: each approach, and the plan view."""
 
 from typing import Any
 
@@ -7,64 +7,87 @@ from matplotlib.figure import Figure
 
 from gbas_analysis.replay.debrief.cutting import FlownApproach
 from gbas_analysis.replay.debrief.outlines import outline_ecef_m, path_ends_ecef_m, title
-from gbas_analysis.replay.debrief.record import MOST_PLOTTED, Debrief
-from gbas_analysis.replay.wording import percent_text, span_text, time_text
+from gbas_analysis.replay.debrief.record import Debrief
+from gbas_analysis.replay.debrief.wording import outcome_text, switches_text, touchdown_text
+from gbas_analysis.replay.wording import clock_text, number_text, percent_text, span_text, time_of
 from gbas_analysis.reports.page import NO_VALUE, Page
-from gbas_analysis.reports.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, key_above, length_axis, new_figure, plain
+from gbas_analysis.reports.style import (
+    BLUE,
+    GREEN,
+    INK,
+    MODE_COLOURS,
+    MODE_NAMES,
+    MUTED,
+    ORANGE,
+    RED,
+    key_above,
+    length_axis,
+    new_figure,
+    plain,
+)
 from gbas_core.approach import Approach
 from gbas_core.arrays import Floats
 from gbas_core.broadcast import Station
-from gbas_core.geodesy import to_enu_m
-from gbas_core.gps_time import WEEK_S
+from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, to_enu_m
 from gbas_core.reasons import REASON_BY_LABEL
+from gbas_core.signals import MODES
 
 _AT_DECISION = {
     "Vertical error, m": "vertical_error_m", "VPL, m": "vpl_m", "VAL, m": "val_m",
     "Lateral error, m": "lateral_error_m", "LPL, m": "lpl_m", "LAL, m": "lal_m",
 }  # fmt: skip
+_FINAL_HEIGHTS = 2  # the deviations' axis fits the flight below this many decision heights
+_GAP_STEPS = 5  # a step this many times the usual one breaks the track
 
 
-def add_debrief(page: Page, debrief: Debrief) -> None:
+def add_approaches(page: Page, debrief: Debrief) -> None:
+    if (approach := debrief.approach) is None:
+        return
+    page.heading("Approaches")
+    if not debrief.listed:
+        page.paragraph(f"The vehicle flew no approach to {title(approach)}: it never closed in along the path.")
+    else:
+        _add_tables(page, approach, list(enumerate(debrief.listed, 1)))
+    for marked, figures in debrief.marks.items():
+        page.paragraph(_mark_text(marked, figures["error_enu_m"]))
+    for number, (flown, figures) in enumerate(zip(debrief.plotted, debrief.listed, strict=False), 1):
+        page.heading(f"Approach {number}: {title(flown.approach)}", 3)
+        page.paragraph(outcome_text(number, figures))
+        span = span_text(flown.rows["time_s"][0], flown.rows["time_s"][-1])
+        page.figure(
+            _approach_plot(flown),
+            f"{span}. Above: the height flown, and the computed position's deviation from the path, at the scale of "
+            "the final descent. Below: errors, protection levels and alert limits, with the mode as a strip at the "
+            "top. Dotted lines mark the decision height, and shading marks an outage.",
+        )
+
+
+def add_plan(page: Page, debrief: Debrief) -> None:
     if debrief.station and np.isfinite(debrief.track[:, 0]).any():
         page.heading("Plan view")
         closer = title(debrief.approach) if debrief.approach else "the track"
         page.figure(_plan(debrief, debrief.station), f"From above: the whole field, and a closer look at {closer}.")
-    if (approach := debrief.approach) is None:
-        return
-    page.heading("Approaches")
-    for marked, figures in debrief.marks.items():
-        page.paragraph(_mark_text(marked, figures["error_enu_m"]))
-    if not debrief.listed:
-        page.paragraph(f"The vehicle flew no approach to {title(approach)}: it never closed in along the path.")
-        return
-    numbered = list(enumerate(debrief.listed, 1))
+
+
+def _add_tables(page: Page, approach: Approach, numbered: list[tuple[int, dict[str, Any]]]) -> None:
     page.table(
-        ("Approach", "Begun, UTC", "Duration, s", "Available", "Misleading epochs", "At the decision height"),
+        ("Approach", "Landing allowed", "Touched down", "Begun, UTC", "Available", "Misleading epochs", "Mode"),
         ((number, *_overview(figures)) for number, figures in numbered),
+        "A landing is allowed if the service is available at every epoch from the decision height to the ground. The "
+        "touchdown is where the antenna was when it stopped descending.",
     )
-    if passed := [(number, one["at_decision_height"]) for number, one in numbered if one["at_decision_height"]]:
-        page.table(
-            (
-                "Approach",
-                "Left, m",
-                "Beyond, m" if approach.glide_path_deg == 90 else "Above, m",
-                *_AT_DECISION,
-                "Integers",
-            ),
-            ((number, *_lengths(there), there["integers"]) for number, there in passed),
-            f"Deviations from the path, errors and levels at the decision height, {approach.decided_at_m:g} m above "
-            + ("the pad. The lateral error is the whole horizontal one." if approach.to_pad else "the threshold."),
-        )
-    for number, flown in enumerate(debrief.plotted, 1):
-        page.heading(f"Approach {number}: {title(flown.approach)}", 3)
-        span = span_text(flown.rows["time_s"][0], flown.rows["time_s"][-1])
-        page.figure(
-            _approach_plot(flown),
-            f"{span}. Above: the height flown, and the computed position's deviation from the path. Below: errors, "
-            "protection levels and alert limits. Dotted lines mark the decision height, and shading an outage.",
-        )
-    if len(debrief.listed) > MOST_PLOTTED:
-        page.paragraph(f"Only the first {MOST_PLOTTED} are drawn. epochs.csv has the deviations of all.")
+    if not (passed := [(number, one["at_decision_height"]) for number, one in numbered if one["at_decision_height"]]):
+        return
+    vertical = approach.glide_path_deg == 90
+    course_rad, _ = azimuth_elevation_rad(enu_axes(approach.threshold_ecef_m) @ approach.axes[0])
+    page.table(
+        ("Approach", "Left, m", "Beyond, m" if vertical else "Above, m", *_AT_DECISION, "Integers"),
+        ((number, *_lengths(there), there["integers"]) for number, there in passed),
+        f"Deviations from the path, errors and levels at the decision height, {approach.decided_at_m:g} m above "
+        + ("the pad. The lateral error is the whole horizontal one. " if approach.to_pad else "the threshold. ")
+        + f"Left is as seen along the approach's course of {round(float(np.degrees(course_rad))) % 360} degrees true"
+        + (", and beyond is past the pad's centre in that direction." if vertical else "."),
+    )
 
 
 def _mark_text(approach: Approach, error_enu_m: list[float] | None) -> str:
@@ -79,18 +102,21 @@ def _mark_text(approach: Approach, error_enu_m: list[float] | None) -> str:
 
 def _lengths(there: dict[str, Any]) -> list[str]:
     names = ("lateral_deviation_m", "vertical_deviation_m", *_AT_DECISION.values())
-    return [
-        NO_VALUE if there[name] is None else f"{there[name]:z.{3 if abs(there[name]) < 0.1 else 2}f}" for name in names
-    ]
+    return [NO_VALUE if there[name] is None else number_text(there[name]) for name in names]
 
 
 def _overview(figures: dict[str, Any]) -> list[object]:
-    there, state = figures["at_decision_height"] or {}, "not passed"
-    if there:
-        state = "available" if there["available"] else f"unavailable: {REASON_BY_LABEL[there['reason']].text}"
-    begun = time_text(figures["gps_week"] * WEEK_S + figures["tow_s"])[11:]
-    misleading = None if figures["largest"]["vertical_error_m"] is None else figures["misleading"]
-    return [begun, round(figures["duration_s"]), percent_text(figures["availability"]), misleading, state]
+    allowed = "yes" if figures["allowed"] else "not attempted"
+    if refusal := figures["refused"]:
+        allowed = f"no: {REASON_BY_LABEL[refusal['reason']].text}"
+    return [
+        allowed,
+        touchdown_text(figures) or "not seen",
+        clock_text(time_of(figures)),
+        percent_text(figures["availability"]),
+        "not checked" if figures["largest"]["vertical_error_m"] is None else figures["misleading"],
+        switches_text(figures),
+    ]
 
 
 def _plan(debrief: Debrief, station: Station) -> Figure:
@@ -98,7 +124,10 @@ def _plan(debrief: Debrief, station: Station) -> Figure:
         return to_enu_m(ecef_m, station.reference_ecef_m)[..., :2].T
 
     figure, (whole, close) = new_figure(1, 2, height_in=4.6)
-    track_m, available = level(debrief.track[:, :3]), debrief.track[:, 3] > 0
+    steps_s = np.abs(np.diff(debrief.track[:, 4]))
+    gaps = np.flatnonzero(steps_s > _GAP_STEPS * np.median(steps_s)) + 1 if len(steps_s) else []
+    track = np.insert(debrief.track, gaps, np.nan, axis=0)
+    track_m, available = level(track[:, :3]), track[:, 3] > 0
     for axes in (whole, close):
         axes.plot(*np.where(available, track_m, np.nan), color=BLUE, linewidth=1.2, label="Available")
         axes.plot(*track_m[:, ~available], ".", color=RED, markersize=3, label="Unavailable")
@@ -140,6 +169,10 @@ def _approach_plot(flown: FlownApproach) -> Figure:
     deviations.plot(elapsed_s, rows["lateral_deviation_m"], color=BLUE, label="Left of the path")
     above = "Beyond it" if approach.glide_path_deg == 90 else "Above it"
     deviations.plot(elapsed_s, rows["vertical_deviation_m"], color=GREEN, label=above)
+    final = rows[rows["above_threshold_m"] < _FINAL_HEIGHTS * approach.decided_at_m]
+    if len(final):
+        largest_m = max(np.abs(final[f"{axis}_deviation_m"]).max() for axis in ("lateral", "vertical"))
+        deviations.set_ylim(-1.2 * largest_m - 0.01, 1.2 * largest_m + 0.01)
     deviations.set_ylabel("Deviation, m")
     for axes, axis, level, limit in ((vertical, "vertical", "vpl", "val"), (lateral, "lateral", "lpl", "lal")):
         if np.isfinite(rows[f"{axis}_error_m"]).any():
@@ -147,7 +180,12 @@ def _approach_plot(flown: FlownApproach) -> Figure:
         axes.plot(elapsed_s, rows[f"{level}_m"], color=BLUE, label=level.upper())
         axes.plot(elapsed_s, rows[f"{limit}_m"], "--", color=RED, label=limit.upper())
         axes.set_ylabel(f"{axis.capitalize()}, m")
-        length_axis(axes, axes.get_ylim()[1], rows[f"{level}_m"])
+        length_axis(axes, 1.25 * axes.get_ylim()[1], rows[f"{level}_m"])
+    solved = np.isfinite(rows["above_threshold_m"])
+    for index in np.unique(rows["mode"][solved]).tolist():
+        held, mode = solved & (rows["mode"] == index), MODES[index]
+        strip = {"color": MODE_COLOURS[mode], "label": MODE_NAMES[mode], "transform": vertical.get_xaxis_transform()}
+        vertical.fill_between(elapsed_s, 0.95, 1, where=held | np.append(False, held[:-1]), linewidth=0, **strip)
     for axes in (deviations, vertical, lateral):
         outage = {"where": ~rows["available"], "transform": axes.get_xaxis_transform()}
         axes.fill_between(elapsed_s, 0, 1, color=RED, alpha=0.12, linewidth=0, **outage)

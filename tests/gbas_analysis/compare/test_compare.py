@@ -56,10 +56,22 @@ def test_only_common_epochs_count_and_each_change_is_placed(replayed, tmp_path):
     spans = [(one["from_s"], one["until_s"], one["by_kind"]) for one in result["differences"][0]["spans"]]
     assert spans == [(50, 54, {"lost": 5}), (70, 71, {"levels": 2})]
     assert "<b>" not in (tmp_path / "out/report.html").read_text()
-    assert (
-        "in 7 of 90 common epochs: service lost in 5, other protection levels in 2"
-        in run("compare", replayed, changed).out
-    )
+    said = run("compare", replayed, changed).out
+    assert "in 7 of 90 common epochs: service lost in 5, other protection levels in 2" in said
+    assert f"{replayed} is better than {changed}. It has 0 misleading epochs, against 2." in said
+    assert f"Only {changed} had no service from 15:01:22 to 15:01:26 UTC, because the vertical protection" in said
+    assert "vpl_over_limit" not in said
+
+
+def test_the_better_run_is_the_one_with_more_service_and_then_with_smaller_levels(replayed, tmp_path):
+    table = pd.read_csv(replayed / "epochs.csv")
+    table.assign(vpl_m=table.vpl_m * 0.8).to_csv(tight := tmp_path / "tight.csv", index=False)
+    assert summary("compare", replayed, tight)["best"] == str(tight)
+    assert summary("compare", replayed, replayed)["best"] is None
+    table.loc[100:120, ["available", "reason"]] = 0, "stale_corrections"
+    table.assign(vpl_m=table.vpl_m * 0.6).to_csv(broken := tmp_path / "broken.csv", index=False)
+    said = run("compare", replayed, tight, broken).out
+    assert f"{tight} is the best of the 3" in said and f"On the other hand, {broken} has a median VPL of" in said
 
 
 def test_released_runs_and_recordings_compare(tmp_path):
@@ -98,6 +110,5 @@ def test_the_limits_of_a_change_are_near_the_normal_ones_in_a_large_sample(campa
     change = summary("compare", *folders)["differences"][0]["missed_detections"]
     reach = 1.645 * np.sqrt((0.1 * 0.9 + 0.12 * 0.88) / 10_000)
     assert change == pytest.approx({"value": 0.02, "low": 0.02 - reach, "high": 0.02 + reach}, abs=2e-4)
-    assert (
-        "beyond the confidence limits in missed detections" in run("compare", *folders, "--out", tmp_path / "out").out
-    )
+    said = run("compare", *folders, "--out", tmp_path / "out").out
+    assert f"{folders[0]} is better than {folders[1]}. It has missed detections in 1,000 of 10,000" in said

@@ -48,7 +48,7 @@ def test_days_are_told_apart_and_pooled_for_each_smoothing_time_and_mask(pairs, 
     result = run(
         "evaluate", pairs, "--smoothing", "10,100", "--mask", 5, "--mask", 25, "--workers", 1, "--out", tmp_path
     )
-    assert result.code == 0 and "No misleading epoch" in result.out
+    assert result.code == 0 and "No misleading epoch" in result.out and "The baseline is 112 m." in result.out
     files = [".gbas-results.json", "gradients.csv", "plots", "report.html", "results.csv", "summary.json"]
     assert sorted(os.listdir(tmp_path)) == files
     table = [row for row in rows(tmp_path / "results.csv") if row["mode"] == "dfree"]

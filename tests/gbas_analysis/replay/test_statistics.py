@@ -33,7 +33,7 @@ def test_each_region_of_the_triangle_is_counted():
     told = tally.summary()
     names = ("available", "compared_available", "misleading", "hazardous", "misleading_lateral", "exceeded_unavailable")
     assert [told[name] for name in names] == [4, 3, 2, 1, 1, 1]
-    assert tally.triangle()[1].sum(axis=(1, 2)).tolist() == [3, 1, 2]
+    assert tally.triangle()[1].sum(axis=(1, 2)).tolist() == [3, 0, 3] and told["misleading_epochs"] == 3
     # No alert limit makes up for a front that the VPL does not bound.
     assert tally.availability_at([4.9, 5.0, 10, 12, 50]) == [0, 3 / 7, 4 / 7, 5 / 7, 6 / 7]
 
