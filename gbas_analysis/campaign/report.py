@@ -1,4 +1,4 @@
-"""A campaign's results in words, as a page and as plots."""
+"""A campaign's results as a page."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,23 +7,17 @@ import numpy as np
 from gbas_analysis.campaign.descriptions import DESCRIPTIONS
 from gbas_analysis.campaign.detection import GRADIENTS_MM_KM, SPEEDS_M_S, WATCHED_S, Detection, konno_time_s
 from gbas_analysis.campaign.families import FAMILIES
-from gbas_analysis.campaign.outcome import TIME_TO_ALERT_S, ApproachOutcome
+from gbas_analysis.campaign.findings import figures_text, findings, left_out, share_text
+from gbas_analysis.campaign.outcome import ApproachOutcome, severity
 from gbas_analysis.campaign.run import Campaign
 from gbas_analysis.replay.wording import percent_text
-from gbas_analysis.reports.page import NO_VALUE, Page, Tone
+from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import BLUE, INK, MUTED, RED, SERIES, key_above, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _APPROACH_SPEED_M_S = 70.0
-
-
-def _share(share: dict[str, Any] | None) -> str:
-    if not share or not share["of"]:
-        return NO_VALUE
-    low = f"{100 * share['low']:.3g} to" if share["count"] else "under"
-    return f"{share['count']:,} of {share['of']:,} ({low} {100 * share['high']:.3g}%)"
 
 
 def _quantile(quantile: dict[str, Any], decimals: int) -> str:
@@ -33,75 +27,6 @@ def _quantile(quantile: dict[str, Any], decimals: int) -> str:
     return f"{value:.{decimals}f}{limits}"
 
 
-def _searched(summary: dict[str, Any], key: str) -> int:
-    return (summary["search"] or {}).get(key, 0)
-
-
-def failures(summary: dict[str, Any]) -> int:
-    return summary["failures"]["count"] + _searched(summary, "failures")
-
-
-def headline(summary: dict[str, Any]) -> str:
-    drawn, searched = summary["approaches"], _searched(summary, "approaches")
-    parts = f" ({drawn:,} drawn at random, {searched:,} from a search for the worst)" if searched else ""
-    return (
-        f"{failures(summary) or 'None'} of {drawn + searched:,} approaches{parts} misled for longer than the "
-        f"{TIME_TO_ALERT_S:g} s time to alert."
-    )
-
-
-def _tone(summary: dict[str, Any]) -> Tone:
-    if failures(summary):
-        return "bad"
-    briefly = summary["misleading_epochs"] + _searched(summary, "misleading_epochs")
-    wrong_fixes = summary["wrong_fixes"]["count"] + _searched(summary, "wrong_fixes")
-    return (
-        "warning"
-        if briefly or wrong_fixes or summary["plugins"]["failed"] or not summary["available_epochs"]
-        else "good"
-    )
-
-
-def _largest_errors(figures: dict[str, Any]) -> str:
-    return f"{figures['max_vertical_ratio']:.2f} of the VPL and {figures['max_lateral_ratio']:.2f} of the LPL"
-
-
-def findings(summary: dict[str, Any]) -> list[str]:
-    protections = {"iono_bound": "VPL_iono, the bound on a front,", "consistency_check": "The consistency check"}
-    lines = [f"{name} was turned off." for key, name in protections.items() if not summary["plan"][key]]
-    plugins = summary["plugins"]
-    if plugins["failed"]:
-        lines.append(f"A plug-in failed in {plugins['failed']} approaches. The first: {plugins['first_failure']}")
-    lines += [f"Approaches in which the plug-in {name} acted: {count}." for name, count in plugins["decided"].items()]
-    spell = f" The longest spell was {summary['time_to_alert_s']:g} s." if summary["misleading_epochs"] else ""
-    lines += [
-        f"Failures among the drawn approaches: {_share(summary['failures'])}.",
-        f"Their misleading epochs: {summary['misleading_epochs']:,} of {summary['available_epochs']:,} available "
-        f"({summary['epochs']:,} in all).{spell}",
-        f"Their largest errors while available: {_largest_errors(summary)}.",
-        f"Approaches with a switch of mode: {_share(summary['switched'])}.",
-    ]
-    if summary["fixed"]["count"]:
-        lines.append(
-            f"Wrong fixes among the approaches that fixed integers: {_share(summary['wrong_fixes'])}. The largest "
-            f"residual of a fixed ambiguity was {summary['max_fixed_residual_sigmas']:.1f} times its sigma."
-        )
-    if hours := summary["fault_free_hours"]:
-        others = summary["approaches"] - summary["false_alarms"]["of"]
-        lines.append(
-            f"Approaches with a false alarm, an exclusion before any fault: {_share(summary['false_alarms'])}, "
-            f"in {hours:.1f} fault-free hours."
-            + (f" The other {others:,} had a front or a fault from their start." if others else "")
-        )
-    if found := summary["search"]:
-        lines.append(
-            f"The search flew {found['approaches']:,} more. Failures: {found['failures']:,}. Misleading epochs: "
-            f"{found['misleading_epochs']:,}. Wrong fixes: {found['wrong_fixes']:,}. "
-            f"Largest errors: {_largest_errors(found)}."
-        )
-    return lines
-
-
 def page(campaign: Campaign) -> Page:
     summary, plan = campaign.summary, campaign.summary["plan"]
     report = Page(
@@ -109,15 +34,16 @@ def page(campaign: Campaign) -> Page:
         f"Seed {plan['seed']}; mode {plan['mode'] or 'drawn at random'}; reference receivers "
         f"{plan['receivers'] or 'drawn at random'}; fronts from Konno's threat space and from {plan['threat']}.",
     )
-    detail = "Emulated evidence: it cannot reach a risk of 1e-9, and knows only the faults that the emulator has."
-    report.verdict(headline(summary), detail, _tone(summary))
+    report.answer(findings(summary))
+    report.bullets(figures_text(summary))
+    report.left_out(left_out(summary))
+    report.heading("Integrity")
     report.paragraph(
         "Each approach flies an emulated aircraft to a runway, with the faults of one family. It fails if the service "
         "stays available for longer than the time to alert while the true error exceeds a protection level. The "
-        "search alters the worst approaches to make them worse. Brackets hold confidence limits, each one-sided at "
-        "95%, where there are enough approaches to give them."
+        "search alters the worst approaches to make them worse, and an approach counts once however many of its copies "
+        "fail. Brackets hold confidence limits, each one-sided at 95%, where there are enough approaches to give them."
     )
-    report.bullets(findings(summary))
     _add_integrity(report, campaign)
     _add_detection(report, summary)
     report.heading("The families")
@@ -130,19 +56,19 @@ def page(campaign: Campaign) -> Page:
 
 
 def _add_integrity(report: Page, campaign: Campaign) -> None:
-    report.heading("Integrity")
     report.figure(
         _ratio_figure(campaign.by_family),
-        "Each dot is one approach, at the available epoch where its vertical error was the largest share of its VPL. "
+        "Each dot is one approach, at the available epoch where its error was the largest share of its VPL or LPL. "
         "A dot beyond the line misled.",
     )
     report.table(
         ("Family", "Failures", "Longest misleading spell, s", "Largest error / VPL", "Its 99th percentile",
-         "Fixed", "Wrong fixes", "Switches of mode", "Last minute available"),
+         "Largest error / LPL", "Fixed", "Wrong fixes", "Switches of mode", "Last minute available"),
         [
-            (name, _share(one["failures"]), f"{one['time_to_alert_s']:g}", f"{one['max_vertical_ratio']:.2f}",
-             _quantile(one["vertical_ratio_p99"], 2), one["fixed"]["count"], one["wrong_fixes"]["count"],
-             one["switches"], percent_text(one["available_on_final"]["count"] / one["approaches"]))
+            (name, share_text(one["failures"]), f"{one['time_to_alert_s']:g}", f"{one['max_vertical_ratio']:.2f}",
+             _quantile(one["vertical_ratio_p99"], 2), f"{one['max_lateral_ratio']:.2f}", one["fixed"]["count"],
+             one["wrong_fixes"]["count"], one["switches"],
+             percent_text(one["available_on_final"]["count"] / one["approaches"]))
             for name, one in campaign.summary["families"].items()
         ],
         "A fix counts as wrong if the error then exceeds the fixed solution's fault-free level, whatever the cause. "
@@ -168,7 +94,7 @@ def _add_detection(report: Page, summary: dict[str, Any]) -> None:
     report.table(
         ("Family", "Missed detections", "Largest error / VPL when missed", "Median time to detect, s"),
         [
-            (name, _share(one["missed_detections"]),
+            (name, share_text(one["missed_detections"]),
              "none missed" if one["max_missed_ratio"] is None else f"{one['max_missed_ratio']:.2f}",
              _time_to_detect(one))
             for name, one in watched.items()
@@ -189,12 +115,12 @@ def _ratio_figure(by_family: dict[str, list[ApproachOutcome]]) -> "Figure":
     figure.set_figwidth(4.8)  # so that a phone shows the dots and the limit together
     rng = np.random.default_rng(0)
     for row, outcomes in enumerate(by_family.values()):
-        ratio = np.array([outcome["vertical_ratio"] for outcome in outcomes])
+        ratio = np.array([severity(outcome)[1] for outcome in outcomes])
         spread = rng.uniform(-0.3, 0.3, len(ratio)) * min(1, len(ratio) / 20)
         axes.scatter(ratio, row + spread, 9, np.where(ratio > 1, RED, BLUE), linewidths=0)
-    axes.axvline(1, color=RED, label="The error equals the VPL")
+    axes.axvline(1, color=RED, label="The error equals the level")
     axes.set_yticks(range(len(by_family)), by_family)
-    axes.set(xlabel="Vertical error / VPL", xlim=(0, None), ylim=(len(by_family) - 0.4, -0.6))
+    axes.set(xlabel="Error / protection level", xlim=(0, None), ylim=(len(by_family) - 0.4, -0.6))
     key_above(axes)
     return figure
 

@@ -30,7 +30,9 @@ class Campaign:
 def run_campaign(plan: CampaignPlan, approaches: int, runner: Runner, journal: Path | None = None) -> Campaign:
     """The search adds a tenth to the approaches."""
     drawn = runner.map(partial(run_numbered, plan), range(approaches), journal=journal, label="Approaches")
-    trials = search.search(plan, drawn, approaches // 10, runner, journal)
+    trials = search.search(plan, drawn, search.budget_for(approaches), runner, journal)
+    climbed = search.worst_of_each(trials)
+    broken = [trial for trial in climbed if failed(trial.outcome) and not failed(drawn[trial.candidate[0]])]
 
     numbers: dict[str, list[int]] = defaultdict(list)
     for number in range(approaches):
@@ -51,10 +53,17 @@ def run_campaign(plan: CampaignPlan, approaches: int, runner: Runner, journal: P
         f"wrong-fix-{n}": n for n in ranked(n for n, one in enumerate(drawn) if one["wrong_fix_epochs"])[:MAX_KEPT]
     }
     scenarios = {f"{name}.toml": scenario_of(plan, number) for name, number in kept.items()}
+    scenarios |= {f"failure-{one.candidate[0]}.toml": search.scenario_with(plan, one.candidate) for one in broken}
+    searched = None
     if trials:
         by_family["search"] = [trial.outcome for trial in trials]
         worst = max(trials, key=lambda trial: severity(trial.outcome))
         scenarios["worst-search.toml"] = search.scenario_with(plan, worst.candidate)
+        searched = _searched(by_family["search"]) | {
+            "starts": len(climbed),
+            "families": list(dict.fromkeys(family_of(plan, trial.candidate[0]) for trial in climbed)),
+            "new_failures": len(broken),
+        }
 
     names = sorted({plugin.name for plugin in plan.plugins})
     summary = {
@@ -62,8 +71,10 @@ def run_campaign(plan: CampaignPlan, approaches: int, runner: Runner, journal: P
         "plan": asdict(plan) | {"threat": plan.threat.name, "plugins": names},
         "plugins": summarise_plugins(names, drawn),
         **summarise(drawn),
+        "failed_approaches": sum(map(failed, drawn)) + len(broken),
         "families": families,
-        "search": _searched(by_family["search"]) if trials else None,
+        "families_not_flown": [name for name in FAMILIES if name not in families],
+        "search": searched,
         "detection": detection.sweep(runner, journal) if "front" in plan.families else [],
     }
     return Campaign(summary, by_family, scenarios, drawn)

@@ -21,6 +21,9 @@ _FAMILIES = (
     "carrier-multipath", "antenna-turn", "slip-pair", "creep", "reference-creep", "wide-storm", "scintillation",
 )  # fmt: skip
 _FEWEST_STARTS = 3
+_FEWEST_STEPS = 4  # from each start
+_DRAWN_PER_TRIAL = 10
+FEWEST_APPROACHES = _FEWEST_STEPS * _DRAWN_PER_TRIAL
 _ROUNDS = 11
 _SHRINK = 0.85
 _TRIALS_PER_START = 100
@@ -43,29 +46,40 @@ def scenario_with(plan: CampaignPlan, candidate: Candidate) -> Scenario:
     return scenario.changed(events=events, description=f"{scenario.description} It was made worse by search.")
 
 
+def budget_for(approaches: int) -> int:
+    return approaches // _DRAWN_PER_TRIAL
+
+
 def search(
     plan: CampaignPlan, drawn: list[ApproachOutcome], budget: int, runner: Runner, journal: Path | None
 ) -> list[Trial]:
-    """At most `budget` more approaches."""
-
-    def flown(candidates: list[Candidate], step: int) -> list[Trial]:
-        outcomes = runner.map(partial(_run, plan), candidates, journal=journal, label=f"Searching, round {step}")
-        return list(map(Trial, candidates, outcomes))
-
+    """At most `budget` more approaches, each unlike every other. There are none if the budget allows no climb."""
     families = sum(family in plan.families for family in _FAMILIES)
-    leaders = flown(_starts(plan, drawn, min(budget, max(families, _FEWEST_STARTS, budget // _TRIALS_PER_START))), 0)
-    trials = list(leaders)
-    steps_each = budget // len(leaders) - 1 if leaders else 0
-    rounds = min(_ROUNDS, steps_each)
+    wanted = max(families, _FEWEST_STARTS, budget // _TRIALS_PER_START)
+    leaders = _starts(plan, drawn, min(wanted, budget // _FEWEST_STEPS))
+    steps_each = budget // len(leaders) if leaders else 0
+    rounds, tried, trials = min(_ROUNDS, steps_each), set(leaders), list[Trial]()
     for step in range(rounds):
         rng, each = np.random.default_rng([plan.seed, step, len(drawn)]), steps_each // rounds
-        new = flown([_near(one.candidate, rng, _SHRINK**step) for one in leaders for _ in range(each)], step + 1)
-        leaders = [
-            max(*new[index * each : (index + 1) * each], leader, key=lambda trial: severity(trial.outcome))
-            for index, leader in enumerate(leaders)
-        ]
-        trials += new
+        candidates = [_untried(one, rng, _SHRINK**step, tried) for one in leaders for _ in range(each)]
+        outcomes = runner.map(partial(_run, plan), candidates, journal=journal, label=f"Searching, round {step + 1}")
+        trials += map(Trial, candidates, outcomes)
+        leaders = [trial.candidate for trial in worst_of_each(trials)]
     return trials
+
+
+def worst_of_each(trials: list[Trial]) -> list[Trial]:
+    """One for each drawn approach that the search started from."""
+    ranked = sorted(trials, key=lambda trial: severity(trial.outcome))
+    return sorted({trial.candidate[0]: trial for trial in ranked}.values(), key=lambda trial: trial.candidate[0])
+
+
+def _untried(candidate: Candidate, rng: np.random.Generator, reach: float, tried: set[Candidate]) -> Candidate:
+    """A step that the threat space's bounds cancel is drawn again, and longer."""
+    while (near := _near(candidate, rng, reach)) in tried:
+        reach *= 1.1
+    tried.add(near)
+    return near
 
 
 def _run(plan: CampaignPlan, candidate: Candidate) -> ApproachOutcome:
@@ -76,11 +90,11 @@ def _starts(plan: CampaignPlan, drawn: list[ApproachOutcome], count: int) -> lis
     """Each family's worst, then each one's second worst, and so on."""
     ranked = sorted(range(len(drawn)), key=lambda number: severity(drawn[number]), reverse=True)
     places = [
-        (place, number)
+        (place, rank)
         for family in _FAMILIES
-        for place, number in enumerate(number for number in ranked if family_of(plan, number) == family)
+        for place, rank in enumerate(rank for rank, number in enumerate(ranked) if family_of(plan, number) == family)
     ]
-    numbers = [number for _, number in sorted(places)[:count]]
+    numbers = [ranked[rank] for _, rank in sorted(places)[:count]]
     return [(number, scenario_of(plan, number).events) for number in numbers]
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from gbas_analysis.campaign import report
 from gbas_analysis.campaign.families import FAMILIES
+from gbas_analysis.campaign.findings import figures_text, findings, left_out
 from gbas_analysis.campaign.request import (
     CASES,
     MAX_APPROACHES,
@@ -24,7 +24,7 @@ from testbed.cli.study_options import Scheduler, Workers
 
 def command(
     out: Annotated[Path, Option(help="For summary.json, report.html and the worst cases. Use it again to resume.")],
-    approaches: Annotated[int, Option(min=1, max=MAX_APPROACHES, help="The search adds a tenth.")] = 1000,
+    approaches: Annotated[int, Option(min=1, max=MAX_APPROACHES, help="From 40 on, a search adds a tenth.")] = 1000,
     seed: Annotated[int, Option(min=0)] = 0,
     only: Annotated[str, Option(metavar="FAMILY,...", help=f"Some of {', '.join(FAMILIES)}.")] = "",
     mode: Annotated[str, Option(help=f"One of {', '.join(MODE_CHOICES)}; drawn by default.")] = "",
@@ -49,5 +49,5 @@ def command(
     if json:
         print_json(summary)
     else:
-        print(report.headline(summary), *report.findings(summary), sep="\n  ")
+        print(*findings(summary), *(f"  {line}" for line in (*figures_text(summary), *left_out(summary))), sep="\n")
         print(f"The report is {out / 'report.html'}. `gbas emulate` runs the scenarios in {out / CASES} again.")

@@ -11,6 +11,7 @@ from gbas_analysis.campaign import detection, report, run
 from gbas_analysis.campaign.cases import CampaignPlan, family_of, scenario_of
 from gbas_analysis.campaign.descriptions import DESCRIPTIONS
 from gbas_analysis.campaign.families import FAMILIES, SIZES
+from gbas_analysis.campaign.findings import findings, left_out
 from gbas_analysis.campaign.outcome import failed, longest_spell_s, run_numbered, run_scenario, severity
 from gbas_analysis.campaign.search import scenario_with, search
 from gbas_analysis.campaign.summary import quantile, share
@@ -37,9 +38,9 @@ def test_a_small_sample_of_every_family_never_misleads(sample):
     assert summary["available_epochs"] > 0.9 * summary["epochs"]
     assert 0.1 < summary["max_vertical_ratio"] < 1
     assert summary["families"]["satellite-clock"]["missed_detections"]["of"] == 1
-    drawn, searched = len(FAMILIES), len(FAMILIES) // 10
-    told = f"None of {drawn + searched} approaches ({drawn} drawn at random, {searched} from a search for the worst)"
-    assert told in (out / "report.html").read_text()
+    html = (out / "report.html").read_text()
+    assert f"None of {len(FAMILIES)} approaches misled" in html and "not flown" not in html
+    assert f"flew {len(FAMILIES) // 10} altered copies of 1 of them" in html
 
 
 def test_the_report_accounts_for_every_approach_and_every_detection(sample):
@@ -56,7 +57,7 @@ def test_the_report_accounts_for_every_approach_and_every_detection(sample):
 def test_a_brief_misleading_spell_in_the_search_is_told_and_is_not_green(sample):
     summary = sample[1] | {"search": sample[1]["search"] | {"misleading_epochs": 2}, "detection": []}
     html = report.page(run.Campaign(summary, {}, {}, [])).html()
-    assert "verdict warning" in html and "Misleading epochs: 2." in html
+    assert "verdict warning" in html and "and 2 in the search" in html
 
 
 def test_a_worst_case_runs_again_from_its_file(sample):
@@ -92,8 +93,8 @@ def test_the_campaign_fails_with_a_protection_turned_off(family, protection, see
     campaign = run.run_campaign(CampaignPlan(seed=seed, families=(family,), **{protection: False}), 2, Runner())
     failures = [scenario for name, scenario in campaign.scenarios.items() if name.startswith("failure-")]
     assert len(failures) == campaign.summary["failures"]["count"] > 0
-    assert not report.headline(campaign.summary).startswith("None")
-    assert "turned off" in report.findings(campaign.summary)[0]
+    answer = findings(campaign.summary)[0]
+    assert answer.headline.startswith(f"{len(failures)} of 2 ") and "turned off" in answer.detail
     assert not any(run_scenario(CampaignPlan(), scenario)["misleading"] for scenario in failures)
 
 
@@ -102,6 +103,7 @@ def test_the_search_makes_a_front_worse_and_stays_in_the_threat_space():
     drawn = [run_numbered(plan, 0)]
     trials = search(plan, drawn, 10, Runner(), None)
     assert len(trials) == 10
+    assert len({scenario_of(plan, 0).events, *(trial.candidate[1] for trial in trials)}) == 11
     assert max(severity(trial.outcome) for trial in trials) > severity(trials[0].outcome)
     for front in (front for trial in trials for front in scenario_with(plan, trial.candidate).events):
         assert KONNO.contains(front.slope_mm_km * 1e-6, front.width_km * 1e3, front.speed_m_s, 1.0)
@@ -116,6 +118,32 @@ def test_the_search_attacks_the_carrier_on_ifree_within_the_drawn_sizes(family):
     assert len({scenario.events for scenario in scenarios}) == 5
     for event in (event for scenario in scenarios for event in scenario.events):
         assert all(low <= abs(getattr(event, key)) <= high for key, (low, high) in SIZES[event.kind].items())
+
+
+def pretend(monkeypatch, outcome, drawn_s, searched_s):
+    """Approach 0, and every copy that the search alters, mislead for so long."""
+    monkeypatch.setattr(run, "run_numbered", lambda _, number: outcome | {"misleading_s": drawn_s * (number == 0)})
+    monkeypatch.setattr("gbas_analysis.campaign.search._run", lambda *_: outcome | {"misleading_s": searched_s})
+
+
+@pytest.mark.parametrize(("drawn_s", "searched_s", "failures"), [(9, 9, 2), (9, 0, 1), (0, 9, 2), (0, 0, 0)])
+def test_an_approach_counts_once_however_many_of_its_copies_fail(monkeypatch, drawn_s, searched_s, failures):
+    plan = CampaignPlan(families=("hidden-pair",))
+    pretend(monkeypatch, run_numbered(plan, 0), drawn_s, searched_s)
+    campaign = run.run_campaign(plan, 100, Runner())
+    assert (campaign.summary["search"]["starts"], campaign.summary["search"]["approaches"]) == (2, 10)
+    assert findings(campaign.summary)[0].headline.startswith(f"{failures or 'None'} of 100 ")
+    assert sum(name.startswith("failure-") for name in campaign.scenarios) == failures
+
+
+def test_a_small_campaign_claims_no_search_and_names_the_families_that_it_did_not_fly(monkeypatch):
+    pretend(monkeypatch, run_numbered(CampaignPlan(), 0), 0, 0)
+    monkeypatch.setattr(detection, "sweep", lambda *_: [])
+    summary = run.run_campaign(CampaignPlan(), 20, Runner()).summary
+    answer, unflown = findings(summary)
+    assert summary["search"] is None and "search" not in str(answer) and "No search" in next(left_out(summary))
+    assert unflown.headline == f"{len(FAMILIES) - 20} of {len(FAMILIES)} families were not flown"
+    assert unflown.tone == "warning" and all(name in unflown.detail for name in list(FAMILIES)[20:])
 
 
 def test_a_stopped_campaign_resumes_on_another_executor_with_the_same_result(tmp_path):
