@@ -15,6 +15,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, length, to_ecef_m, to_enu_m, to_geodetic
 from gbas_core.reasons import Reason
+from gbas_core.signals import Band
 from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import ELSEWHERE
 from gbas_formats.tables.truth import read_truth_base
@@ -143,6 +144,15 @@ class Checks:
                     )
 
     def _why_no_ephemeris(self) -> str:
+        measured = {system for stream in self._ground for system, _ in stream.facts.codes}
+        if measured and measured.isdisjoint(self._inputs.ground.systems):
+            names = ", ".join(system.name.lower() for system in sorted(measured))
+            return f"The reference receivers measure only {names}, which `systems` leaves out. Add it with --systems."
+        causes = [f"{one.origin}: {text}" for one in self._ground for text in one.facts.unused_satellites]
+        has_first_band = any(band == Band.L1 for stream in self._ground for _, band in stream.facts.codes)
+        return " ".join(causes if causes and not has_first_band else [*causes, self._missing_ephemerides()])
+
+    def _missing_ephemerides(self) -> str:
         toe_s = self._nav_toe_s.union(*(stream.toe_s for stream in self._streams))
         day = "the recording's day" if self._air.facts.format == "rtcm3" else time_text(self._air.first_s)[:10]
         if not toe_s:

@@ -12,6 +12,7 @@ from gbas_core.errors import InputError
 from gbas_core.gps_time import WEEK_S
 from gbas_core.observations import Batch, Observations
 from gbas_formats.decoding.facts import FileFacts
+from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.files import read_batches
 
 _EPOCHS_FOR_INTERVAL = 50
@@ -108,7 +109,7 @@ class Stream:
                 "and observation files with --ground and --air."
             )
         return (
-            f"{self.origin} holds no complete epoch of GPS or Galileo raw measurements. "
+            f"{self.origin} holds no complete epoch of raw measurements of {ANY_SYSTEM}. "
             "It may be cut short; `gbas inspect` says what it has."
         )
 

@@ -11,6 +11,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.observations import Batch, concatenate
 from gbas_formats.decoding.facts import FileFacts
+from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.compression import ChunkReader, Unpacker, peek
 from gbas_formats.measurements.conditioning import Conditioning
 from gbas_formats.measurements.file_sets import files_named, is_file_set
@@ -84,13 +85,13 @@ def read_ephemerides(paths: Iterable[Path | str], *, warn: Warn = _log_warning) 
     """The ephemerides of navigation files or raw recordings, all marked as known in advance."""
     ephemerides: list[Ephemeris] = []
     for path in paths:
-        batches = read_batches(path, warn=warn, moving=True, any_content=True, only_ephemerides=True)
+        facts = FileFacts()
+        batches = read_batches(path, warn=warn, facts=facts, moving=True, any_content=True, only_ephemerides=True)
         found = [item for batch in batches for item in batch.ephemerides]
         if not found:
-            raise InputError(
-                f"{path} holds no GPS or Galileo ephemeris. Give a RINEX navigation file for the same day, "
-                "or a UBX recording with RXM-SFRBX."
-            )
+            remedy = "Give a RINEX navigation file for the same day, or a UBX recording with RXM-SFRBX."
+            remedy = " ".join(facts.messages.warnings) or remedy
+            raise InputError(f"{path} holds no ephemeris of {ANY_SYSTEM}. {remedy}")
         ephemerides += (item if item.from_file else replace(item, from_file=True) for item in found)
     return ephemerides
 

@@ -12,16 +12,17 @@ from gbas_core.arrays import Bools
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.observations import Batch, Observations
-from gbas_core.signals import SECOND_BANDS, SIGNALS, SLOTS, Band, satellite_name, slots_of
+from gbas_core.signals import SECOND_BANDS, SIGNALS, SLOTS, Band, System, satellite_name, slots_of, systems_of
 from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import FileFacts
-from gbas_formats.decoding.readings import BANDS, SYSTEM_NAMES
+from gbas_formats.decoding.readings import ANY_SYSTEM, BANDS, SYSTEM_NAMES
 from gbas_formats.measurements.files import read_batches
 
 _SETTLING_S = 200.0  # two time constants of the smoothing filters
 _LONGEST_INTERVAL_S = 30.0
 _FEWEST_SATELLITES = 4
 _KEPT_EPHEMERIDES = 20_000  # a few days' worth
+_RTCM_EPHEMERIDES = {System.GPS: 1019, System.GALILEO: 1046, System.BEIDOU: 1042, System.QZSS: 1044}
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +129,7 @@ def inspect_batches(batches: Iterable[Batch], facts: FileFacts) -> Inspection:
         position_ecef_m=facts.position_ecef_m,
         skipped_bytes=facts.skipped_bytes,
         warnings=[*facts.warnings, *(text for text in findings if text)],
-        lacks=_lacks(tally, facts.format) if tally.codes.any() else [_no_measurements(tally, facts)],
+        lacks=_lacks(tally, facts) if tally.codes.any() else [_no_measurements(tally, facts)],
         files=list(map(str, facts.files)),
     )
 
@@ -148,7 +149,7 @@ def _signals(tally: _Tally, facts: FileFacts) -> list[Signal]:
         where = BANDS.index(band), slots_of(system)
         if (codes := tally.codes[where]).any():
             fraction = round(float(tally.carriers[where].sum() / codes.sum()), 3)
-            code = facts.codes.get((system, band), signal.rinex[0])  # a recording does not keep the component
+            code = facts.codes.setdefault((system, band), signal.rinex[0])  # a recording does not keep the component
             signals.append(Signal(name, code, int(np.count_nonzero(codes)), fraction))
     return signals
 
@@ -158,26 +159,37 @@ def _no_measurements(tally: _Tally, facts: FileFacts) -> str:
         "rinex": "Use it as --nav beside an observation file." if tally.ephemerides else "Convert the recording again.",
         "rtcm3": "Choose a stream with MSM4 to MSM7.",
     }.get(facts.format, "Enable RXM-RAWX and RXM-SFRBX on the receiver, give it a view of the sky, and record again.")
-    return f"GPS or Galileo measurements{' that can be used' if facts.unusable else ''}. {facts.unusable or remedy}"
+    return f"Measurements of {ANY_SYSTEM}{' that can be used' if facts.unusable else ''}. {facts.unusable or remedy}"
 
 
-def _lacks(tally: _Tally, file_format: str) -> list[str]:
+def _ephemeris_remedy(systems: set[int], facts: FileFacts) -> str:
+    """For satellites of these constellations that have no ephemeris."""
+    other_way = ""
+    if facts.format == "rtcm3" and systems:
+        numbers = [str(_RTCM_EPHEMERIDES[System(system)]) for system in sorted(systems)]
+        other_way = f", or add message{'s' * (len(numbers) > 1)} {' and '.join(numbers)}"
+    elif facts.format == "ubx" and not (facts.messages.decoded or facts.messages.undecoded):
+        other_way = ", or enable RXM-SFRBX"
+    return f"Give a navigation file with --nav{other_way}."
+
+
+def _lacks(tally: _Tally, facts: FileFacts) -> list[str]:
     l1, second = BANDS.index(Band.L1), [BANDS.index(band) for band in SECOND_BANDS]
-    orphans = _names(tally.codes[l1].astype(bool) & ~tally.has_ephemeris)
-    enable = {"ubx": ", or enable RXM-SFRBX", "rtcm3": ", or add messages 1019 and 1046"}.get(file_format, "")
-    remedy = f"Give a navigation file with --nav{enable}."
+    without = tally.codes[l1].astype(bool) & ~tally.has_ephemeris
+    orphans = _names(without)
+    remedy = _ephemeris_remedy(set(systems_of(np.flatnonzero(without)).tolist()), facts)
     length_s = tally.ends_s[1] - tally.ends_s[0]
     checks = [
         (not tally.ephemerides, f"Ephemerides. {remedy}"),
         (tally.ephemerides and orphans, f"Ephemerides for {' '.join(orphans)}. {remedy}"),
-        (not tally.carriers[l1].any(), "L1 or E1 code with its carrier, which every mode needs."),
+        (not tally.carriers[l1].any(), "L1, E1 or B1I code with its carrier, which every mode needs."),
         (
             not (tally.carriers[second].any(axis=0) & (tally.carriers[l1] > 0)).any(),
             "A second frequency. Only SFCS can run, which does not protect against an ionosphere front.",
         ),
         (
             tally.thin_epochs,
-            f"Four satellites on L1 or E1, at {tally.thin_epochs:,} of its epochs. Check the view of the sky.",
+            f"Four satellites on L1, E1 or B1I, at {tally.thin_epochs:,} of its epochs. Check the view of the sky.",
         ),
         (
             (tally.interval_s or 0) > _LONGEST_INTERVAL_S,

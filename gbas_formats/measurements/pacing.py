@@ -19,6 +19,9 @@ _FEWEST_SATELLITES = 3  # fewer may come and go together by chance
 _ALWAYS_FOLLOWED_S = 3.0  # corrections this far apart still serve a live aircraft
 _NEVER_FOLLOWED_S = 30.0
 _PREVIEW_EPOCHS = 200
+# These two may set the pace of any stream. The others are waited for only where there is no position without them.
+_LEADING = (System.GPS, System.GALILEO)
+_FEWEST_FOR_A_POSITION = 4
 
 
 @dataclass(slots=True)
@@ -28,7 +31,7 @@ class _Pace:
     gap_s: float = 0.0  # before that, if it missed epochs in it too
     period_s: float = 0.0  # a gap that has come twice running
     followed: bool = False
-    others: int = 0  # the satellites of the last epoch that it missed
+    others: int = 0  # the satellites of the last epoch that it missed; for a leading one, only those that lead too
 
 
 class Pacing:
@@ -59,9 +62,10 @@ class Pacing:
             if count and not (pace.missed or pace.gap_s):
                 pace.seen_s = time_s
             elif count:
-                _note_return(pace, time_s, count, others)
+                _note_return(pace, time_s, count, others, system in _LEADING)
             elif others:
-                pace.missed, pace.others = True, others
+                pace.missed = True
+                pace.others = sum(counts[one] for one in _LEADING) if system in _LEADING else others
                 if time_s < pace.seen_s + pace.period_s - TAG_TOLERANCE_S:
                     # Two that take turns cannot both be waited for.
                     if any(earlier.followed for earlier in self._paces[:system]):
@@ -78,7 +82,7 @@ class Pacing:
             self._facts.remark(f"There is no smoothing of {seldom}. Send all constellations at one rate.")
 
 
-def _note_return(pace: _Pace, time_s: float, count: int, others: int) -> None:
+def _note_return(pace: _Pace, time_s: float, count: int, others: int, leads: bool) -> None:
     if pace.seen_s > -math.inf:
         gap_s = round(time_s - pace.seen_s, 2) if pace.missed else 0.0
         if not gap_s:
@@ -87,6 +91,6 @@ def _note_return(pace: _Pace, time_s: float, count: int, others: int) -> None:
             pace.period_s = gap_s
             # A long wait is worth it only for the constellation that has more to give.
             pace.followed = (others > 0 and gap_s <= _ALWAYS_FOLLOWED_S) or pace.others < count
-            pace.followed &= gap_s <= _NEVER_FOLLOWED_S
+            pace.followed &= gap_s <= _NEVER_FOLLOWED_S and (leads or pace.others < _FEWEST_FOR_A_POSITION)
         pace.gap_s = gap_s
     pace.seen_s, pace.missed = time_s, False

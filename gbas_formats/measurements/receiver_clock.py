@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gbas_core.arrays import Bools, Floats
+from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.gps_time import TAG_TOLERANCE_S, nominal_time_s
 from gbas_core.observations import Batch, Observations
-from gbas_core.signals import LIGHT_M_S, SLOTS, Band, constellation_of
+from gbas_core.signals import LIGHT_M_S, SLOTS, Band, System, constellation_of, is_geostationary, systems_of
 from gbas_core.statistics import median
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import OUT_OF_ORDER
@@ -23,6 +23,8 @@ _TRAVEL_SPREAD_S = 0.010
 _FEWEST_SATELLITES = 3
 _LONGEST_RANGE_M = 1e9
 _TYPICAL_RANGE_M = np.array([constellation_of(slot).typical_range_m for slot in range(SLOTS)])
+# BeiDou has orbits of two heights, and only the geostationary satellites can be told by their numbers.
+_BEIDOU_MEDIUM_S, _BEIDOU_HIGH_S = 24.2e6 / LIGHT_M_S, 38.6e6 / LIGHT_M_S
 
 
 class Retagger:
@@ -84,12 +86,36 @@ def _offsets_s(observations: Observations) -> Floats:
     """(T,) how far the clock is ahead. NaN unless most of the ranges agree, so that one wild range moves no epoch."""
     if Band.L1 not in observations.tracks or not len(observations.satellites):
         return np.full(len(observations), np.nan)
-    each_s = (observations.tracks[Band.L1].code_m - _TYPICAL_RANGE_M[observations.satellites]) / LIGHT_M_S
+    code_m, satellites = observations.tracks[Band.L1].code_m, observations.satellites
+    offset_s, _ = _consensus_s((code_m - _TYPICAL_RANGE_M[satellites]) / LIGHT_M_S)
+    if (unknown := np.isnan(offset_s)).any() and (beidou := systems_of(satellites) == System.BEIDOU).any():
+        travel_s = code_m[unknown][:, beidou] / LIGHT_M_S
+        offset_s[unknown] = _beidou_offsets_s(travel_s, is_geostationary(satellites[beidou]))
+    return offset_s
+
+
+def _consensus_s(each_s: Floats) -> tuple[Floats, Ints]:
+    """(T,) the median of (T, S) offsets where most agree with it, and how many do."""
     offset_s = median(each_s)
     agreeing = (np.abs(each_s - offset_s) < 2 * _TRAVEL_SPREAD_S).sum(axis=1)
-    return np.where(
-        (agreeing >= _FEWEST_SATELLITES) & (2 * agreeing > np.isfinite(each_s).sum(1)), offset_s[:, 0], np.nan
+    most = (agreeing >= _FEWEST_SATELLITES) & (2 * agreeing > np.isfinite(each_s).sum(1))
+    return np.where(most, offset_s[:, 0], np.nan), agreeing
+
+
+def _beidou_offsets_s(travel_s: Floats, geostationary: Bools) -> Floats:
+    """The middle range is taken for a medium orbit's, then for a high one's, and the larger consensus wins.
+
+    Ranges that are all alike are those of medium orbits, unless high orbits explain them with a clock that is right.
+    """
+    middle = np.isfinite(travel_s).sum(axis=1, keepdims=True) // 2
+    middle_s = np.take_along_axis(np.sort(travel_s), middle, 1)
+    half_gap_s = (_BEIDOU_HIGH_S - _BEIDOU_MEDIUM_S) / 2
+    (medium_s, for_medium), (high_s, for_high) = (
+        _consensus_s(travel_s - np.where(geostationary | (travel_s > divide_s), _BEIDOU_HIGH_S, _BEIDOU_MEDIUM_S))
+        for divide_s in (middle_s + half_gap_s, middle_s - half_gap_s)
     )
+    is_high = (for_high > for_medium) | ((for_high == for_medium) & (np.abs(high_s) < 2 * _TRAVEL_SPREAD_S))
+    return np.where(is_high, high_s, medium_s)
 
 
 def _with_possible_ranges(observations: Observations) -> Observations:

@@ -104,6 +104,8 @@ class ObservationReader:
             row_epoch, row_satellite = renumbered[epoch[rows]], satellite[rows]
             restarted = np.flatnonzero(power_failed[epoch[rows]])
             columns = _Columns(self._header, system, epochs.lines, line[rows])
+            if not len(rows) or (system == System.BEIDOU and self._has_doubtful_bands(columns)):
+                continue
             for band in BANDS:
                 if choice := self._choice(columns, system, band):
                     part = self._signal(columns, choice, system, band, row_epoch, row_satellite)
@@ -112,6 +114,15 @@ class ObservationReader:
             self._facts.left_out["values that are not numbers in their columns"] += columns.damaged
         time_s = time_s[kept]
         return assemble(time_s, np.zeros(len(time_s), bool), *parts)
+
+    def _has_doubtful_bands(self, beidou: _Columns) -> bool:
+        """Before 2.12, writers that put B1I in band 1 have B2I in band 2, which is where the others have B1I."""
+        if doubtful := self._header.version < 2.115 and any(beidou.filled(name).any() for name in ("C1", "P1")):
+            self._facts.remark(
+                "BeiDou is not used, since RINEX 2 does not define which signals its bands 1 and 2 hold. Convert the "
+                "recording to RINEX 3."
+            )
+        return doubtful
 
     def _slots(self, names: Bytes) -> Ints:
         """Each record's slot, or -1 for a satellite that we do not use."""

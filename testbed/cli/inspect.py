@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from gbas_analysis.replay.one_receiver import inspect_receiver, one_receiver
+from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.inspection import Inspection
 from gbas_formats.text import printable
 from testbed.cli.options import JsonFlag, print_json, progress
@@ -48,7 +49,7 @@ def _rows(found: Inspection) -> Iterator[tuple[str, list[str]]]:
     yield "Epochs", [f"{found.epochs:,}{spacing}"]
     if found.epochs:
         yield "GPS time", [f"{found.start_gps} to {found.end_gps}"]
-    yield "Satellites", [" ".join(found.satellites) or "none of GPS or Galileo"]
+    yield "Satellites", [" ".join(found.satellites) or f"none of {ANY_SYSTEM}"]
     if found.other_satellites:
         yield "Not used", [f"{len(found.other_satellites)} satellites of other systems"]
     signals = [

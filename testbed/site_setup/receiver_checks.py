@@ -67,8 +67,9 @@ def check_signals(observations: Observations, subject: str) -> Iterator[Finding]
         return int(np.median(seen[recent].sum(axis=1)))
 
     systems = systems_of(observations.satellites)
-    counts = (f"{count(first[:, systems == system])} {CONSTELLATIONS[system].name}" for system in System)
-    text = f"{' and '.join(counts)} satellites, {count(both)} on two frequencies."
+    counts = {CONSTELLATIONS[system].name: count(first[:, systems == system]) for system in System}
+    listed = ", ".join(f"{number} {name}" for name, number in counts.items() if number) or "No"
+    text = f"{' and '.join(listed.rsplit(', ', 1))} satellites, {count(both)} on two frequencies."
     if count(first) < _FEWEST_SATELLITES:
         yield Finding(Grade.PROBLEM, subject, f"{text} That is too few: give the antenna a clear view of the sky.")
     elif count(both) < _FEWEST_SATELLITES:

@@ -53,7 +53,7 @@ def test_a_cut_file_is_used_as_far_as_it_goes_and_says_so(tmp_path, end):
 def test_no_ephemeris_or_another_days(refused):
     assert "no ephemeris" in (message := refused(nav=None)) and "--nav" in message
     assert "No ephemeris is valid" in (message := refused(nav=data("stromlo/nav.rnx.gz"))) and "2018-07-1" in message
-    assert "holds no GPS or Galileo ephemeris" in refused(nav=data(f"{PAIR}/base.crx.gz"))
+    assert "holds no ephemeris" in refused(nav=data(f"{PAIR}/base.crx.gz"))
     assert "ephemerides but no measurements" in refused(air=data(f"{PAIR}/nav.rnx.gz"))
     raw = data("ubx/f9p-hpg111-no-sfrbx.ubx.gz")
     assert "RXM-SFRBX" in refused(ground=raw, air=raw, nav=None, truth=None)

@@ -15,6 +15,7 @@ from gbas_core.signals import GPS_SLOTS, Band
 from gbas_formats.decoding.facts import ELSEWHERE
 from gbas_formats.measurements.framing import Framer
 from gbas_formats.measurements.stream import StreamDecoder
+from gbas_formats.rtcm.records import EPHEMERIDES
 from gbas_formats.rtcm.week import number_of
 from gbas_runtime.settings import ReceiverSettings, ServiceFile
 from tests.support import data
@@ -117,7 +118,7 @@ def test_nor_does_it_date_a_live_one(clock_off_s):
 
 def test_a_stream_whose_only_ephemeris_is_stale_takes_the_week_of_the_navigation_file(tmp_path, clean):
     stale, *frames = Framer().feed(content("base-stale-ephemeris.rtcm3"))
-    (tmp_path / "base").write_bytes(stale + b"".join(one for one in frames if number_of(one) not in (1019, 1045)))
+    (tmp_path / "base").write_bytes(stale + b"".join(one for one in frames if number_of(one) not in EPHEMERIDES))
     assert len(replay(tmp_path / "out", tmp_path / "base")[0]) == len(clean)
     assert "too few current ephemerides" in summary("inspect", tmp_path / "base")["warnings"][0]
 
@@ -210,7 +211,6 @@ def test_compact_rinex_cut_in_its_last_epoch_gives_no_wrong_value(version, tmp_p
     [
         ("base-msm3.rtcm3", "1073", "MSM4"),
         ("base-1004.rtcm3", "1004", "MSM4"),
-        ("beidou-only.rtcm3", "BeiDou", "GPS or Galileo"),
         ("septentrio.sbf", "Septentrio SBF", "convbin"),
     ],
 )
@@ -235,9 +235,7 @@ def test_another_format_is_named_among_nmea_sentences_too(tmp_path):
 def test_flagged_l5_is_used_in_a_file_and_the_user_is_told():
     found = summary("inspect", data("ubx/l1l2l5-walk-4hz.ubx.gz"))
     assert "GPS L5" in found["signals"]
-    assert found["warnings"] == [
-        "GPS L5 is flagged unhealthy by G08 G10 G18 G23 G24 G27 G32, and is used all the same."
-    ]
+    assert "GPS L5 is flagged unhealthy by G08 G10 G18 G23 G24 G27 G32, and is used all the same." in found["warnings"]
 
 
 def test_a_decoder_can_keep_flagged_l5_out():

@@ -170,5 +170,5 @@ def test_a_missing_file_a_folder_and_a_navigation_file_without_ephemerides(path)
     with pytest.raises(InputError, match="is a folder without files"):
         read_all(path.parent)
     path.write_text(rinex())
-    with pytest.raises(InputError, match="holds no GPS or Galileo ephemeris"):
+    with pytest.raises(InputError, match="holds no ephemeris"):
         read_ephemerides([path])

@@ -3,6 +3,7 @@
 import gzip
 import random
 import subprocess
+from collections import Counter
 from datetime import datetime
 
 import numpy as np
@@ -13,19 +14,31 @@ from pyubx2 import UBXReader
 from gbas_core import gps_time
 from gbas_core.ephemeris import NavMessage
 from gbas_core.observations import CarrierFlag
-from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, Band, wavelength_m
+from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, Band, System, system_of
 from gbas_formats.measurements.files import open_bytes, read_all
 from gbas_formats.measurements.framing import Framer
+from gbas_formats.rtcm.week import number_of
 from tests.support import data, program
 from tests.support.builders import assert_same, content_of, decode, read, ubx
 
 UBX_EPOCHS = {
     "f9p-2hz-a": 84, "f9p-2hz-b": 84, "f9p-5hz-lossy": 99, "f9p-hpg111-no-sfrbx": 654, "f9t-l2-no-sfrbx": 299,
-    "l1-coldstart": 562, "l1l2l5-walk-4hz": 536,
+    "l1-coldstart": 562, "l1l2l5-walk-4hz": 536, "../beidou-qzss/japan": 36,
 }  # fmt: skip
+# By gnssId and sigId, with the frequency in MHz.
 UBX_BANDS = {
-    (0, 0): Band.L1, (0, 3): Band.L2, (0, 7): Band.L5, (2, 0): Band.L1, (2, 6): Band.L2, (2, 4): Band.L5
+    (0, 0): (Band.L1, 1575.42), (0, 3): (Band.L2, 1227.6), (0, 7): (Band.L5, 1176.45),
+    (2, 0): (Band.L1, 1575.42), (2, 6): (Band.L2, 1207.14), (2, 4): (Band.L5, 1176.45),
+    (3, 0): (Band.L1, 1561.098), (3, 2): (Band.L2, 1207.14), (3, 7): (Band.L5, 1176.45), (3, 4): (Band.L2P, 1268.52),
+    (3, 5): (Band.L1C, 1575.42), (5, 0): (Band.L1, 1575.42), (5, 5): (Band.L2, 1227.6),
 }  # fmt: skip
+# By the family of MSM: the letter, the field of the time, that time's lag, and the band of each RINEX code's digit.
+MSM_SYSTEMS = {
+    107: ("G", "DF004", 0, {"1": Band.L1, "2": Band.L2, "5": Band.L5}),
+    109: ("E", "DF248", 0, {"1": Band.L1, "7": Band.L2, "5": Band.L5}),
+    111: ("J", "DF428", 0, {"1": Band.L1, "2": Band.L2, "5": Band.L5}),
+    112: ("C", "DF427", 14, {"2": Band.L1, "7": Band.L2, "5": Band.L5, "6": Band.L2P, "1": Band.L1C}),
+}
 
 
 def frames_of(path):
@@ -49,10 +62,10 @@ def test_rawx_agrees_with_pyubx2(name):
         time_s, codes = gps_time.from_week(message.week, message.rcvTow), 0
         for index in range(1, message.numMeas + 1):
             its = {key[:-3]: value for key, value in vars(message).items() if key.endswith(f"_{index:02}")}
-            if (band := UBX_BANDS.get((its["gnssId"], its["sigId"]))) is None or not its["prValid"]:
+            if (its["gnssId"], its["sigId"]) not in UBX_BANDS or not its["prValid"]:
                 continue
-            satellite = f"{'G' if its['gnssId'] == 0 else 'E'}{its['svId']:02}"
-            length_m = wavelength_m(band, np.array(SLOT_BY_NAME[satellite]))
+            band, frequency_mhz = UBX_BANDS[its["gnssId"], its["sigId"]]
+            satellite, length_m = f"{'G-EC-J'[its['gnssId']]}{its['svId']:02}", LIGHT_M_S / (frequency_mhz * 1e6)
             expected = [
                 its["prMes"],
                 its["cpMes"] * length_m if its["cpValid"] and its["cpStd"] != 15 else np.nan,
@@ -95,10 +108,29 @@ def test_decoded_ephemerides_agree_with_convbin(name, tmp_path):
     ours = read_all(path).ephemerides
     frames = map(with_nine_words, frames_of(path))  # convbin also loses frames to false headers
     theirs = read_all(convbin(tmp_path, b"".join(frames), "-r", "ubx", "-v", "3.04")[1]).ephemerides
-    assert {item.message for item in theirs} == {NavMessage.LNAV, NavMessage.INAV}
+    assert {item.message for item in theirs} >= {NavMessage.LNAV, NavMessage.INAV}
     assert_includes(ours, theirs)
     # It waits for I/NAV words that hold no ephemeris, so a short recording can give it one satellite less.
     assert len({item.satellite for item in ours} - {item.satellite for item in theirs}) <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "counts"),
+    [
+        ("japan.ubx", ["-r", "ubx"], {System.BEIDOU: 8, System.QZSS: 4}),
+        ("sfrbx-only.ubx", ["-r", "ubx"], {System.BEIDOU: 23}),
+        ("hiroshima.rtcm3", ["-r", "rtcm3", "-tr", "2022/12/13", "01:00:00"], {System.BEIDOU: 21, System.QZSS: 3}),
+    ],
+)
+def test_beidou_and_qzss_ephemerides_are_those_of_convbin(name, options, counts, tmp_path):
+    path = data(f"beidou-qzss/{name}.gz")
+    converted = convbin(tmp_path, open_bytes(path).read(), *options, "-v", "3.04")[1]
+    ours, theirs = (
+        [item for item in read_all(source).ephemerides if system_of(item.satellite) in counts]
+        for source in (path, converted)
+    )
+    assert Counter(system_of(item.satellite) for item in ours) == counts and len(theirs) == len(ours)
+    assert_includes(ours, theirs)
 
 
 def test_real_fnav_has_the_orbit_of_inav_and_a_clock_of_its_own():
@@ -113,10 +145,10 @@ def test_real_fnav_has_the_orbit_of_inav_and_a_clock_of_its_own():
         assert one.af0_s == pytest.approx(other.af0_s, abs=5e-9)
 
 
-@pytest.mark.parametrize("version", ["2.11", "3.04"])
+@pytest.mark.parametrize("version", ["2.11", "2.12", "3.02", "3.04"])
 def test_rinex_from_convbin_reads_as_the_ubx_it_came_from(version, tmp_path):
-    path = data("ubx/f9p-2hz-a.ubx.gz")
-    raw = read_all(path).observations
+    path = data("beidou-qzss/japan.ubx.gz" if version >= "3" else "ubx/f9p-2hz-a.ubx.gz")
+    raw = read_all(path).observations.only([System.GPS, System.GALILEO] if version == "2.11" else System)
     text = read_all(convbin(tmp_path, open_bytes(path).read(), "-r", "ubx", "-v", version)[0]).observations
     np.testing.assert_allclose(text.time_s, raw.time_s, atol=1e-6, rtol=0)
     np.testing.assert_array_equal(text.satellites, raw.satellites)
@@ -124,7 +156,7 @@ def test_rinex_from_convbin_reads_as_the_ubx_it_came_from(version, tmp_path):
         np.testing.assert_allclose(text.tracks[band].code_m, raw.tracks[band].code_m, atol=6e-4, rtol=0)
         for name in "carrier_m", "range_rate_m_s", "cn0_dbhz":
             difference = np.abs(getattr(text.tracks[band], name) - getattr(raw.tracks[band], name))
-            assert np.isfinite(difference).sum() > 900
+            assert np.isfinite(difference).sum() > 700
             assert np.nanmax(difference) < 2e-4
 
 
@@ -132,10 +164,11 @@ def test_rinex_from_convbin_reads_as_the_ubx_it_came_from(version, tmp_path):
 def test_rtcm_matches_the_stations_rinex_across_the_weeks_end(end):
     stream, facts = read(data(f"stromlo/{end}.rtcm3.gz"))
     text, text_facts = read(data(f"stromlo/{end}.crx.gz"))
-    ours, theirs = stream.observations, text.observations
+    assert not +facts.left_out  # the base lets BeiDou's time go negative as the week begins
+    ours, theirs = stream.observations.only([System.GPS, System.GALILEO]), text.observations
     np.testing.assert_array_equal(ours.time_s, theirs.time_s)
     np.testing.assert_array_equal(ours.satellites, theirs.satellites)
-    assert facts.codes == text_facts.codes
+    assert facts.codes.items() >= text_facts.codes.items()
     assert len(set(gps_time.to_week(ours.time_s)[0])) == 2
     for band, track in theirs.tracks.items():
         for name in "code_m", "carrier_m", "range_rate_m_s", "cn0_dbhz":
@@ -160,24 +193,28 @@ def test_station_position_comes_from_rtcm():
 
 
 @pytest.mark.parametrize(
-    "name", ["stromlo/base.rtcm3.gz", "stromlo/rover.rtcm3.gz", "rtcm/ublox-base-msm7-mixed.bin.gz"]
-)
+    "name",
+    [
+        "stromlo/base.rtcm3.gz", "stromlo/rover.rtcm3.gz", "rtcm/ublox-base-msm7-mixed.bin.gz",
+        "beidou-qzss/hiroshima.rtcm3.gz", "sichuan-bds/base.rtcm3.gz",
+    ],
+)  # fmt: skip
 def test_msm_agrees_with_pyrtcm(name):
     ours = read_all(data(name)).observations
-    frames = [frame for frame in frames_of(data(name)) if int.from_bytes(frame[3:5]) >> 4 in (1074, 1077, 1094, 1097)]
+    frames = [frame for frame in frames_of(data(name)) if frame[0] == 0xD3 and number_of(frame) // 10 in MSM_SYSTEMS]
     compared = 0
     for message in map(RTCMReader.parse, frames[:: len(frames) // 20 | 1]):
-        its, gps = vars(message), message.DF002 < 1080
-        time_s = gps_time.nearest_time_s(its["DF004" if gps else "DF248"] / 1000, ours.time_s[0])
+        its, (letter, time_field, lag_s, bands) = vars(message), MSM_SYSTEMS[message.DF002 // 10]
+        time_s = gps_time.nearest_time_s(its[time_field] / 1000 + lag_s, ours.time_s[0])
         rows = {its[f"PRN_{row:02}"]: f"_{row:02}" for row in range(1, message.NSat + 1)}
         for index in (f"_{index:02}" for index in range(1, message.NCell + 1)):
             prn, code = its["CELLPRN" + index], its["CELLSIG" + index]
-            band = Band.L2P if code == "2W" else {"1": Band.L1, "2": Band.L2, "7": Band.L2, "5": Band.L5}.get(code[0])
+            band = Band.L2P if code == "2W" else bands.get(code[0])
             fine = [its.get(new + index, its.get(old + index)) for new, old in (("DF405", "DF400"), ("DF406", "DF401"))]
-            if band is None or code == "1W" or fine[0] <= -(2**-10) or fine[1] <= -(2**-8):
+            if band is None or code in ("1W", "7D", "N/A") or fine[0] <= -(2**-10) or fine[1] <= -(2**-8):
                 continue
             rough_ms = its["DF397" + rows[prn]] + its["DF398" + rows[prn]]
-            found = cell(ours, time_s, f"{'G' if gps else 'E'}{int(prn):02}", band)
+            found = cell(ours, time_s, f"{letter}{int(prn) % 192:02}", band)
             assert found[:2] == pytest.approx([(rough_ms + ms) * LIGHT_M_S / 1000 for ms in fine], abs=1e-6, rel=0)
             assert found[3] == its.get("DF408" + index, its.get("DF403" + index))
             assert bool(found[5] & CarrierFlag.HALF_CYCLE_UNKNOWN) == its["DF420" + index]
@@ -201,7 +238,7 @@ def test_a_real_stream_gives_the_same_however_it_is_cut(name):
         ("ACOR00ESP_R_20213550000_01D_30S_MO.crx", "3.04", 25, 0),
         ("ACOR00ESP_R_20213550000_01D_30S_MO.rnx", "3.04", 25, 0),
         ("KMS300DNK_R_20221591000_01H_30S_MO.crx", "4.00", 19, 0),
-        ("KMS300DNK_R_20221591000_01H_MN.rnx.gz", "4.00", 0, 138),
+        ("KMS300DNK_R_20221591000_01H_MN.rnx.gz", "4.00", 0, 175),
         ("ac660270.18o.Z", "2.11", 23, 0),
         ("cbw10010.21n.gz", "2.11", 0, 187),
         ("delf0010.21d", "2.11", 105, 0),

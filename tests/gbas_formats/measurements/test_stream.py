@@ -115,7 +115,7 @@ def test_an_msm_epoch_comes_out_with_its_last_message():
     decoder = StreamDecoder(START_S + 1003)
     assert not len(decoder.feed(msm4(1000, more=1) + msm4(1000, 1094, more=1)).observations)
     observations = decoder.feed(msm4(986, 1124)).observations
-    assert observations.satellites.tolist() == [4, 36]
+    assert observations.satellites.tolist() == [4, 36, 72]
     track = observations.tracks[Band.L1]
     assert track.code_m[0, 0] == pytest.approx((70.5 + 1000 * 2**-24) * LIGHT_M_S / 1000, abs=1e-6)
     assert (track.lock_s[0, 0], track.cn0_dbhz[0, 0]) == (1.024, 45)

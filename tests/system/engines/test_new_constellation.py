@@ -49,7 +49,8 @@ def check():
     # The ionosphere is thick, so that a wrong frequency would show as an error or an exclusion.
     settings = {"duration_s": 120, "rate_hz": 1, "station": {"receivers": 2}, "ionosphere": {"delay_m": 20}}
     old, alone, every = (
-        emulate(**settings, systems=names) for names in (["gps", "galileo"], ["vega"], ["gps", "galileo", "vega", "lyra"])
+        emulate(**settings, systems=names)
+        for names in (["gps", "galileo"], ["vega"], ["gps", "galileo", "vega", "lyra"])
     )
     for mode, estimator in [*((mode, Estimator.SMOOTHED) for mode in Mode), (None, AirborneSettings().estimator)]:
         flights = [fly(emulation, mode=mode, estimator=estimator) for emulation in (old, alone, every)]
