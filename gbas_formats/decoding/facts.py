@@ -92,9 +92,9 @@ class FileFacts:
     @property
     def unused_satellites(self) -> list[str]:
         """Why satellites go unused although their constellation is one that we read, and what would help."""
-        reasons = []
+        reasons, has_l1cb = [], "QZSS 1E" in self.other_signals and self.format != "rinex"
         for system, name in SYSTEM_NAMES.items():
-            if (system, Band.L1) in self.codes:
+            if (system, Band.L1) in self.codes or (system == System.QZSS and has_l1cb):
                 continue
             unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
             if others := [SIGNALS[key].name for key in SIGNALS if key[0] == system and key in self.codes]:
@@ -105,7 +105,7 @@ class FileFacts:
                 )
             elif self.codes and self.format != "rinex" and unused:
                 reasons.append(f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}.")
-        if "QZSS 1E" in self.other_signals and self.format != "rinex":
+        if has_l1cb:
             reasons.append("QZSS satellites that send L1C/B in place of L1 C/A are not used: that signal is not read.")
         return reasons + self.messages.warnings
 

@@ -8,6 +8,7 @@ from gbas_core import gps_time
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.geodesy import Position
 from gbas_core.observations import Observations
+from gbas_core.signal_table import CONSTELLATIONS
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.navbits.ephemerides import build
 from gbas_formats.navbits.sanity import IMPLAUSIBLE
@@ -160,7 +161,12 @@ class RtcmDecoder:
         elif self._now_s and header.tow_s < gps_time.WEEK_S and (message := msm.read_message(frame, number, header)):
             time_s = gps_time.nearest_time_s(header.tow_s, self._now_s + _FORWARD_S)
             self._station_s = time_s
-            self._joiner.add(message, (number, header.satellite_mask, header.signal_mask), time_s)
+            offset_s = CONSTELLATIONS[msm.SYSTEMS[number // 10]].time_offset_s
+            if offset_s and self._joiner.is_open(time_s - offset_s) and not self._joiner.is_open(time_s):
+                # An epoch so far ahead would make every other constellation's look out of date.
+                self._facts.left_out["RTCM messages of BeiDou that are tagged in GPS time instead of its own"] += 1
+            else:
+                self._joiner.add(message, (number, header.satellite_mask, header.signal_mask), time_s)
             self._facts.other_signals.update(msm.other_signals(number, header.signal_mask))
             if header.smoothed:
                 self._facts.remark("The station smooths its code itself, so its errors are not those of raw code.")

@@ -34,6 +34,9 @@ class EpochJoiner:
         if len(epoch := self._open.setdefault(time_s, [])) < _MAX_EPOCH_MESSAGES:
             epoch.append(message)
 
+    def is_open(self, time_s: float) -> bool:
+        return any(abs(at_s - time_s) < 1e-4 for at_s in self._open)
+
     def hear_last_flag(self) -> None:
         if self._lag_s is None:
             self._close(list(self._open))

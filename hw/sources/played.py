@@ -69,9 +69,7 @@ class PlayedFile(Source):
                 late_s = await self._play(epoch) if len(epoch.observations) else 0.0
                 yield self._reading(epoch, late_s)
         if not self._counter.epochs:
-            raise InputError(
-                f"{self.file} holds no GPS or Galileo measurements to play. `gbas inspect` says what it does hold."
-            )
+            raise InputError(f"{self.file} holds no measurements to play. `gbas inspect` says what it does hold.")
         self._enter(State.ENDED, "the file has been played to its end")
         yield self._reading(Batch(), 0.0)
 

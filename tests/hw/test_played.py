@@ -43,7 +43,7 @@ async def test_the_pace_is_the_files_own_and_a_slow_reader_does_not_shift_it():
 
 
 async def test_a_file_without_measurements_is_refused():
-    with pytest.raises(InputError, match="no GPS or Galileo measurements"):
+    with pytest.raises(InputError, match="no measurements to play"):
         await anext(r async for r in make_source(str(data("saitama/nav.rnx.gz"))).readings() if r.status.epochs)
 
 
