@@ -8,24 +8,40 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from airborne_client.engine.settings import AirborneSettings, SwitchPolicy
+from airborne_client.engine.settings import OWN_BASE_AGE_S, AirborneSettings, SwitchPolicy
 from gbas_core.approach import SERVICE_LEVELS
 from gbas_core.arrays import Floats
+from gbas_core.broadcast import MAX_CORRECTION_AGE_S
 from gbas_core.signals import Estimator, Mode
 from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
 from gbas_formats.settings.toml import load_toml
-from gbas_runtime.settings import ReceiverSettings, ServiceFile
+from gbas_runtime.settings import ReceiverSettings, ReferenceSettings, ServiceFile
 from hw.links.relay import MAVLINK
+from hw.sources import SourceOptions
 from protocol.mqtt.broker import BrokerSettings
 
 _AUTOPILOT_RATE_HZ = 5.0
+
+
+class BaseReceiver(ReferenceSettings):
+    """Without a position, it takes the one that the base states."""
+
+    optional = True
+
+    def options(self, speed: float = 1.0, airborne: bool = False, paced: bool = False) -> SourceOptions:
+        """A base that must state its position speaks RTCM 3, and so is never written to."""
+        options = super().options(speed, airborne, paced)
+        listen_only = self.listen_only or not (self.is_given or self.unique_id)
+        return replace(options, listen_only=listen_only, listen_first=not self.unique_id, late_after_s=OWN_BASE_AGE_S)
 
 
 class Aircraft(ServiceFile):
     name: Name = "aircraft"
     station: Name = "lgf"
     receiver: ReceiverSettings
+    base: BaseReceiver | None = None
+    approaches: list[dict[str, Any]] = Field(default_factory=list)  # as in a site file; the station aboard checks them
     mode: Annotated[Literal["auto", "sfcs", "dfree", "ifree"], AnyCase] = "auto"
     policy: Annotated[Literal["smaller-vpl", "first-exclusion"], AnyCase] = "smaller-vpl"
     estimator: Annotated[Literal["carrier", "smoothed"], AnyCase] = "carrier"
@@ -59,7 +75,26 @@ class Aircraft(ServiceFile):
 
     @property
     def takes_rtcm_from_autopilot(self) -> bool:
-        return self.radio == MAVLINK
+        return MAVLINK in (self.radio, self.base and self.base.source)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_its_own_station(cls, values: Any) -> Any:
+        """On a shared broker, the default name would make the station aboard a rival of the real one."""
+        if isinstance(values, dict) and values.get("base") and isinstance(name := values.get("name", "aircraft"), str):
+            return {"station": name} | values
+        return values
+
+    @model_validator(mode="after")
+    def _has_one_source_of_corrections(self) -> Self:
+        of_station = {"radio": self.radio, "station_key": self.station_key, 'link = "vdb"': self.link == "vdb"}
+        if self.base and (name := next((name for name, value in of_station.items() if value), None)):
+            raise ValueError(f"{name} is for a station's broadcast, and [base] takes the station's place. Remove one")
+        if self.approaches and not self.base:
+            raise ValueError("[[approaches]] belongs in the station's site file, unless this file has a [base]")
+        if self.base and self.base.source == self.receiver.source and not self.beside(self.base.source).is_file():
+            raise ValueError("[base] and [receiver] have one source. Give [base] the stream of the ground's receiver")
+        return self
 
     @model_validator(mode="after")
     def _has_the_autopilots_link(self) -> Self:
@@ -104,6 +139,8 @@ class Aircraft(ServiceFile):
             mask_deg=self.mask_deg,
             systems=self.chosen_systems(),
             smoothing_s=self.smoothing_s,
+            own_base=self.base is not None,
+            max_correction_age_s=OWN_BASE_AGE_S if self.base else MAX_CORRECTION_AGE_S,
         )
 
 

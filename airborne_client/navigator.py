@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from airborne_client.engine.airborne import AirborneEngine
-from airborne_client.engine.settings import AirborneSettings, replay_correction_age_s
+from airborne_client.engine.settings import BASE_LATENESS_S, AirborneSettings, replay_correction_age_s
 from airborne_client.engine.solutions import Solutions
 from airborne_client.station_choice import StationChoice
 from gbas_core.approach import Approach
@@ -31,7 +31,7 @@ class Navigator:
         self._engine = AirborneEngine(settings)
         self.plugins = self._engine.plugins
         self.station: Station | None = None
-        self.choice = StationChoice()
+        self.choice = StationChoice(trusting=settings.own_base)
         self._vdb = VdbReceiver()
         self._waiting: deque[tuple[float, StationMessage | VdbMessage | Broadcast]] = deque(maxlen=MAX_WAITING)
 
@@ -129,6 +129,7 @@ class Navigator:
         if station != self.station:
             self.station = station
             self._engine.set_station(station)
-        interval_s = message.interval_s if message.playback_speed else None
-        limit_s = replay_correction_age_s(interval_s) if interval_s else self.settings.max_correction_age_s
+        own_base, limit_s = self.settings.own_base, self.settings.max_correction_age_s
+        if message.interval_s and (message.playback_speed or own_base):
+            limit_s = replay_correction_age_s(message.interval_s) + BASE_LATENESS_S * own_base
         self._engine.max_correction_age_s = limit_s

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, aclosing, closing
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from airborne_client.own_fix_watch import OwnFixWatch
 from airborne_client.report_pace import ReportPace
 from airborne_client.station_clock import StationClock
 from gbas_core.arrays import Floats
+from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import nominal_time_s, to_calendar
@@ -70,7 +71,8 @@ class AirService(Service):
         demo: bool = False,
         plugins: tuple[Plugin, ...] = (),
     ) -> None:
-        subscriptions = [] if aircraft.radio else topics.for_aircraft(aircraft.station, aircraft.link == "vdb")
+        by_broker = not (aircraft.radio or aircraft.base)
+        subscriptions = topics.for_aircraft(aircraft.station, aircraft.link == "vdb") if by_broker else []
         broker = aircraft.broker.anchored(aircraft.folder)
         super().__init__(broker, Outbox(aircraft.station, aircraft.name), paced, subscriptions)
         self.on_solutions: list[Callable[[Solutions], object]] = []
@@ -95,7 +97,7 @@ class AirService(Service):
             RadioLine(aircraft.radio, aircraft.folder, self._on_radio, self._relay) if aircraft.radio else None
         )
         self._radio_receiver = RadioReceiver(self._inbox, lambda frame: self._note_drop("radio", frame))
-        self.link.essential = self._radio is None
+        self.link.essential = by_broker
         # A frame takes longer on the air than a live epoch may wait, so that would only make the outputs uneven.
         wait_s = 0.0 if self._radio and not self._source.file else aircraft.broadcast_wait_s
         self._clock = StationClock(PACED_WAIT_S if paced else wait_s, aircraft.speed)
@@ -192,14 +194,18 @@ class AirService(Service):
             async for reading in readings:
                 if self._recorder:
                     self._recorder.raw(0, reading.raw)
-                    self._recorder.ephemerides(reading.batch.ephemerides)
-                self._navigator.add_ephemerides(reading.batch.ephemerides)
+                self._add_ephemerides(reading.batch.ephemerides)
                 for epoch in reading.batch.observations.epochs():
                     await self._solve_when_due(epoch, reading)
         if not self._navigator.has_ephemerides:
             raise InputError(f"{self._aircraft.path}: no epoch could be solved. {NO_EPHEMERIS_REMEDY}")
         if not self._ever_corrected:
             raise InputError(f"{self._source.file} ended without a corrected epoch. {self._why_uncorrected()}")
+
+    def _add_ephemerides(self, items: Sequence[Ephemeris]) -> None:
+        if self._recorder:
+            self._recorder.ephemerides(items)
+        self._navigator.add_ephemerides(items)
 
     async def _solve_when_due(self, epoch: Observations, reading: Reading) -> None:
         clock, time_s = self._clock, float(nominal_time_s(epoch.time_s)[0])
@@ -303,8 +309,11 @@ class AirService(Service):
         if self.link.essential and not self.link.connected:
             return f"the broker at {self._aircraft.broker.where}"
         if self._latest is None or self._latest.reason[-1] in _UNCORRECTED:
-            return f"corrections from the station {self._aircraft.station!r}. {self._why_uncorrected()}"
+            return self._awaited_corrections()
         return "" if self._navigator.has_ephemerides else f"ephemerides. {NO_EPHEMERIS_REMEDY}"
+
+    def _awaited_corrections(self) -> str:
+        return f"corrections from the station {self._aircraft.station!r}. {self._why_uncorrected()}"
 
     def _why_uncorrected(self) -> str:
         station_s = self._clock.time_s
@@ -315,6 +324,9 @@ class AirService(Service):
             return f"The station is at {station} and the recording at {own}. The two need time in common."
         if not self._source.file and (lag_s := self._clock.lag_s(self._next_s, self._measured_s)) > _LAG_NAMED_S:
             return f"They arrive {lag_s:.1f} s late. Check the link, and the lines to the station's receivers."
+        return self._link_remedy()
+
+    def _link_remedy(self) -> str:
         if self._radio and self._relay:
             return "Check that `gbas lgf` runs, and that the ground station relays its radio as GPS_RTCM_DATA."
         if self._radio:

@@ -24,7 +24,10 @@ class _Sender:
 
 
 class StationChoice:
-    def __init__(self) -> None:
+    """With `trusting`, the only sender is the aircraft's own station, which is followed wherever its base goes."""
+
+    def __init__(self, trusting: bool = False) -> None:
+        self._trusting = trusting
         self.run: str | None = None  # the one that is followed
         self._senders = Runs[_Sender]()
         self._reference_ecef_m: Position | None = None
@@ -55,6 +58,9 @@ class StationChoice:
         self, message: StationMessage | CorrectionsMessage | VdbMessage, now_s: float | None, max_age_s: float
     ) -> bool:
         """A new run is followed only once the old one is silent, so a newcomer never gives a single epoch's runway."""
+        if self._trusting:
+            self.run = message.run
+            return True
         sender = self._note(message)
         if sender.offset_m and sender.offset_m > _SAME_POSITION_M:
             self._offset_m = sender.offset_m

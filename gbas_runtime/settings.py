@@ -12,6 +12,7 @@ from pydantic import Field
 from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.signals import System
+from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.files import read_ephemerides
 from gbas_formats.settings.fields import Place, Port, SystemName, Text, Texts
 from gbas_formats.settings.toml import Settings
@@ -49,6 +50,19 @@ class ReceiverSettings(Settings):
             airborne=airborne,
         )
         return replace(options, late_after_s=math.inf) if paced else options
+
+
+class ReferenceSettings(Place, ReceiverSettings):
+    """A receiver that gives corrections, and the position of its antenna."""
+
+    survey_accuracy_m: Annotated[float, Field(ge=0, le=1000)] | None = None
+    virtual_distance_m: Annotated[float, Field(ge=0, le=500_000)] | None = None  # None: as its stream says
+
+    def tell(self, facts: FileFacts) -> None:
+        """Give a source's reader what the user has said about this receiver."""
+        facts.station.given_distance_m = self.virtual_distance_m
+        if self.is_given:
+            facts.given_ecef_m = facts.station.user_ecef_m = self.position_ecef_m
 
 
 class MetricsSettings(Settings):
@@ -116,8 +130,8 @@ class ServiceFile(Settings):
         options = receiver.options(self.speed, airborne, paced)
         options = replace(options, rate_hz=self.receiver_rate_hz, systems=tuple(self.systems))
         source = make_source(receiver.source, options, name=name, base=self.folder, pace=_at_once)
-        if isinstance(receiver, Place):
-            source.facts.given_ecef_m = receiver.position_ecef_m
+        if isinstance(receiver, ReferenceSettings):
+            receiver.tell(source.facts)
         if known:
             source.near_time_s = middle_toe_s(known)
         return source

@@ -14,6 +14,7 @@ from lgf_service.engine.result import GroundResult
 from lgf_service.position_check import PositionCheck
 from lgf_service.screening.screened import ScreenedEngine
 from lgf_service.site import Site
+from lgf_service.virtual import with_virtual_distance
 from protocol.messages import CorrectionsMessage, Message, StationMessage, VdbMessage
 from protocol.messages.base import MAX_INTERVAL_S
 from protocol.vdb.bits import VdbError
@@ -45,6 +46,7 @@ class Facility:
                 f"{site.path}: the station does not fit VDB messages: {error}. Change that, or remove vdb_id."
             ) from None
         self._playback_speed = playback_speed
+        self.set_virtual_distance(self.station.virtual_distance_m)
         self._steps_s: deque[float] = deque(maxlen=8)
         self._announcement: StationMessage | None = None  # the latest
 
@@ -58,6 +60,11 @@ class Facility:
         self._engine.add_ephemerides(items)
         if self._vdb:
             self._vdb.add_ephemerides(items)
+
+    def set_virtual_distance(self, distance_m: float) -> None:
+        """It is broadcast from the next epoch on."""
+        if distance_m or self.settings.station.virtual_distance_m:
+            self.settings = with_virtual_distance(self.settings, distance_m, bool(self.screener), bool(self._vdb))
 
     def process(self, time_s: float, blocks: Sequence[Observations]) -> tuple[list[Message], GroundResult]:
         """One epoch, later than the one before."""

@@ -16,7 +16,7 @@ from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
 from gbas_formats.settings.toml import LIMIT_BYTES, Settings, read_toml, validate
 from gbas_formats.text import quoted, read_text
-from gbas_runtime.settings import ReceiverSettings, ServiceFile
+from gbas_runtime.settings import ReferenceSettings, ServiceFile
 from lgf_service.approaches import FinalApproach, check_approaches
 from lgf_service.engine.settings import Antenna, GroundSettings
 from lgf_service.marks import StationSurvey, with_commented_marks
@@ -31,12 +31,10 @@ _TROUBLES = (
 )  # fmt: skip
 
 
-class ReferenceReceiver(Place, ReceiverSettings):
+class ReferenceReceiver(ReferenceSettings):
     """A reference receiver, and the surveyed position of its antenna."""
 
     remedy = ". `gbas survey SITE.toml --write` measures it"
-
-    survey_accuracy_m: Annotated[float, Field(ge=0, le=1000)] | None = None
 
     @field_validator("survey_accuracy_m")
     @classmethod
@@ -185,6 +183,7 @@ class Site(ServiceFile):
             max_distance_m=self.station.max_distance_m,
             approaches=tuple(approach.approach(self.survey) for approach in self.approaches),
             survey_accuracy_m=max(accuracies_m, default=None),
+            virtual_distance_m=max(one.virtual_distance_m or 0.0 for one in self.receivers),
         )
         return GroundSettings(
             station=station,

@@ -71,8 +71,10 @@ class AirborneEngine:
         self.ephemerides.add(ephemerides)
 
     def set_station(self, station: Station) -> None:
-        if self._station is not _NOWHERE and station.reference_ecef_m != self._station.reference_ecef_m:
+        before = self._station
+        if moved := before is not _NOWHERE and station.reference_ecef_m != before.reference_ecef_m:
             self._uplink = Uplink()  # those corrections belong to another place
+        if moved or (before is not _NOWHERE and station.virtual_distance_m != before.virtual_distance_m):
             self._modes.restart_estimator()
         self._station = station
 

@@ -11,6 +11,10 @@ from gbas_core.protection import MAX_GRADIENT_M_PER_M
 from gbas_core.risk_budget import RiskBudget
 from gbas_core.signals import MODES, Estimator, Mode, System
 
+# A base's RTCM 3 comes a second or two late through a caster or a telemetry radio, and some of its epochs are lost.
+BASE_LATENESS_S = 2.5
+OWN_BASE_AGE_S = MAX_CORRECTION_AGE_S + BASE_LATENESS_S
+
 
 class SwitchPolicy(StrEnum):
     """Konno section 5.3."""
@@ -33,6 +37,7 @@ class AirborneSettings:
     systems: tuple[System, ...] = (System.GPS, System.GALILEO)
     smoothing_s: float = SMOOTHING_S  # must be the station's
     max_correction_age_s: float = MAX_CORRECTION_AGE_S
+    own_base: bool = False  # the corrections are computed aboard, so there is only one sender, and it may move
     max_gradient_m_per_m: float = MAX_GRADIENT_M_PER_M
     iono_bound: bool = True  # off only to show that a campaign can fail
     plugins: tuple[Plugin, ...] = ()  # air monitors, which run after ours, and a rule that overrides `policy`

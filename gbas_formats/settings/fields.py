@@ -40,6 +40,7 @@ class Place(Settings):
     """A position near the ground, given in one of two ways."""
 
     remedy: ClassVar[str] = ""  # for one that is missing
+    optional: ClassVar[bool] = False
 
     ecef_m: Annotated[list[float], Field(min_length=3, max_length=3)] | None = None
     latitude_deg: float | None = None
@@ -49,6 +50,8 @@ class Place(Settings):
 
     @model_validator(mode="after")
     def _on_the_ground(self) -> Self:
+        if self.optional and not self.is_given:
+            return self
         if self.height_m is not None and self.height_above_sea_m is not None:
             raise ValueError("give height_m, which is above the ellipsoid, or height_above_sea_m, but not both")
         either_height_m = self.height_above_sea_m if self.height_m is None else self.height_m
@@ -72,6 +75,10 @@ class Place(Settings):
                 "Check that it is in metres and that no digit is missing"
             )
         return self
+
+    @property
+    def is_given(self) -> bool:
+        return any(getattr(self, name) is not None for name in Place.model_fields)
 
     @property
     def position_ecef_m(self) -> Position:

@@ -22,12 +22,12 @@ def make_source(
     """Check an address and make its source. Nothing is opened until `readings` is iterated."""
     from hw.links.pipes import SerialLink, TcpLink
     from hw.sources.live import LiveSource
-    from hw.sources.ntrip import NtripLink
+    from hw.sources.ntrip import NtripLink, is_caster
     from hw.sources.played import PlayedFile
 
     options = options or SourceOptions()
     address = address.strip()
-    if address.lower().startswith(("ntrip://", "ntrips://")):
+    if is_caster(address):
         source = LiveSource(link := NtripLink(address, options, base), options, name)
         link.facts = source.facts
         return source

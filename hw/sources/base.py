@@ -30,6 +30,7 @@ BAUD_RANGE = (4800, 921_600)
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SourceOptions:
     listen_only: bool = False
+    listen_first: bool = False  # nothing is written unless the stream shows a receiver that sends no RTCM 3
     check_only: bool = False  # the receiver is asked, but none of its settings is changed
     baud: int | None = None
     unique_id: str | None = None

@@ -122,13 +122,19 @@ class LiveSource(Source):
                 await asyncio.sleep(error.retry_s)
 
     async def _attend(self, connection: Connection) -> None:
-        await connection.find_baud(self._may_write)
+        await connection.find_baud(self._may_write and not self.options.listen_first)
         self._judge.watch_line(None if self._link.native_usb else self._link.baud)
         if self.status.epochs:
             self._update(reconnects=self.status.reconnects + 1)
         if not self.options.unique_id:
             await connection.hand_over(self._take)
-        await self._watch(connection, await self._set_up(connection) if self._may_write else None)
+        may_write = self._may_write and (not self.options.listen_first or await self._is_bare_receiver())
+        await self._watch(connection, await self._set_up(connection) if may_write else None)
+
+    async def _is_bare_receiver(self) -> bool:
+        """RTCM 3 or silence may be a radio, or a base that its owner has set up. Neither must get our settings."""
+        await asyncio.sleep(SILENCE_S)
+        return self.facts.format in ("ubx", "nmea") and not self.facts.rtcm_messages
 
     async def _set_up(self, connection: Connection) -> Setup | None:
         """Identify and configure the receiver. None if nothing answers, as with a one-way stream."""
@@ -227,7 +233,7 @@ class LiveSource(Source):
             return "the receiver's time has gone back", "If a recording or a simulator began again, restart this too."
         if configured:
             return _NO_SATELLITES
-        if not self._link.writable:
+        if not self._link.writable or facts.rtcm_messages:
             return "the stream has no usable measurements", "Choose a mountpoint with RTCM 3 MSM4 to MSM7."
         if self.options.listen_only:
             return _NO_RAW, "Enable RXM-RAWX and RXM-SFRBX on it and check its antenna, or remove listen_only."

@@ -31,6 +31,10 @@ _NMEA_FIELD = 11  # of a source table's STR record
 _FOLLOWS_M = 1.0
 
 
+def is_caster(address: str) -> bool:
+    return address.strip().lower().startswith(("ntrip://", "ntrips://"))
+
+
 class NtripLink(TcpLink):
     """The user's position goes only to a caster that needs it: one that is silent without it, or a virtual station."""
 

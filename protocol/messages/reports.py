@@ -167,6 +167,7 @@ class GroundStatus(ServiceStatus):
 
 class AircraftStatus(ServiceStatus):
     dropped: dict[Label, Count] = Field(default={}, max_length=32)  # messages, by the inbox's reason
+    frame: Text = ""  # with a base of its own: whose position the coordinates rest on
 
 
 class AirSatellite(Part):

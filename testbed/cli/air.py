@@ -21,4 +21,11 @@ def command(
     start_logs(log)
     aircraft = load_aircraft(aircraft_file)
     plugins = named_plugins(plugin, "air_monitor", "choose_mode")
-    serve(AirService(aircraft, out=out, plugins=plugins), f"Aircraft {aircraft.name}, station {aircraft.station}", log)
+    service: AirService
+    if aircraft.base:
+        from testbed.onboard.service import OwnBaseService
+
+        service, giver = OwnBaseService(aircraft, aircraft.base, out=out, plugins=plugins), "with its own base"
+    else:
+        service, giver = AirService(aircraft, out=out, plugins=plugins), f"station {aircraft.station}"
+    serve(service, f"Aircraft {aircraft.name}, {giver}", log)

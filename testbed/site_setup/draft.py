@@ -52,7 +52,7 @@ def _without_positions(tables: dict[str, Any]) -> dict[str, Any]:
     def stripped(receiver: object) -> object:
         if not isinstance(receiver, dict):
             return receiver
-        return {key: value for key, value in receiver.items() if key not in _SURVEYED}
+        return {key: value for key, value in receiver.items() if key not in (*_SURVEYED, "virtual_distance_m")}
 
     receivers = tables.get("receivers")
     return tables | {"receivers": list(map(stripped, receivers))} if isinstance(receivers, list) else tables

@@ -17,6 +17,7 @@ from gbas_core.broadcast import MAX_CORRECTION_AGE_S
 from gbas_core.reasons import CAUTION_TEXT, Caution
 from gbas_formats.text import printable
 from protocol.messages import (
+    AircraftStatus,
     AirSatellite,
     GroundSatellite,
     GroundStatus,
@@ -124,6 +125,8 @@ def _status_rows(status: ServiceStatus) -> Rows:
         yield from _satellite_rows(status.satellites)
         if held := [satellite.name for satellite in status.satellites if satellite.iono_alarm]:
             yield "Ionosphere", f"{' '.join(held)}: changes too fast for DFree and SFCS"
+    if isinstance(status, AircraftStatus) and status.frame:
+        yield "Frame", status.frame
     for receiver in status.receivers:
         yield receiver.name.capitalize(), _receiver_text(receiver)
 

@@ -97,7 +97,7 @@ class Differencer:
             time_s=channels.time_s,
             interval_s=channels.steps.interval_s[:, 0, 0],
             age_s=age_s,
-            baseline_m=point.position_ecef_m - station.reference_ecef_m,
+            baseline_m=point.position_ecef_m - station.reference_ecef_m + _to_real_antennas_m(station),
             distance_m=distance_m,
             iono_alarm=np.asarray(flags.iono_held.any(1)),
             arc_s=flat(steps.arc_s),
@@ -144,6 +144,11 @@ def _one_for_each_frequency(used: Bools, wavelength_m: Floats) -> Bools:
     """Two signals on one frequency, such as L2C and L2 P(Y), share their multipath. The later band's is taken."""
     later = np.triu(np.ones((len(BANDS), len(BANDS)), bool), 1)[..., None] & (wavelength_m[:, None] == wavelength_m)
     return used & ~(used[:, None] & later).any(2)
+
+
+def _to_real_antennas_m(station: Station) -> Floats:
+    """The direction is not known. Any fixed one keeps a move round a virtual station from passing for a turn."""
+    return station.virtual_distance_m * station_frame(station.reference_ecef_m)[1]
 
 
 def _tilted_tropo_m(point: LinearisationPoint, station: Station) -> Floats:
