@@ -10,10 +10,12 @@ from gbas_formats.navbits.crc import MAX_BYTES
 from protocol.inbox import Drop, DroppedError, Inbox
 from protocol.messages import CorrectionsMessage, MalformedError, NewerVersionError, StationMessage
 from protocol.radio.epochs import decode_epoch
-from protocol.radio.frames import unpack
+from protocol.radio.frames import MESSAGE_NUMBER, unpack
 from protocol.radio.parts import PART_NUMBER, Parts, message_number
 from protocol.radio.station_data import StationPieces
 from protocol.runs import Runs
+
+_SHARING_S = 30.0  # for so long after a frame of ours, other messages on the line are no sign of a mistake
 
 
 class RadioReceiver:
@@ -25,6 +27,7 @@ class RadioReceiver:
         self._unsettled = b""  # what the framer holds back
         self._noise_bytes = 0  # since the last valid frame
         self._stations = Runs[StationPieces]()
+        self._ours_s = -math.inf
 
     def feed(self, data: bytes, clock_s: float, now_s: float | None) -> list[StationMessage | CorrectionsMessage]:
         """The times are those of `Inbox.open`."""
@@ -50,11 +53,14 @@ class RadioReceiver:
         return messages
 
     def _open(self, data: bytes, clock_s: float, now_s: float | None) -> list[StationMessage | CorrectionsMessage]:
-        number = message_number(data)
-        body = self._parts.add(data) if number == PART_NUMBER else data[3:-3] if number else b""
-        if body is None:
+        if (number := message_number(data)) not in (MESSAGE_NUMBER, PART_NUMBER):
+            if clock_s - self._ours_s > _SHARING_S:
+                raise DroppedError(Drop.FOREIGN, "it is not a GBAS broadcast")
+            self._inbox.dropped[Drop.FOREIGN] += 1
             return []
-        frame = unpack(body, self._inbox.station, self._inbox.key)
+        if (body := self._parts.add(data) if number == PART_NUMBER else data[3:-3]) is None:
+            return []
+        frame, self._ours_s = unpack(body, self._inbox.station, self._inbox.key), clock_s
         run = f"{frame.run:08x}"
         header = {"run": run, "sequence": frame.sequence, "time_s": frame.time_s}
         corrections = CorrectionsMessage.from_broadcast(decode_epoch(frame.epoch, frame.time_s))

@@ -1,4 +1,4 @@
-"""Noise on a radio is an alarm only while nothing else arrives."""
+"""Noise or other traffic on a radio is an alarm only while nothing else arrives."""
 
 from types import SimpleNamespace
 
@@ -6,6 +6,7 @@ import pytest
 
 from airborne_client.aircraft import load_aircraft
 from airborne_client.service import AirService
+from protocol.radio.parts import enveloped
 from tests.support import free_port
 from tests.support.live import write_toml
 from tests.support.radio import crowded, transmit
@@ -24,7 +25,10 @@ async def test_a_sound_frame_ends_the_alarm_and_the_noise_stays_counted(tmp_path
         air._on_radio(data)
         return "messages" in {alarm.label for alarm in air.status().alarms}
 
-    assert not alarmed(b"".join(frames[:-1]))
+    rtk_base = enveloped(bytes.fromhex("3ed0") + bytes(17))
+    assert alarmed(rtk_base)
+    air._on_radio(b"".join(frames[:-1]))
     assert alarmed(bytes(2000))
     assert not alarmed(frames[-1])
-    assert air.status().dropped["damaged"] == 2
+    assert not alarmed(rtk_base)
+    assert air.status().dropped == {"damaged": 2, "foreign": 2}

@@ -4,21 +4,28 @@ import os
 import select
 import socket
 import subprocess
+import termios
 import threading
 import tty
-from contextlib import ExitStack, contextmanager
+from collections import Counter
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 import pytest
+from pymavlink import mavutil
 
 from airborne_client.aircraft import load_aircraft
 from airborne_client.service import AirService
 from gbas_core.errors import InputError
 from gbas_formats.measurements.framing import Framer
 from gbas_formats.tables.epochs_csv import read_epochs
+from hw.links.radio import RadioLine
+from lgf_service.service import GroundService
+from lgf_service.site import load_site
 from tests.support import free_port, program
 from tests.support.live import service, wait_for
 from tests.support.radio import Spoiler
+from tests.support.relay import GroundStation
 from tests.support.replays import run
 
 
@@ -90,6 +97,79 @@ def test_a_real_pair_over_a_lossy_serial_line_and_str2str_and_its_replay(pair, t
     assert live.available.mean() >= whole.available.mean() - 0.02 > 0.7
     np.testing.assert_array_equal(again.reason, live.reason)
     np.testing.assert_allclose(again.position_ecef_m, live.position_ecef_m, atol=0.0002, rtol=0)
+
+
+@contextmanager
+def ground_station(lost_share):
+    """Like MAVProxy's DGPS module, with the autopilot behind it. Gives both addresses, and the messages heard."""
+    port, station, rng, heard = free_port(), GroundStation(), np.random.default_rng(0), Counter()
+    done = threading.Event()
+
+    def run():
+        while not done.is_set():
+            while message := link.recv_msg():
+                heard[message.get_type(), getattr(message, "fix_type", 0) > 1] += 1
+            if select.select([corrections], [], [], 0.01)[0]:
+                for packet in station.packets(corrections.recv(1024)):
+                    if rng.random() >= lost_share:
+                        link.write(packet)
+
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as corrections,
+        closing(mavutil.mavlink_connection(f"udpin:127.0.0.1:{port}")) as link,
+    ):
+        corrections.bind(("127.0.0.1", 0))
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        try:
+            yield f"udp://127.0.0.1:{corrections.getsockname()[1]}", f"udp://127.0.0.1:{port}", heard
+        finally:
+            done.set()
+            thread.join(5)
+
+
+def test_a_real_pair_over_the_autopilots_link_with_a_tenth_of_the_fragments_lost(pair, tmp_path):
+    pair = pair().cut(150)
+    with (
+        ground_station(0.1) as (radio, mavlink, heard),
+        service("air", pair.aircraft(radio="mavlink", mavlink=mavlink), "--out", tmp_path / "live") as air,
+    ):
+        air.expect("relays its radio as GPS_RTCM_DATA")
+        wait_for(lambda: heard["HEARTBEAT", False])
+        with service("lgf", pair.site(radio=radio, broker={"port": free_port()}, speed=40)) as lgf:
+            assert (lgf.wait(), air.wait()) == (0, 0), lgf.output() + air.output()
+    live = read_epochs(tmp_path / "live" / "epochs.csv")
+    assert live.available[-100:].mean() > 0.9 and heard["GPS_INPUT", True] > 50
+
+
+def test_the_word_mavlink_needs_an_autopilot_and_an_aircraft(pair):
+    pair = pair()
+    with pytest.raises(InputError, match="the file names none"):
+        load_aircraft(pair.aircraft(radio="mavlink"))
+    with pytest.raises(InputError, match="Only an aircraft"):
+        GroundService(load_site(pair.site(radio="mavlink")))
+
+
+@pytest.mark.parametrize(
+    ("radio", "capacity_bit_s"),
+    [
+        ("/dev/ttyABSENT", 7680),
+        ("/dev/ttyABSENT?baud=9600", 7680),
+        ("/dev/ttyABSENT?baud=115200", 7680),
+        ("/dev/ttyABSENT?capacity_bit_s=16000&baud=4800", 3840),
+        ("udp://127.0.0.1:9?capacity_bit_s=100000", 100_000),
+        ("udp://127.0.0.1:9?baud=19200", 15_360),
+    ],
+)
+def test_the_capacity_is_apart_from_a_serial_rate_and_never_above_it(radio, capacity_bit_s):
+    assert RadioLine(radio).capacity_bit_s == capacity_bit_s
+
+
+@pytest.mark.parametrize(("option", "speed"), [("", termios.B57600), ("?baud=9600", termios.B9600)])
+async def test_a_serial_radio_runs_at_a_factory_siks_rate_unless_told(option, speed):
+    with terminal() as (far, port):
+        async with RadioLine(port + option):
+            assert termios.tcgetattr(far)[5] == speed
 
 
 def test_over_udp_a_slow_line_is_reported_and_a_broker_that_is_away_holds_nothing_up(pair):
