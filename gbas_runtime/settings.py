@@ -84,7 +84,7 @@ class ServiceFile(Settings):
     nav: Texts = Field(default_factory=list)
     speed: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
     mask_deg: Annotated[float, Field(ge=0, le=60)] = 5.0
-    systems: Annotated[list[SystemName], Field(min_length=1)] = Field(default=["gps", "galileo"])
+    systems: Annotated[list[SystemName], Field(min_length=1)] = Field(default=[one.name.lower() for one in System])
     smoothing_s: Annotated[float, Field(ge=1, le=1000)] = SMOOTHING_S
     radio: Text | None = None
     metrics: MetricsSettings | None = None

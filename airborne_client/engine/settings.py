@@ -34,7 +34,7 @@ class AirborneSettings:
     # broadcast, the service level's alert limits apply unscaled.
     approach: str | None = None
     mask_deg: float = 5.0
-    systems: tuple[System, ...] = (System.GPS, System.GALILEO)
+    systems: tuple[System, ...] = tuple(System)
     smoothing_s: float = SMOOTHING_S  # must be the station's
     max_correction_age_s: float = MAX_CORRECTION_AGE_S
     own_base: bool = False  # the corrections are computed aboard, so there is only one sender, and it may move

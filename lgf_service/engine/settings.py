@@ -23,7 +23,7 @@ class GroundSettings:
     station: Station
     antennas: tuple[Antenna, ...]  # one to four
     mask_deg: float = 5.0
-    systems: tuple[System, ...] = (System.GPS, System.GALILEO)
+    systems: tuple[System, ...] = tuple(System)
     carriers: bool = True  # also the unsmoothed corrections that the carrier estimator needs
     dual_smoothing: bool = False  # also SFCS corrections smoothed over 30 s
     plugins: tuple[Plugin, ...] = ()  # the ground monitors among them run after ours

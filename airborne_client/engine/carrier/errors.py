@@ -152,10 +152,9 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
         return math.exp(-elapsed.interval_s / correlation_s)
 
     code_m2, gradients = epoch.code_m2[0], np.append(satellites, COMMON)
-    bias_m2 = LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * code_m2 + _all_delayed_m2(epoch.obstructed_m2[0])
     owners = SATELLITE_OF[epoch.signals]
     has_l5 = np.isin(owners, owners[BAND_OF[epoch.signals] == BANDS.index(Band.L5)])
-    bias_m2 += standing_m2(owners, code_m2, has_l5, ends=2)
+    bias_m2 = site_bias_m2(epoch) + standing_m2(owners, code_m2, has_l5, ends=2)
     own_path_m2 = path_m2(epoch.elevation_rad[0], epoch.distance_m[0])
     halves, along = np.full(len(gradients), 0.5), max(elapsed.turned, 0.0)
     return {
@@ -171,6 +170,11 @@ def state_blocks(epoch: Differences, signals: Ints, satellites: Ints, elapsed: E
         "code multipath": Block(signals, of_signals((1 - CODE_WHITE_SHARE) * code_m2), decay(CODE_MULTIPATH_S)),
         CODE_BIAS: Block(signals, of_signals(bias_m2), decay(CODE_BIAS_S)),
     }
+
+
+def site_bias_m2(epoch: Differences) -> Floats:
+    """The variance of each code's bias, as far as it comes from the receivers and what stands around them."""
+    return LEAST_CODE_BIAS_M**2 + CODE_BIAS_SHARE * epoch.code_m2[0] + _all_delayed_m2(epoch.obstructed_m2[0])
 
 
 def _all_delayed_m2(obstructed_m2: Floats) -> Floats:

@@ -151,9 +151,8 @@ class CarrierFilter:
         before_m, self._baseline_m = self._baseline_m, epoch.baseline_m[0]
         travelled_m = float(length(self._baseline_m - before_m))
         elapsed = errors.Elapsed(interval_s, travelled_m, errors.turn_cosine(before_m, self._baseline_m))
-        blocks = errors.state_blocks(epoch, signals, np.unique(SATELLITE_OF[signals]), elapsed)
-        self.bank.predict(blocks)
-        self._allow_for_obstacles(float(np.nanmedian(blocks[errors.CODE_BIAS].variance)))
+        self.bank.predict(errors.state_blocks(epoch, signals, np.unique(SATELLITE_OF[signals]), elapsed))
+        self._allow_for_obstacles(float(np.median(errors.site_bias_m2(epoch))))
         if not self.bounded and self.time_s > self._bound_contradicted_s + _CALM_S:
             self.bounded = True
             for name in errors.GRADIENTS:
