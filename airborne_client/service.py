@@ -251,7 +251,7 @@ class AirService(Service):
 
     async def _deliver(self, solutions: Solutions, expires_s: float) -> None:
         if self._live_outputs:
-            self._live_outputs.send(latest_fix(solutions), lambda: time.monotonic() > expires_s)
+            self._live_outputs.send(latest_fix(solutions, self._navigator.flown), lambda: time.monotonic() > expires_s)
         self._latest = solutions
         self._ever_corrected |= bool(solutions.correction_age_s[-1] <= self._navigator.max_correction_age_s)
         error_enu_m = to_enu_m(solutions.position_ecef_m, self._truth(solutions.time_s)) if self._truth else None

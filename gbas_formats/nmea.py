@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -12,10 +12,12 @@ import numpy as np
 from pynmeagps import GET, NMEAMessage, calc_checksum
 
 from gbas_core import gps_time
+from gbas_core.approach import Deviations
 from gbas_core.arrays import Floats, Ints
+from gbas_core.checked_levels import CheckedLevels
 from gbas_core.geodesy import direction_enu, to_geodetic
 from gbas_core.geometry import project
-from gbas_core.reasons import Reason
+from gbas_core.reasons import REASONS, Caution, Reason
 from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import Estimator, Mode, System, clock_groups_of, satellite_name, system_of, systems_of
 
@@ -29,7 +31,7 @@ _unknown_vector = partial(np.full, 3, np.nan)
 _no_values = partial(np.empty, 0)
 
 
-class Quality(Enum):
+class Quality(IntEnum):
     DIFFERENTIAL = auto()
     RTK_FLOAT = auto()
     RTK_FIXED = auto()
@@ -68,10 +70,22 @@ class Fix:
     estimator: Estimator | None = None
     integers: int = 0  # fixed ambiguities
     reason: Reason | None = None  # None once the service has stopped
+    highest_quality: Quality = Quality.RTK_FIXED  # that may be claimed
+    cautions: Caution = field(default=Caution(0))
+    to_pad_enu_m: Floats = field(default_factory=_unknown_vector)
+    # The last rows of these two are this epoch's.
+    deviations: Deviations | None = None
+    check: CheckedLevels | None = None
 
     @property
     def has_position(self) -> bool:
         return self.available and bool(np.isfinite(self.position_ecef_m).all())
+
+    @property
+    def check_reason(self) -> Reason | None:
+        """The verdict on the receiver's own fix. Only an alarm outlasts our own position."""
+        verdict = REASONS[self.check.reason[-1]] if self.check else self.reason
+        return verdict if self.has_position or verdict == Reason.WRONG_FIX else self.reason
 
     @property
     def quality(self) -> Quality:
@@ -81,9 +95,9 @@ class Fix:
         """
         bounds_m = self.vpl_m - self.survey_share_m, self.lpl_m - self.survey_share_m, self.survey_share_m
         if self.integers and all(bound_m <= RTK_FIXED_LEVEL_M for bound_m in bounds_m):
-            return Quality.RTK_FIXED
+            return self.highest_quality
         if self.estimator == Estimator.CARRIER and all(bound_m <= RTK_FLOAT_LEVEL_M for bound_m in bounds_m):
-            return Quality.RTK_FLOAT
+            return min(Quality.RTK_FLOAT, self.highest_quality)
         return Quality.DIFFERENTIAL
 
 

@@ -3,12 +3,15 @@
 import numpy as np
 
 from airborne_client.engine.solutions import Solutions
-from gbas_core.reasons import REASONS
+from gbas_core.approach import Approach
+from gbas_core.geodesy import to_enu_m
+from gbas_core.reasons import REASONS, Caution
 from gbas_core.signals import ESTIMATORS, MODES
 from gbas_formats.nmea import Fix, SatelliteInView
 
 
-def latest_fix(solutions: Solutions) -> Fix:
+def latest_fix(solutions: Solutions, approach: Approach | None = None) -> Fix:
+    pad_ecef_m = approach.threshold_ecef_m if approach and approach.to_pad else np.full(3, np.nan)
     used = solutions.used[-1]
     sky = solutions.satellites, solutions.elevation_rad[-1], solutions.azimuth_rad[-1], solutions.cn0_dbhz[-1]
     tracked = used | np.isfinite(solutions.cn0_dbhz[-1]) | (solutions.elevation_rad[-1] > 0)
@@ -32,5 +35,9 @@ def latest_fix(solutions: Solutions) -> Fix:
         integers=int(solutions.integers[-1]),
         reason=REASONS[solutions.reason[-1]],
         iono_rate_m_s=solutions.iono_rate_m_s[-1, used],
+        cautions=Caution(int(solutions.cautions[-1])),
+        deviations=solutions.deviations,
+        to_pad_enu_m=to_enu_m(pad_ecef_m, solutions.position_ecef_m[-1]),
+        check=solutions.checked,
         in_view=tuple(map(SatelliteInView, *(column[tracked].tolist() for column in sky))),
     )

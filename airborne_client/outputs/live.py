@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack, closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 from airborne_client.outputs.nmea import NmeaOutput
 from gbas_core.reasons import Reason
@@ -18,6 +18,9 @@ from hw.links.relay import RtcmRelay
 from hw.links.sinks import Sink
 from hw.sources import ReceiverStatus
 from hw.ublox import RATE_HZ
+
+if TYPE_CHECKING:
+    from airborne_client.outputs.mavlink import MavlinkOutput
 
 _HANDOVER_S = 0.02
 _CLOSING_S = 2.0
@@ -81,12 +84,13 @@ class LiveOutputs:
         receiver: Callable[[], ReceiverStatus] = ReceiverStatus,
         relay: RtcmRelay | None = None,
     ) -> None:
-        self._autopilots: list[FixOutput] = []
+        self._autopilots: list[MavlinkOutput] = []
         if mavlink:
-            from airborne_client.outputs.mavlink import MavlinkOutput  # pymavlink is slow to import
+            from airborne_client.outputs import mavlink as module  # pymavlink is slow to import
 
-            self._autopilots = [MavlinkOutput(address, base) for address in mavlink]
-        self._outputs = self._autopilots + [NmeaOutput(address, base) for address in nmea]  # in the order of serving
+            self._autopilots = [module.MavlinkOutput(address, base) for address in mavlink]
+        # In the order of serving.
+        self._outputs: list[FixOutput] = [*self._autopilots, *(NmeaOutput(address, base) for address in nmea)]
         self._receiver, self._relay = receiver, relay
         self._open = AsyncExitStack()
         self._loops: dict[TimedOutput, asyncio.AbstractEventLoop] = {}
@@ -98,7 +102,7 @@ class LiveOutputs:
     async def __aenter__(self) -> Self:
         if self._relay:
             for output in self._autopilots:
-                output.sink.on_bytes = partial(asyncio.get_running_loop().call_soon_threadsafe, self._relay.listener())
+                output.on_bytes = partial(asyncio.get_running_loop().call_soon_threadsafe, self._relay.listener())
         async with AsyncExitStack() as stack:
             for output in self._outputs:
                 timed, loop = TimedOutput(output, self._receiver), asyncio.new_event_loop()

@@ -8,16 +8,20 @@ from pymavlink.dialects.v20 import common
 
 from gbas_core import gps_time
 from gbas_core.geodesy import to_geodetic
+from gbas_core.reasons import Reason
 from gbas_core.signals import MODES
-from gbas_formats.nmea import Fix, Quality, dilutions, rounded_up_m
+from gbas_formats.nmea import Fix, Quality, dilutions
 
 _UNKNOWN = 65_535
-_IGNORE_ALL = 0xFF
-_IGNORE_VELOCITY = (
-    common.GPS_INPUT_IGNORE_FLAG_VEL_HORIZ
-    | common.GPS_INPUT_IGNORE_FLAG_VEL_VERT
-    | common.GPS_INPUT_IGNORE_FLAG_SPEED_ACCURACY
+# ArduPilot keeps the last velocity, and its accuracy, when told to ignore the new one. So those are always given.
+_IGNORED_WITHOUT_FIX = (
+    common.GPS_INPUT_IGNORE_FLAG_ALT
+    | common.GPS_INPUT_IGNORE_FLAG_HDOP
+    | common.GPS_INPUT_IGNORE_FLAG_VDOP
+    | common.GPS_INPUT_IGNORE_FLAG_HORIZONTAL_ACCURACY
+    | common.GPS_INPUT_IGNORE_FLAG_VERTICAL_ACCURACY
 )
+_FASTEST_M_S = 327.0  # that HIL_GPS can hold
 _NO_FIX = common.GPS_FIX_TYPE_NO_FIX
 _FIX_TYPES = {
     Quality.DIFFERENTIAL: common.GPS_FIX_TYPE_DGPS,
@@ -25,30 +29,32 @@ _FIX_TYPES = {
     Quality.RTK_FIXED: common.GPS_FIX_TYPE_RTK_FIXED,
 }
 _CARRIER_STEP_SIGMA_M = 0.01  # a twentieth of a cycle, as for a weak signal
-_TEXT_BYTES = 50
 
 
-def gps_input(fix: Fix, before: Fix, geoid_m: float, gps_id: int) -> common.MAVLink_message:
-    """For ArduPilot. `before` is the epoch before this one."""
+def has_velocity(fix: Fix) -> bool:
+    """Both autopilots use a velocity with every position, so a fix without one must not be sent."""
+    return bool(np.linalg.norm(fix.velocity_enu_m_s) < _FASTEST_M_S)
+
+
+def gps_input(fix: Fix, before: Fix, interval_s: float, geoid_m: float, gps_id: int) -> common.MAVLink_message:
+    """For ArduPilot. `before` is the epoch before this one, or else the receiver's `interval_s` is used."""
     week, week_ms = divmod(round(1000 * fix.time_s), round(1000 * gps_time.WEEK_S)) if fix.time_s > 0 else (0, 0)
     head = _unix_time_us(fix), gps_id
     if not fix.has_position:
-        return common.MAVLink_gps_input_message(
-            *head, _IGNORE_ALL, week_ms, week, _NO_FIX, 0, 0, 0, _UNKNOWN, _UNKNOWN, 0, 0, 0, 0, 0, 0, 0
-        )
+        nothing = 0, 0, 0, _UNKNOWN, _UNKNOWN, 0, 0, 0, _FASTEST_M_S, 0, 0, 0
+        return common.MAVLink_gps_input_message(*head, _IGNORED_WITHOUT_FIX, week_ms, week, _NO_FIX, *nothing)
     pdop, hdop, vdop = dilutions(fix)
-    motion = [*_velocity_ned_m_s(fix), _speed_sigma_m_s(fix, before, pdop)]
-    ignored, motion = (0, motion) if np.isfinite(motion).all() else (_IGNORE_VELOCITY, [0.0] * 4)
+    motion = [*_velocity_ned_m_s(fix), _speed_sigma_m_s(fix, before, interval_s, pdop)]
     kind, place = _FIX_TYPES[fix.quality], _place(fix, geoid_m)
     return common.MAVLink_gps_input_message(
-        *head, ignored, week_ms, week, kind, *place, hdop, vdop, *motion, *_accuracies_m(fix), len(fix.satellites)
+        *head, 0, week_ms, week, kind, *place, hdop, vdop, *motion, *_accuracies_m(fix), len(fix.satellites)
     )
 
 
 def hil_gps(fix: Fix, geoid_m: float, gps_id: int) -> common.MAVLink_message:
-    """For PX4, which reads eph and epv as centimetres, and always trusts the velocity: without one there is no fix."""
+    """For PX4, which reads eph and epv as centimetres."""
     velocity_cm_s = 100 * np.array(_velocity_ned_m_s(fix))
-    if not (fix.has_position and np.linalg.norm(velocity_cm_s) < _UNKNOWN // 2):
+    if not fix.has_position:
         return common.MAVLink_hil_gps_message(
             _unix_time_us(fix), _NO_FIX, 0, 0, 0, _UNKNOWN, _UNKNOWN, _UNKNOWN, 0, 0, 0, _UNKNOWN, 0, gps_id
         )
@@ -75,26 +81,20 @@ def heartbeat(fix: Fix) -> common.MAVLink_message:
     )
 
 
-def named_values(fix: Fix, running_s: float) -> list[common.MAVLink_message]:
-    """No name is longer than the nine letters that PX4 keeps."""
+def named_values(fix: Fix) -> dict[str, float]:
+    """By their names after "GBAS_". No whole name is longer than the nine letters that PX4 keeps."""
     mode = MODES.index(fix.mode) + 1 if fix.mode and fix.has_position else 0
     values = {"VPL": fix.vpl_m, "LPL": fix.lpl_m, "VAL": fix.val_m, "LAL": fix.lal_m, "MODE": mode}
     values["INTS"] = fix.integers
-    running_ms = round(1000 * running_s) % 2**32
-    return [
-        common.MAVLink_named_value_float_message(running_ms, f"GBAS_{name}".encode(), value)
-        for name, value in values.items()
-    ]
-
-
-def status_text(fix: Fix) -> common.MAVLink_message:
-    if fix.has_position:
-        vpl_m, lpl_m = rounded_up_m(fix.vpl_m), rounded_up_m(fix.lpl_m)
-        method = f"{fix.integers} fixed" if fix.integers else fix.estimator
-        severity, text = common.MAV_SEVERITY_INFO, f"{fix.mode} {method} VPL {vpl_m:.2f} LPL {lpl_m:.2f} m"
-    else:
-        severity, text = common.MAV_SEVERITY_WARNING, f"no fix: {'stopped' if fix.reason is None else fix.reason.label}"
-    return common.MAVLink_statustext_message(severity, f"GBAS {text}".encode()[:_TEXT_BYTES])
+    if fix.check:
+        values["CVPL"] = float(fix.check.vpl_m[-1]) if fix.has_position else math.nan
+        values["CLPL"] = float(fix.check.lpl_m[-1]) if fix.has_position else math.nan
+        values["CHK"] = 1 if fix.check_reason == Reason.OK else -1 if fix.check_reason == Reason.WRONG_FIX else 0
+    if fix.deviations and fix.has_position:
+        lengths_m = fix.deviations.lateral_m, fix.deviations.vertical_m, fix.deviations.to_threshold_m
+        names = "LEFT", "HIGH", "DIST"
+        values |= {name: float(length_m[-1]) for name, length_m in zip(names, lengths_m, strict=True)}
+    return values
 
 
 def _unix_time_us(fix: Fix) -> int:
@@ -116,11 +116,9 @@ def _accuracies_m(fix: Fix) -> tuple[float, float]:
     return math.hypot(east_m, north_m), up_m
 
 
-def _speed_sigma_m_s(fix: Fix, before: Fix, pdop: float) -> float:
+def _speed_sigma_m_s(fix: Fix, before: Fix, interval_s: float, pdop: float) -> float:
     """The velocity is the L1 carriers' mean over the last step: it has their noise and drift, and lags half a step."""
-    step_s = fix.time_s - before.time_s
-    if not step_s > 0:
-        return math.nan
+    step_s = fix.time_s - before.time_s if fix.time_s > before.time_s else interval_s
     drift_m_s = math.sqrt(np.nansum(fix.iono_rate_m_s**2) / len(fix.satellites))
     lag_m_s = np.nan_to_num(np.linalg.norm(fix.velocity_enu_m_s - before.velocity_enu_m_s)) / 2
     return math.hypot(pdop * _CARRIER_STEP_SIGMA_M / step_s, pdop * drift_m_s, lag_m_s)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from airborne_client.outputs.addresses import OutputAddress
+from airborne_client.outputs.steadying import QualityHold
 from gbas_core.broadcast import MAX_CORRECTION_AGE_S
 from gbas_formats.nmea import Fix, sentences
 from hw.links.pipes import FACTORY_BAUD
@@ -25,11 +26,13 @@ class NmeaOutput:
             if address.is_network
             else FileSink(base / os.path.expanduser(address.place))
         )
+        self._quality = QualityHold()
 
     def patience_s(self, interval_s: float) -> float:
         return MAX_CORRECTION_AGE_S
 
     def encode(self, fix: Fix, receiver: ReceiverStatus, now_s: float) -> bytes:
+        fix = self._quality.apply(fix)
         lines = sentences(fix, self._address.geoid_m(receiver, fix)).splitlines(keepends=True)
         slow = self.sink.baud and self.sink.baud < _SLOWEST_BAUD_WITH_GSV
         return b"".join(line for line in lines if not (slow and line[3:6] == b"GSV"))
