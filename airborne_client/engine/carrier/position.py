@@ -59,14 +59,14 @@ class CarrierSolver:
         self.iono_design = errors.iono_design(update, bank.keys["path"]) * np.sqrt(share)
         self._satellites = SATELLITE_OF[update.signals, None] == np.unique(SATELLITE_OF[update.signals])
         self._clocks = clock_design(update.signals)
-        self._used: list[bool] = []
+        self._weigh(np.ones(len(update.signals), bool))  # now, so that the next epoch need not wait for it
 
     def _weigh(self, used: Bools) -> None:
         """The weight matrix W without the clocks, and the means to add any variance q of the ionosphere's change to it.
 
         With that change's design matrix D, and D' W D = V L V', the weights become W - W D V q / (1 + q L) V' D' W.
         """
-        self._used = used.tolist()
+        self._used: list[bool] = used.tolist()
         self._weight, self._freedom = eliminated_weight(self._error_m2, self._clocks, self._uses & used)
         delay = IONO_FACTOR[self.update.signals, None] * self.iono_design
         weighted = self._weight @ delay
