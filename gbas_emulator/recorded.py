@@ -44,7 +44,7 @@ class _Survey:
             gps = systems_of(block.satellites) == System.GPS
             self.gps_bands |= {band for band, track in block.tracks.items() if np.isfinite(track.code_m[:, gps]).any()}
         if not times_s:
-            raise InputError(f"{path} holds no GPS or Galileo measurements. `gbas inspect` says what it has.")
+            raise InputError(f"{path} holds no measurements. `gbas inspect` says what it has.")
         self.first_s, self.last_s = times_s[0], times_s[-1]
 
 

@@ -144,11 +144,12 @@ class Checks:
                     )
 
     def _why_no_ephemeris(self) -> str:
+        systems = self._inputs.ground.systems
         measured = {system for stream in self._ground for system, _ in stream.facts.codes}
-        if measured and measured.isdisjoint(self._inputs.ground.systems):
+        if measured and measured.isdisjoint(systems):
             names = ", ".join(system.name.lower() for system in sorted(measured))
             return f"The reference receivers measure only {names}, which `systems` leaves out. Add it with --systems."
-        causes = [f"{one.origin}: {text}" for one in self._ground for text in one.facts.unused_satellites]
+        causes = [f"{one.origin}: {text}" for one in self._ground for text in one.facts.why_unused(systems)]
         has_first_band = any(band == Band.L1 for stream in self._ground for _, band in stream.facts.codes)
         return " ".join(causes if causes and not has_first_band else [*causes, self._missing_ephemerides()])
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -90,24 +90,31 @@ class FileFacts:
         return "It has {}, which is not read. {}".format(*self.other_format) if self.other_format else ""
 
     @property
-    def unused_satellites(self) -> list[str]:
-        """Why satellites go unused although their constellation is one that we read, and what would help."""
-        reasons, has_l1cb = [], "QZSS 1E" in self.other_signals and self.format != "rinex"
-        for system, name in SYSTEM_NAMES.items():
-            if (system, Band.L1) in self.codes or (system == System.QZSS and has_l1cb):
+    def _has_l1cb(self) -> bool:
+        return "QZSS 1E" in self.other_signals and self.format != "rinex"  # a header lists signals in vain too
+
+    def why_unused(self, systems: Iterable[System] = System) -> list[str]:
+        """Why any of these constellations goes unused although it is received, and what would help."""
+        reasons = []
+        for system in systems:
+            if system == System.QZSS and self._has_l1cb:
                 continue
-            unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
-            if others := [SIGNALS[key].name for key in SIGNALS if key[0] == system and key in self.codes]:
-                first = SIGNALS[system, Band.L1].name
-                reasons.append(
-                    f"{name} is measured on {', '.join(others)} but not on {first}, which every mode needs, so its "
-                    f"satellites are not used. Turn {first} on in the receiver."
-                )
-            elif self.codes and self.format != "rinex" and unused:
-                reasons.append(f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}.")
-        if has_l1cb:
-            reasons.append("QZSS satellites that send L1C/B in place of L1 C/A are not used: that signal is not read.")
-        return reasons + self.messages.warnings
+            if (system, Band.L1) not in self.codes:
+                reasons.append(self._lack_of_first_band(system))
+            reasons.append(self.messages.complaint(system))
+        return list(filter(None, reasons))
+
+    def _lack_of_first_band(self, system: System) -> str:
+        name, first = SYSTEM_NAMES[system], SIGNALS[system, Band.L1].name
+        if others := [SIGNALS[key].name for key in SIGNALS if key[0] == system and key in self.codes]:
+            return (
+                f"{name} is measured on {', '.join(others)} but not on {first}, which every mode needs, so its "
+                f"satellites are not used. Turn {first} on in the receiver."
+            )
+        unused = sorted(signal for signal in self.other_signals if signal.startswith(name))
+        if unused and self.codes and self.format != "rinex":
+            return f"There is no open L1 signal of {name}, and these are not used: {', '.join(unused)}."
+        return ""
 
     @property
     def warnings(self) -> list[str]:
@@ -117,7 +124,9 @@ class FileFacts:
     def warnings_by_topic(self) -> dict[str, str]:
         """A count of what was left out keeps its topic as it grows. Any other warning is its own topic."""
         counts = {what: f"Left out: {what} ({count})." for what, count in self.left_out.items() if count}
-        warnings = self.unused_satellites
+        warnings = self.why_unused()
+        if self._has_l1cb:
+            warnings.append("QZSS satellites that send L1C/B in place of L1 C/A are not used: that signal is not read.")
         if self.given_ecef_m and (mistake := self.marker_mistaken(self.given_ecef_m)):
             warnings.append(mistake)
         if self.doubled_satellites:

@@ -26,12 +26,12 @@ class NavigationMessages:
         if self._frames[system, name, prn] == _ENOUGH_FRAMES:
             self.undecoded[system].add(name)
 
-    @property
-    def warnings(self) -> list[str]:
-        return [
+    def complaint(self, system: System) -> str:
+        """The cause and the remedy if this constellation has only messages that are not decoded. Otherwise nothing."""
+        if system in self.decoded or system not in _DECODED or not (names := self.undecoded.get(system)):
+            return ""
+        return (
             f"The only navigation data of {SYSTEM_NAMES[system]} here is {' and '.join(sorted(names))}, which is not "
             f"decoded. Its ephemerides must come from {_DECODED[system]}: turn such a signal on in the receiver, or "
             "give a navigation file that has them."
-            for system, names in self.undecoded.items()
-            if system in _DECODED and system not in self.decoded
-        ]
+        )

@@ -10,6 +10,7 @@ from typing import BinaryIO
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.observations import Batch, concatenate
+from gbas_core.signals import System
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.compression import ChunkReader, Unpacker, peek
@@ -90,7 +91,7 @@ def read_ephemerides(paths: Iterable[Path | str], *, warn: Warn = _log_warning) 
         found = [item for batch in batches for item in batch.ephemerides]
         if not found:
             remedy = "Give a RINEX navigation file for the same day, or a UBX recording with RXM-SFRBX."
-            remedy = " ".join(facts.messages.warnings) or remedy
+            remedy = " ".join(filter(None, map(facts.messages.complaint, System))) or remedy
             raise InputError(f"{path} holds no ephemeris of {ANY_SYSTEM}. {remedy}")
         ephemerides += (item if item.from_file else replace(item, from_file=True) for item in found)
     return ephemerides

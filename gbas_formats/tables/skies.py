@@ -50,7 +50,7 @@ def read_sky(path: Path) -> SkyFile:
     for row, text in enumerate(table.texts("sv")):
         if (name := sky_name(text)) is None:
             raise table.error(
-                row, f"sv is {quoted(text)}. Write a number, or a GPS or Galileo name such as G05 or E11."
+                row, f"sv is {quoted(text)}. Write a number, or a satellite's name such as G05, E11, C21 or J02."
             )
         if name in names:
             raise table.error(row, f"the satellite {text} is listed again. Keep one row for it.")

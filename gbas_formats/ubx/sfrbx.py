@@ -23,7 +23,7 @@ _UNDECODED = {
     **{(5, signal): (System.QZSS, "CNAV") for signal in (4, 5, 8, 9)},
     **{(3, signal): (System.BEIDOU, "B-CNAV1") for signal in (5, 6)},
     **{(3, signal): (System.BEIDOU, "B-CNAV2") for signal in (7, 8)},
-    (5, 12): (System.QZSS, "the message of L1C/B"),
+    (5, 12): (System.QZSS, "that of L1C/B"),
 }
 _UNSOUND = "navigation words that fail their parity or CRC"
 

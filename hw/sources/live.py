@@ -14,6 +14,7 @@ import numpy as np
 
 from gbas_core import gps_time
 from gbas_core.observations import Batch, Observations
+from gbas_core.signals import System
 from gbas_formats.decoding.facts import ELSEWHERE, L5_NOT_HEALTHY
 from gbas_formats.decoding.readings import OUT_OF_ORDER
 from gbas_formats.measurements.stream import StreamDecoder
@@ -253,7 +254,10 @@ class LiveSource(Source):
             self._note_own_fixes(batch, frames)
         parts = self._measured(batch, now_s) if len(batch.observations) else [(batch, 0.0, False)]
         skipped_bytes = self._decoder.skipped_bytes
-        self._update(**judge.health, baud=judge.baud, skipped_bytes=skipped_bytes, warnings=judge.warnings(now_s))
+        # The loss of a whole constellation is shown for as long as it lasts.
+        unused = self._decoder.facts.why_unused(System[name.upper()] for name in self.options.systems)
+        warnings = tuple(dict.fromkeys([*judge.warnings(now_s), *unused]))
+        self._update(**judge.health, baud=judge.baud, skipped_bytes=skipped_bytes, warnings=warnings)
         for part, late_s, late in parts:
             await self._queue.put(
                 Reading(batch=part, raw=data, arrived_s=now_s, late_s=late_s, late=late, status=self.status)

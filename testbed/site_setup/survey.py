@@ -133,7 +133,7 @@ def _check_received(sample: Sample) -> None:
     name, status = sample.source.address, sample.source.status
     if sample.first_s is None:
         why = "`gbas inspect` says what it holds." if sample.source.file else f"{status.detail}. {status.remedy}"
-        raise InputError(f"{name} gave no GPS or Galileo measurements: {why}".strip())
+        raise InputError(f"{name} gave no measurements: {why}".strip())
 
 
 def _own_fix(name: str, observations: Observations, store: EphemerisStore) -> CodePosition:

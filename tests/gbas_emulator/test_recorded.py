@@ -53,7 +53,7 @@ def test_a_front_on_real_noise_trips_the_monitor_and_its_folder_replays(tmp_path
     [
         ("nav", "saitama/nav.rnx.gz", "No ephemeris fits"),
         ("air", "saitama/rover.crx.gz", "share no time"),
-        ("air", "fujisawa-drive/nav.rnx.gz", "no GPS or Galileo measurements"),
+        ("air", "fujisawa-drive/nav.rnx.gz", "holds no measurements"),
     ],
 )
 def test_files_that_do_not_belong_together_are_refused(key, file, words):

@@ -46,7 +46,7 @@ def test_a_lone_galileo_satellite_only_fixes_its_own_clock(tmp_path):
         ("1,0,30\n2,90,30\n3,180,30\n4,270,30\n5,45,30\n", "fix no position"),
         ("1,0,30\n2,90,40\n3,180,50\n01,270,60\n", "line 5: the satellite 01 is listed again"),
         ("1,0,30\n2,90,40\n3,50,180\n4,270,60\n", "line 4: elevation_deg"),
-        ("1,0,30\n2,90,40\nR03,180,50\n4,270,60\n", "GPS or Galileo"),
+        ("1,0,30\n2,90,40\nR03,180,50\n4,270,60\n", "such as G05"),
         ("1,0,0.3\n2,1.5,0.4\n3,3.1,1.2\n4,4.7,0.6\n", "radians"),
     ],
 )

@@ -53,7 +53,7 @@ def test_the_command_writes_a_model_its_numbers_and_a_report(tmp_path):
 
 def test_bad_input_exits_2_and_leaves_nothing(tmp_path):
     run = gbas("calibrate", data(NAV), "--out", tmp_path / "out")
-    assert run.returncode == 2 and "no GPS or Galileo raw measurements" in run.stderr
+    assert run.returncode == 2 and "or QZSS raw measurements" in run.stderr
     assert not (tmp_path / "out").exists()
 
 

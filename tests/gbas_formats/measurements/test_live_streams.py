@@ -43,3 +43,10 @@ async def test_an_aircraft_may_state_its_position_as_it_flies():
 async def test_what_is_left_out_is_named(name, cause):
     _, status = await heard(f"field-inputs/{name}.rtcm3.gz")
     assert cause in " ".join(status.warnings)
+
+
+@pytest.mark.parametrize(("systems", "shown"), [(("gps", "beidou"), True), (("gps",), False)])
+async def test_a_wanted_constellation_that_cannot_be_used_stays_in_the_status(systems, shown, monkeypatch):
+    monkeypatch.setattr("hw.sources.live._LEFT_OUT_SHOWN_S", 0.0)
+    _, status = await heard("ubx/l1l2l5-walk-4hz.ubx.gz", systems=systems)
+    assert ("but not on B1I" in " ".join(status.warnings)) == shown

@@ -152,7 +152,7 @@ def test_survey_does_not_write_an_offset_that_the_carriers_did_not_settle(gbas, 
     ("arguments", "cause"),
     [
         ("saitama/base.crx.gz", "no ephemeris"),
-        ("saitama/nav.rnx.gz", "no GPS or Galileo measurements"),
+        ("saitama/nav.rnx.gz", "gave no measurements"),
         ("saitama/base.crx.gz saitama/base.crx.gz", "given twice"),
         ("saitama/base.crx.gz --write", "needs a site file"),
         ("saitama/base.crx.gz --nav saitama/nav.rnx.gz --at=-3937801,3354889,3718468", "m from where"),
