@@ -28,6 +28,7 @@ _APPROACH_SPEED_M_S = 70.0  # assumed where the speed is not known
 class LinearisationPoint:
     """Where there is no rough position, the station's stands in, so that the sky can still be shown."""
 
+    located: Bools  # (T,) there is a rough position
     position_ecef_m: Floats  # (T, 3)
     axes: Floats  # (T, 3, 3) east, north and up there
     distance_m: Floats  # (T,) to the station, and from a virtual one on to the real antennas
@@ -51,7 +52,7 @@ def station_frame(reference_ecef_m: Position) -> tuple[float, Floats]:
 def locate(state: SatelliteState, corrected_m: Floats, satellites: Ints, station: Station) -> LinearisationPoint:
     """Each epoch starts from the station, so none depends on the one before."""
     reference_m = np.array(station.reference_ecef_m)
-    position_m = _rough_position_m(state.position_ecef_m, corrected_m + state.clock_m, satellites, reference_m)
+    position_m, located = _rough_position(state.position_ecef_m, corrected_m + state.clock_m, satellites, reference_m)
     range_m, direction = geometric_range(state.position_ecef_m, position_m[:, None])
     axes = enu_axes(position_m)
     line_of_sight = direction @ axes.swapaxes(1, 2)
@@ -62,11 +63,11 @@ def locate(state: SatelliteState, corrected_m: Floats, satellites: Ints, station
     line_of_sight[..., 2] += (
         1e-6 * station.refractivity * np.exp(-above_m / station.scale_height_m) * tropo_mapping(elevation_rad)
     )
-    distance_m = length(position_m - reference_m)
     return LinearisationPoint(
+        located=located,
         position_ecef_m=position_m,
         axes=axes,
-        distance_m=distance_m + station.virtual_distance_m * (distance_m > 0),
+        distance_m=length(position_m - reference_m) + station.virtual_distance_m * located,
         height_m=height_m,
         expected_m=range_m - state.clock_m - spared_m,
         line_of_sight=filled(line_of_sight),
@@ -75,7 +76,8 @@ def locate(state: SatelliteState, corrected_m: Floats, satellites: Ints, station
     )
 
 
-def _rough_position_m(satellite_m: Floats, range_m: Floats, satellites: Ints, start_m: Floats) -> Floats:
+def _rough_position(satellite_m: Floats, range_m: Floats, satellites: Ints, start_m: Floats) -> tuple[Floats, Bools]:
+    """Also where one was found. Elsewhere it is `start_m`."""
     position_m, groups = start_m[None].repeat(len(range_m), 0), clock_groups_of(satellites)
     weight = np.isfinite(range_m) / _ROUGH_SIGMA_M**2
     satellite_m = filled(satellite_m)
@@ -85,13 +87,14 @@ def _rough_position_m(satellite_m: Floats, range_m: Floats, satellites: Ints, st
         pre_fit_m, kept = range_m.take(rows, 0) - distance_m, weight.take(rows, 0)
         if step == 0:  # so far the residuals show the curvature, not faults
             shift_m = fit(project(direction, kept, groups), pre_fit_m, kept, groups)[0]
+            located = np.asarray(np.isfinite(shift_m).all(1))
         else:
             shift_m = exclude_faults(solve(direction, pre_fit_m, kept, groups), direction, pre_fit_m, groups).shift_m
         position_m[rows] += filled(shift_m)
         rows = rows[length(shift_m) > _SETTLED_M]
         if not len(rows):
             break
-    return position_m
+    return position_m, located
 
 
 class VelocityEstimator:

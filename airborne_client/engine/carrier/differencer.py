@@ -58,9 +58,7 @@ class Differencer:
         obstructed_m2 = by_band(lambda band: own[band].obstructed_m2[:, 0] + ground[band].obstructed_sigma_m ** 2)
         passed = first_reason(point.expected_m.shape, [*flags.unusable, *flags.flagged[Mode.IFREE]]) == Reason.OK
         # Where no rough position was found, the station's stands in, and the distance is not known.
-        used = (
-            np.isfinite(carrier_m + code_m + code_m2 + carrier_m2) & (passed & (point.distance_m > 0)[:, None])[:, None]
-        )
+        used = np.isfinite(carrier_m + code_m + code_m2 + carrier_m2) & (passed & point.located[:, None])[:, None]
         ground_arc_s = by_band(lambda band: ground[band].arc_s)
         used &= (ground_arc_s > 0) | (age_s == 0)[:, None, None]  # a new arc's correction has no rate yet
         used = _one_for_each_frequency(used, WAVELENGTH_M[keys])

@@ -16,7 +16,7 @@ from lgf_service.engine.ground import GroundEngine
 from lgf_service.performance.maths.antenna_health import NEW_NORMAL_S, AntennaHealth
 from lgf_service.performance.maths.cross_check import without
 from lgf_service.performance.maths.episodes import QUIET_S, Disturbance, grouped
-from lgf_service.performance.maths.parked import CHOICES
+from lgf_service.performance.maths.parked import CHOICES, ParkedUser, User
 from lgf_service.performance.maths.tallies import mean
 from tests.support.emulations import emulate, measured
 from tests.support.stations import observe, settings_of
@@ -49,6 +49,19 @@ def test_each_modes_vpl_is_that_of_an_aircraft_parked_there(choice, estimator):
     flown = fly(quiet, error_model=DEFAULT_ERROR_MODEL, mode=mode, estimator=estimator)
     vpl_m = mean(minutes.vpl_total[-5:].sum(0), minutes.bounded_s[-5:].sum(0))[CHOICES.index(choice)]
     assert 0.9 < vpl_m / flown.vpl_m[-30:].mean() < 1.1
+
+
+def test_a_user_exactly_at_the_reference_point_keeps_the_carrier():
+    emulation = emulate(duration_s=60, station={"receivers": 1})
+    engine = GroundEngine(emulation.ground_settings())
+    engine.add_ephemerides([one for batch in emulation.batches("ground-1") for one in batch.ephemerides])
+    broadcast, station = engine.process([measured(emulation, "ground-1")]).broadcast, engine.settings.station
+
+    def vpl_m(offset_m):
+        user = User(tuple(np.add(station.reference_ecef_m, offset_m)), settings_of(emulation).user.settings)
+        return ParkedUser(station, user, engine.ephemerides).process(broadcast, [station] * len(broadcast)).vpl_m[:, 0]
+
+    np.testing.assert_allclose(vpl_m(0.0)[-20:], vpl_m(0.001)[-20:], rtol=0.01)
 
 
 def test_minutes_do_not_depend_on_where_the_stream_is_cut():
