@@ -84,6 +84,7 @@ def _ground(board: Board, clock_s: float) -> View:
         "receivers": receivers,
         "filters": {name: wording.filter_name(name) for name in (corrections.filters if corrections else ())},
         "screening": _screening(board),
+        "virtual_distance_m": board.station and board.station.virtual_distance_m,
         "service": status and status.service and _service(status.service),
         "antennas": [one.model_dump() for one in status.antennas] if status else [],
     }
@@ -139,7 +140,11 @@ def _details(board: Board, name: str, aircraft: AircraftState, clock_s: float) -
         "check": solution and solution.check and asdict(verdict.of_check(solution.check)),
         "cautions": [wording.caution_text(label) for label in solution.cautions] if solution else [],
         "switch": switch and {"time_s": wording.unix_time_s(switch.time_s), "cause": wording.why_text(switch.reason)},
-        "receivers": [_receiver(name, one, summary["verdict"]["starting"]) for one in receivers],
+        "receivers": [
+            _receiver(f"{name}: base" if index else name, one, summary["verdict"]["starting"])
+            for index, one in enumerate(receivers)
+        ],
+        "frame": wording.sentence(aircraft.status.frame) if aircraft.status else "",
         "approach": flown and {key: getattr(flown, key) for key in _OF_APPROACH},
     }
 

@@ -92,6 +92,7 @@ export function drawAircraft({ aircraft, missing }, lost) {
       ["Correction age", fixed(solution?.correction_age_s, 1, "s")],
       ["From the station", distance(solution?.distance_m)],
     ])),
+    aircraft.frame && html("small", { id: "frame" }, aircraft.frame),
     checkRow(aircraft, lost),
     aircraft.cautions.map((text) => html("p", { class: "warning caution" }, mark(), text)),
   );

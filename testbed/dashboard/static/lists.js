@@ -1,6 +1,6 @@
 // The cards that are lists and tables: events, signal strength, receivers and corrections.
 
-import { byId, clamp, clockText, empty, fixed, fold, html, mark, show } from "./dom.js";
+import { byId, clamp, clockText, distance, empty, fixed, fold, html, mark, show } from "./dom.js";
 
 const BAR_DBHZ = [15, 60];
 
@@ -45,6 +45,10 @@ export function drawReceivers({ ground, aircraft, stale }) {
     ...ground.receivers.map((one) => receiverEntry(one, ground.silent)),
     ...(aircraft?.receivers ?? []).map((one) => receiverEntry(one, stale.air)),
   ];
+  if (ground.virtual_distance_m) {
+    entries.push(html("li", { class: "plain" }, mark(), html("b", {}, "Virtual base"), html("small"),
+      html("small", {}, `The levels allow for ${distance(ground.virtual_distance_m)} to the real antennas.`)));
+  }
   show(byId("receiver-list"), entries.length ? entries : empty("No receiver has been heard of.", "li"));
 }
 

@@ -431,3 +431,12 @@ def test_a_landing_is_an_event_that_says_whether_it_had_service(air, lost, event
 )
 def test_neither_a_go_around_nor_a_position_that_converges_is_a_landing(air, heights_m, vpl_m):
     assert landings(air, heights_m, vpl_m=vpl_m) == []
+
+
+def test_an_aircraft_with_its_own_base_shows_that_base_and_its_frame(air):
+    receivers = [ReceiverHealth(name=name, state="running") for name in ("air", "base")]
+    air.send(AircraftStatus(receivers=receivers, frame="positions rest on the base's"), aircraft="N1")
+    air.send(station(START_S + 1).model_copy(update={"virtual_distance_m": 30e3}))
+    view = air.view()
+    assert [one["title"] for one in view["aircraft"]["receivers"]] == ["N1", "N1: base"]
+    assert (view["aircraft"]["frame"], view["ground"]["virtual_distance_m"]) == ("Positions rest on the base's.", 30e3)
