@@ -16,6 +16,7 @@ from gbas_core.signals import Band, Filter
 MAX_RECEIVERS = 4
 MAX_CORRECTION_AGE_S = 3.5
 MAX_ANTENNA_SPACING_M = 5000.0
+MAX_VIRTUAL_DISTANCE_M = 500_000.0
 # A survey worse than this outweighs the least sigma that a range is given, so it is no longer lost in the VPL.
 COARSE_SURVEY_M = 0.25
 

@@ -9,6 +9,7 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
+from gbas_core.broadcast import MAX_VIRTUAL_DISTANCE_M
 from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.signals import System
@@ -56,7 +57,7 @@ class ReferenceSettings(Place, ReceiverSettings):
     """A receiver that gives corrections, and the position of its antenna."""
 
     survey_accuracy_m: Annotated[float, Field(ge=0, le=1000)] | None = None
-    virtual_distance_m: Annotated[float, Field(ge=0, le=500_000)] | None = None  # None: as its stream says
+    virtual_distance_m: Annotated[float, Field(ge=0, le=MAX_VIRTUAL_DISTANCE_M)] | None = None  # None: detected
 
     def tell(self, facts: FileFacts) -> None:
         """Give a source's reader what the user has said about this receiver."""

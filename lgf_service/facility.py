@@ -1,5 +1,6 @@
 """Everything between the receivers' epochs and the messages that aircraft fly by."""
 
+import logging
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from lgf_service.engine.result import GroundResult
 from lgf_service.position_check import PositionCheck
 from lgf_service.screening.screened import ScreenedEngine
 from lgf_service.site import Site
-from lgf_service.virtual import with_virtual_distance
+from lgf_service.virtual import check_virtual, virtual_text, with_virtual_distance
 from protocol.messages import CorrectionsMessage, Message, StationMessage, VdbMessage
 from protocol.messages.base import MAX_INTERVAL_S
 from protocol.vdb.bits import VdbError
@@ -22,12 +23,15 @@ from protocol.vdb.transmitter import Transmitter, survey_accuracy_m
 
 _STATION_REPEAT_S = 1.0
 
+_log = logging.getLogger(__name__)
+
 
 class Facility:
     def __init__(
         self, site: Site, playback_speed: float | None, can_wait: bool, plugins: tuple[Plugin, ...] = ()
     ) -> None:
         settings = replace(site.ground_settings(live=True), plugins=plugins)
+        check_virtual(settings.station.virtual_distance_m, bool(site.screening), bool(site.vdb_id))
         self.settings = replace(settings, dual_smoothing=True) if site.vdb_id else settings  # for Type 11
         self.positions = PositionCheck([antenna.position_ecef_m for antenna in self.settings.antennas])
         self.result: GroundResult | None = None  # the latest epoch's
@@ -46,7 +50,6 @@ class Facility:
                 f"{site.path}: the station does not fit VDB messages: {error}. Change that, or remove vdb_id."
             ) from None
         self._playback_speed = playback_speed
-        self.set_virtual_distance(self.station.virtual_distance_m)
         self._steps_s: deque[float] = deque(maxlen=8)
         self._announcement: StationMessage | None = None  # the latest
 
@@ -63,8 +66,10 @@ class Facility:
 
     def set_virtual_distance(self, distance_m: float) -> None:
         """It is broadcast from the next epoch on."""
-        if distance_m or self.settings.station.virtual_distance_m:
-            self.settings = with_virtual_distance(self.settings, distance_m, bool(self.screener), bool(self._vdb))
+        if distance_m != self.settings.station.virtual_distance_m:
+            check_virtual(distance_m, bool(self.screener), bool(self._vdb))
+            self.settings = with_virtual_distance(self.settings, distance_m)
+            _log.info("%s", virtual_text(distance_m))
 
     def process(self, time_s: float, blocks: Sequence[Observations]) -> tuple[list[Message], GroundResult]:
         """One epoch, later than the one before."""

@@ -1,5 +1,7 @@
 """The station's compact broadcast, on its line."""
 
+from functools import partial
+
 from gbas_core.broadcast import Station
 from hw.links.radio import RadioLine
 from lgf_service.engine.result import GroundResult
@@ -11,7 +13,10 @@ from protocol.signing import PrivateKey
 class RadioBroadcaster:
     def __init__(self, site: Site, station: Station, key: PrivateKey | None, playback_speed: float | None) -> None:
         self.line = RadioLine(site.radio or "", site.folder)
-        self._transmitter = RadioTransmitter(site.name, station, self.line.bytes_per_s, key, playback_speed)
+        self._new_run = partial(
+            RadioTransmitter, site.name, line_bytes_per_s=self.line.bytes_per_s, key=key, playback_speed=playback_speed
+        )
+        self._transmitter, self._virtual_distance_m = self._new_run(station), station.virtual_distance_m
 
     @property
     def problem(self) -> str:
@@ -23,6 +28,8 @@ class RadioBroadcaster:
         )
 
     def send(self, result: GroundResult, interval_s: float | None, station: Station) -> None:
+        if station.virtual_distance_m != self._virtual_distance_m:  # an aircraft reads a run's station data only once
+            self._transmitter, self._virtual_distance_m = self._new_run(station), station.virtual_distance_m
         self._transmitter.set_position_bounds(station)
         self._transmitter.selection.set_sky(result.broadcast.satellites, result.azimuth_rad[0], result.elevation_rad[0])
         self.line.write(self._transmitter.frame(result.broadcast, interval_s))

@@ -153,6 +153,9 @@ class GroundService(Service):
     async def _broadcast(self, time_s: float, blocks: list[Observations], arrived_s: float) -> None:
         if self._recorder:
             self._recorder.measured(blocks)
+        reference_m = self._facility.station.reference_ecef_m
+        distances_m = (source.facts.station.virtual_distance_m(reference_m) for source in self._sources)
+        self._facility.set_virtual_distance(max(distances_m))
         messages, result = self._facility.process(time_s, blocks)
         for message in messages:
             self._publish(message)

@@ -10,12 +10,13 @@ from airborne_client.engine.settings import AirborneSettings, replay_correction_
 from gbas_analysis.replay.chain import Link, Step, run_chain, wire
 from gbas_analysis.replay.checks import Checks
 from gbas_analysis.replay.inputs import Inputs, warn_of_plugins
-from gbas_analysis.replay.streams import Progress, Warn, open_streams
+from gbas_analysis.replay.streams import Progress, Stream, Warn, open_streams
 from gbas_core.broadcast import Broadcast
 from gbas_core.errors import InputError
 from gbas_core.plugins import failure_text
 from gbas_core.signals import Mode
 from gbas_formats.measurements.files import read_ephemerides
+from lgf_service.virtual import check_virtual, virtual_text, with_virtual_distance
 
 if TYPE_CHECKING:
     from gbas_analysis.replay.vdb_link import VdbLink
@@ -33,6 +34,7 @@ def solve(inputs: Inputs, aircraft: Sequence[AirborneSettings], warn: Warn, prog
     ephemerides = read_ephemerides(inputs.nav_files, warn=warn)
     streams = open_streams([*inputs.ground_files, inputs.air_file], ephemerides, warn)
     *ground_streams, air_stream = streams
+    inputs = _allowing_for_a_virtual_base(inputs, ground_streams, warn)
     checks = Checks(inputs, streams, ephemerides, warn)
     age_s = replay_correction_age_s(min(stream.interval_s for stream in ground_streams))
     station = replace(inputs.ground, carriers=any(settings.uses_carrier for settings in aircraft))
@@ -47,6 +49,16 @@ def solve(inputs: Inputs, aircraft: Sequence[AirborneSettings], warn: Warn, prog
         if plugins.failure:
             warn(failure_text(plugins.failure))
     checks.finish()
+
+
+def _allowing_for_a_virtual_base(inputs: Inputs, streams: Sequence[Stream], warn: Warn) -> Inputs:
+    station, distance_m = inputs.ground.station, inputs.virtual_distance_m
+    if distance_m is None:
+        found_m = max(stream.facts.station.virtual_distance_m(station.reference_ecef_m) for stream in streams)
+        if distance_m := station.virtual_distance_m or found_m:
+            warn(f"{virtual_text(distance_m)} If you know that distance, give it with --virtual-distance.")
+    check_virtual(distance_m, inputs.screening is not None, inputs.vdb)
+    return replace(inputs, ground=with_virtual_distance(inputs.ground, distance_m))
 
 
 def _vdb_link(inputs: Inputs) -> "VdbLink":

@@ -13,7 +13,7 @@ import numpy as np
 from airborne_client.engine.settings import AirborneSettings, SwitchPolicy
 from gbas_analysis.replay.streams import Readable, Warn
 from gbas_core.approach import SERVICE_LEVELS, Approach
-from gbas_core.broadcast import MAX_ANTENNA_SPACING_M, MAX_RECEIVERS, Station
+from gbas_core.broadcast import MAX_ANTENNA_SPACING_M, MAX_RECEIVERS, MAX_VIRTUAL_DISTANCE_M, Station
 from gbas_core.error_model import ErrorModel
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
@@ -45,6 +45,7 @@ class Inputs:
     nav_files: tuple[Path, ...] = ()
     truth: Truth | None = None
     screening: "ScreeningSettings | None" = None
+    virtual_distance_m: float | None = None  # None: as the site file or the recordings say
     link_outages_s: tuple[tuple[float, float], ...] = ()  # from, until
     vdb: bool = False  # the aircraft hears only VDB messages
     vdb_id: str | None = None  # the station's, if it sends them
@@ -84,6 +85,7 @@ class Inputs:
             "ground_at_m": [antenna.position_ecef_m for antenna in self.ground.antennas],
             "ground_error_models": [antenna.error_model.name for antenna in self.ground.antennas],
             "ground_plugins": sorted({one.name for one in self.ground.plugins if one.hook == Hook.GROUND_MONITOR}),
+            "virtual_distance_m": self.virtual_distance_m,
             "screening": self.screening is not None,
             "link": "vdb" if self.vdb else "json",
             "air": str(self.air_file),
@@ -105,6 +107,7 @@ class Options:
     smoothing_s: float | None = None
     systems: tuple[System, ...] | None = None
     ground_accuracy_m: float | None = None
+    virtual_distance_m: float | None = None
     ground_error_model: str | None = None
     air_error_model: str | None = None
     plugins: tuple[Plugin, ...] = ()
@@ -113,7 +116,7 @@ class Options:
     @property
     def changes_corrections(self) -> bool:
         on_ground = any(plugin.hook == Hook.GROUND_MONITOR for plugin in self.plugins)
-        of_station = self.smoothing_s, self.ground_accuracy_m, self.ground_error_model
+        of_station = self.smoothing_s, self.ground_accuracy_m, self.virtual_distance_m, self.ground_error_model
         return on_ground or any(option is not None for option in of_station)
 
     def airborne(self, settings: AirborneSettings) -> AirborneSettings:
@@ -147,6 +150,9 @@ class Options:
             if inputs.vdb and chosen.to_pad:
                 raise InputError(f"This aircraft flies on VDB messages, which cannot hold the pad {chosen.name!r}.")
             airborne = replace(airborne, approach=chosen.name)
+        if self.virtual_distance_m is not None:
+            distance_m = in_range(self.virtual_distance_m, "--virtual-distance", 0, MAX_VIRTUAL_DISTANCE_M)
+            inputs = replace(inputs, virtual_distance_m=distance_m)
         named = {name: getattr(self, name) for name in ("mask_deg", "smoothing_s", "systems", "ground_error_model")}
         return replace(inputs, ground=ground, airborne=airborne, origin={**inputs.origin, "ground_options": named})
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ from gbas_runtime.recording.journal import EntryKind, read_journal
 from gbas_runtime.recording.layout import JOURNAL, SETTINGS
 from lgf_service.site import load_site
 from protocol.messages import CorrectionsMessage, StationMessage, VdbMessage
+
+_ANNOUNCEMENTS_READ = 70  # one a second; a virtual base says what it is within a minute
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +73,9 @@ def recorded_inputs(folder: Path, aircraft: str | None) -> Inputs:
     sites = [load_site(segment.path / SETTINGS) for segment in runs.values()]
     # Marking a pad adds an approach between two runs, and the last run's then hold throughout.
     sites = [site.model_copy(update={"approaches": sites[-1].approaches}) for site in sites]
-    live = _announced_an_accuracy(station)
+    announced = list(islice(_announcements(station), _ANNOUNCEMENTS_READ))
+    # A station of an earlier release stated no accuracy where its site file had none: it took its positions as given.
+    live = not announced or announced[0].survey_accuracy_m is not None
     ground, screening = sites[0].ground_settings(live), sites[0].screening
     if any((site.ground_settings(live), site.screening) != (ground, screening) for site in sites):
         raise InputError(
@@ -83,6 +88,7 @@ def recorded_inputs(folder: Path, aircraft: str | None) -> Inputs:
         airborne=flight.airborne,
         truth=flight.truth,
         screening=screening,
+        virtual_distance_m=announced[-1].virtual_distance_m if announced else None,
         link_outages_s=_outages_s(flight.recording),
         vdb=flown.link == "vdb",
         vdb_id=sites[0].vdb_id,
@@ -92,15 +98,13 @@ def recorded_inputs(folder: Path, aircraft: str | None) -> Inputs:
     )
 
 
-def _announced_an_accuracy(station: ServiceRecording) -> bool:
-    """A station of an earlier release did not, where its site file stated none: it took its positions as given."""
+def _announcements(station: ServiceRecording) -> Iterator[StationMessage]:
     for segment in station.segments:
         for entry in read_journal(segment.path / JOURNAL, (EntryKind.SENT,), lambda text: None):
             if entry.kind == EntryKind.SENT:
                 message = recorded_message(entry.topic, entry.payload, segment.path)
                 if isinstance(message, StationMessage):
-                    return message.survey_accuracy_m is not None
-    return True
+                    yield message
 
 
 def _own_fixes(aircraft: ServiceRecording) -> PositionTrack:

@@ -32,6 +32,9 @@ def command(
     ground_accuracy: Annotated[
         float | None, typer.Option(metavar="M", help="The 95% bound of --ground-at, which is added to the levels.")
     ] = None,
+    virtual_distance: Annotated[
+        float | None, typer.Option(metavar="M", help="From a virtual base to its real antennas; 0 for a physical one.")
+    ] = None,
     air: pair.Air = None,
     nav: pair.Nav = None,
     truth: pair.Truth = None,
@@ -85,6 +88,7 @@ def command(
         smoothing_s=smoothing,
         systems=None if systems is None else parse_systems(systems),
         ground_accuracy_m=ground_accuracy,
+        virtual_distance_m=virtual_distance,
         ground_error_model=ground_error_model or error_model,
         air_error_model=air_error_model or error_model,
         plugins=named_plugins(plugin),

@@ -14,6 +14,7 @@ from lgf_service.approaches import FinalApproach
 from lgf_service.engine.position import UNKNOWN_M
 from lgf_service.marks import POINTS, UNSTATED_ACCURACY_M, same_position
 from lgf_service.site import Site
+from lgf_service.virtual import virtual_text
 
 _SHARED = {"nav", "speed", "mask_deg", "systems", "smoothing_s", "recording"}
 _SAME_FRAME_M = 0.1
@@ -69,7 +70,7 @@ def frame_text(base: BaseReceiver, placement: Placement, station: Station, facts
         cover = "That defines the frame: the levels leave its error out."
     text = f"Relative to {origin}. {cover}"
     if station.virtual_distance_m:
-        text += f" The base is virtual, so the levels allow for antennas {station.virtual_distance_m / 1e3:g} km away."
+        text += f" {virtual_text(station.virtual_distance_m)}"
     apart_m = math.dist(facts.stated_ecef_m or placement.position_ecef_m, placement.position_ecef_m)
     if base.is_given and apart_m > _SAME_FRAME_M:
         text += f" The base states a position {apart_m:.1f} m from it, which shifts other RTK fixes by as much."

@@ -46,7 +46,7 @@ def test_a_real_pair(tmp_path):
 def test_every_option_of_the_command_is_an_argument():
     renamed = {"val": "val_m", "lal": "lal_m", "mask": "mask_deg", "smoothing": "smoothing_s", "plugin": "plugins"}
     renamed |= {"lever_arm": "lever_arm_m", "no_report": "report", "ground_at": "ground"}
-    renamed |= {"ground_accuracy": "ground_accuracy_m"}
+    renamed |= {"ground_accuracy": "ground_accuracy_m", "virtual_distance": "virtual_distance_m"}
     options = {renamed.get(name, name) for name in inspect.signature(replay.command).parameters} - {"as_json"}
     assert options - set(inspect.signature(api.replay).parameters) == {"folder", "aircraft"}
     assert options - set(inspect.signature(api.replay_folder).parameters) == {"ground", "air"}
