@@ -90,8 +90,10 @@ def of_check(check: FixCheck) -> Verdict:
     claim = "The receiver reports an RTK fix." if check.fixed else ""
     if check.reason == "ok":
         return Verdict("good", "within the alert limits", claim)
-    why = f"{sentence(why_text(check.reason))} {claim}".strip()
-    return Verdict("bad", "wrong", why) if check.reason == "wrong_fix" else Verdict("caution", "not confirmed", why)
+    why = sentence(why_text(check.reason))
+    if check.reason == "wrong_fix":
+        return Verdict("bad", "wrong", why)
+    return Verdict("caution", "not confirmed", f"{why} {claim}".strip())
 
 
 def is_starting(board: Board) -> bool:

@@ -117,6 +117,7 @@ def _summary(board: Board, name: str, clock_s: float) -> View:
         "mode": solution and wording.mode_name(solution.mode),
         "vpl_m": solution and solution.vpl_m,
         "fix": solution and _fix(solution),
+        "check": solution and solution.check and asdict(verdict.of_check(solution.check)),
     }
 
 
@@ -137,7 +138,6 @@ def _details(board: Board, name: str, aircraft: AircraftState, clock_s: float) -
         "solution": solution and solution.model_dump(exclude={"satellites"}),
         "used": sum(one.reason == "ok" for one in solution.satellites) if solution and solution.satellites else None,
         "outlook": solution and outlook(aircraft.history, solution),
-        "check": solution and solution.check and asdict(verdict.of_check(solution.check)),
         "cautions": [wording.caution_text(label) for label in solution.cautions] if solution else [],
         "switch": switch and {"time_s": wording.unix_time_s(switch.time_s), "cause": wording.why_text(switch.reason)},
         "receivers": [

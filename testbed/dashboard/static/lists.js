@@ -4,7 +4,7 @@ import { byId, clamp, clockText, distance, empty, fixed, fold, html, mark, show 
 
 const BAR_DBHZ = [15, 60];
 
-const partEntry = ({ time_s, ended_s, text }) => html("div", {}, html("b", {}, `${clockText(time_s)}${ended_s ? ` to ${clockText(ended_s)}` : " on"}: `), text);
+const partEntry = ({ time_s, ended_s, text }) => html("div", {}, html("b", {}, ended_s ? `${clockText(time_s)} to ${clockText(ended_s)} ` : `From ${clockText(time_s)} `), text);
 
 export function drawEvents(events) {
   const entries = events.map(({ time_s, by, level, title, cause, ended_s, parts, earlier_run }) =>

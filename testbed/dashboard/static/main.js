@@ -87,11 +87,11 @@ function drawFrame(lost) {
   const [plot, ...chapters] = view.story;
   byId("story").hidden = !plot;
   show(byId("story"), html("b", {}, plot), html("ol", {}, chapters.map((text) => html("li", {}, text))));
-  const fleet = view.fleet.map(({ name, verdict, mode, fix, vpl_m }) => [
-    name,
-    html("span", { class: lost ? "stale" : tone(verdict) }, mark()),
-    `${name} · ${lost ? "stale" : verdict.level === "good" ? `${mode}${fix === "fixed" ? ", fixed," : ""} ${lengthText(vpl_m, "m")}` : verdict.title}`,
-  ]);
+  const fleet = view.fleet.map(({ name, verdict, mode, fix, check, vpl_m }) => {
+    const shown = lost ? { level: "stale", title: "stale" } : check?.level === "bad" ? { level: "bad", title: "Wrong fix" } : verdict;
+    const state = shown.level === "good" ? `${mode}${fix === "fixed" ? ", fixed," : ""} ${lengthText(vpl_m, "m")}` : shown.title;
+    return [name, html("span", { class: tone(shown) }, mark()), `${name} · ${state}`];
+  });
   chooseAircraft(fleet.length > 1 || view.missing ? fleet : [], view.aircraft?.name ?? null);
   for (const card of document.querySelectorAll("[data-from]")) card.classList.toggle("old", lost || !!view.stale[card.dataset.from]);
 }
