@@ -16,6 +16,7 @@ from gbas_core.signals import Estimator, Mode
 from gbas_formats.settings.error_models import load_error_model
 from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
 from gbas_formats.settings.toml import load_toml
+from gbas_runtime.notifications import Notifications
 from gbas_runtime.settings import ReceiverSettings, ReferenceSettings, ServiceFile
 from hw.links.relay import MAVLINK
 from hw.sources import SourceOptions
@@ -34,6 +35,13 @@ class BaseReceiver(ReferenceSettings):
         options = super().options(speed, airborne, paced)
         listen_only = self.listen_only or not (self.is_given or self.unique_id)
         return replace(options, listen_only=listen_only, listen_first=not self.unique_id, late_after_s=OWN_BASE_AGE_S)
+
+
+class AircraftNotifications(Notifications):
+    labels = (
+        "base", "broker", "check", "messages", "no_corrections", "output", "plugin", "publishing", "radio", "receiver",
+        "receiver_N", "recording", "reports", "station", "wrong_fix",
+    )  # fmt: skip
 
 
 class Aircraft(ServiceFile):
@@ -60,6 +68,7 @@ class Aircraft(ServiceFile):
     mavlink: Texts = Field(default_factory=list)
     rate_hz: float | None = None
     check: bool = False
+    notifications: AircraftNotifications | None = None
 
     @field_validator("rate_hz")
     @classmethod

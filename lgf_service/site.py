@@ -13,9 +13,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from gbas_core.broadcast import MAX_ANTENNA_SPACING_M, MAX_RECEIVERS, Station
 from gbas_formats.geoid import GEOID_ACCURACY_M
 from gbas_formats.settings.error_models import load_error_model
-from gbas_formats.settings.fields import AnyCase, Name, Place, Text, Texts
+from gbas_formats.settings.fields import AnyCase, Name, Place, Text
 from gbas_formats.settings.toml import LIMIT_BYTES, Settings, read_toml, validate
-from gbas_formats.text import quoted, read_text
+from gbas_formats.text import read_text
+from gbas_runtime.notifications import Notifications
 from gbas_runtime.settings import ReferenceSettings, ServiceFile
 from lgf_service.approaches import FinalApproach, check_approaches
 from lgf_service.engine.settings import Antenna, GroundSettings
@@ -24,11 +25,6 @@ from lgf_service.screening.settings import ScreeningSettings
 from protocol.mqtt.broker import BrokerSettings
 
 _STATION = Station(reference_ecef_m=(0.0, 0.0, 0.0))  # for its defaults
-# The labels of a station's alarms, and of the two troubles that notifications find themselves.
-_TROUBLES = (
-    "antenna_N", "broker", "channel", "constellation", "history", "ionosphere", "no_corrections", "plugin",
-    "position", "publishing", "radio", "receiver", "receiver_N", "recording", "survey",
-)  # fmt: skip
 
 
 class ReferenceReceiver(ReferenceSettings):
@@ -70,34 +66,13 @@ class UserSettings(Settings):
     error_model: Text = "default"
 
 
-class NotificationSettings(Settings):
-    """Apprise's URLs hold passwords and tokens, and recordings copy this file: it only says where they are."""
+class NotificationSettings(Notifications):
+    labels = (
+        "antenna_N", "broker", "channel", "constellation", "history", "ionosphere", "no_corrections", "plugin",
+        "position", "publishing", "radio", "receiver", "receiver_N", "recording", "survey",
+    )  # fmt: skip
 
-    urls_env: Annotated[str, Field(pattern=r"^\w{1,100}$")] = "GBAS_NOTIFY_URLS"
-    urls_file: Text | None = None
     daily_summary_utc: datetime.time | None = None
-    ignore: Texts = Field(default_factory=list)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _holds_no_url(cls, values: Any) -> Any:
-        if "://" in str(values):
-            raise ValueError(
-                "a URL is a secret, and recordings copy this file. Put it into the environment variable "
-                "GBAS_NOTIFY_URLS, or into a file that urls_file names"
-            )
-        return values
-
-    @field_validator("ignore")
-    @classmethod
-    def _names_troubles(cls, labels: list[str]) -> list[str]:
-        labels = [label.strip().lower() for label in labels]
-        for label in labels:
-            if re.sub(rf"_[1-{MAX_RECEIVERS}]$", "_N", label) not in _TROUBLES:
-                raise ValueError(
-                    f"{quoted(label)} is no label. List any of {', '.join(_TROUBLES)}, with a receiver's number for N"
-                )
-        return labels
 
     @field_validator("daily_summary_utc", mode="before")
     @classmethod

@@ -228,3 +228,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: gbas-lgf, station: roof, mode: auto}
             exp_annotations: {summary: "A user of roof had service for under 95% of the last day. gbas report has the causes."}
+
+  - name: a wrong fix that falls between two scrapes still alerts
+    interval: 30s
+    input_series:
+      - {series: 'gbas_air_checked_epochs_total{job="gbas-air", aircraft="drone", reason="wrong_fix"}', values: 0x2 25x10}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: GbasWrongFix, exp_alerts: []}
+      - eval_time: 1m30s
+        alertname: GbasWrongFix
+        exp_alerts:
+          - exp_labels: {severity: critical, job: gbas-air, aircraft: drone, reason: wrong_fix}
+            exp_annotations: {summary: "The receiver of drone claimed an RTK fix that was wrong. Do not fly on it."}
+      - {eval_time: 5m, alertname: GbasWrongFix, exp_alerts: []}

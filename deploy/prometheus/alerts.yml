@@ -76,6 +76,12 @@ groups:
         annotations:
           summary: "{{ $labels.aircraft }} refuses broadcasts as {{ $labels.reason }}. Check the keys, the versions and who may publish."
 
+      - alert: GbasWrongFix
+        expr: increase(gbas_air_checked_epochs_total{reason="wrong_fix"}[2m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The receiver of {{ $labels.aircraft }} claimed an RTK fix that was wrong. Do not fly on it."
+
       - alert: GbasSlowEpochs
         expr: histogram_quantile(0.99, rate(gbas_epoch_latency_seconds_bucket[5m])) > 0.4
         for: 5m

@@ -12,7 +12,7 @@ from gbas_analysis.replay.time_plots import TimePlots
 from gbas_analysis.replay.wording import count_text, metres_text, percent_text, span_text, time_text
 from gbas_analysis.reports.page import Page, cell_text
 from gbas_analysis.reports.style import MODE_NAMES
-from gbas_core.reasons import CAUTION_TEXT, Action, Event
+from gbas_core.reasons import CAUTION_TEXT, Action, Event, Reason
 
 _LENGTHS = {
     "VPL": "vpl_m",
@@ -45,6 +45,7 @@ def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) 
     )
     page.bullets([*summary["warnings"], *cautions])
     page.left_out(left_out(summary))
+    _check(page, outcome, summary)
     add_approaches(page, debrief)
     _protection(page, outcome, summary)
     add_plan(page, debrief)
@@ -83,6 +84,27 @@ def _protection(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> Non
         page.figure(triangle.availability_plot({"": tally}), triangle.AVAILABILITY_CAPTION)
     rows = [(title, *map(metres_text, summary[key].values())) for title, key in _LENGTHS.items()]
     page.table(("", "Median", "95%", "Largest"), [row for row in rows if row[1]])
+
+
+def _check(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
+    if not (check := summary["check"]):
+        return
+    page.heading("The checked positions")
+    caption = "Each checked level is ours plus the distance between the two positions."
+    for which, plots in _runs(outcome):
+        page.figure(plots.check("vertical", "vpl", "val_m"), which + caption)
+        page.figure(plots.check("lateral", "lpl", "lal_m"), f"{which}The same for the lateral level.")
+    lengths = {"VPL": "vpl_m", "LPL": "lpl_m", "VPL, while both have fixed integers": "vpl_both_fixed_m"}
+    rows = [(f"Checked {title}", *map(metres_text, check[key].values())) for title, key in lengths.items()]
+    page.table(("", "Median", "95%", "Largest"), [row for row in rows if row[1]])
+    words = {Reason.OK: "Bounded within the alert limits", Reason.WRONG_FIX: f"Wrong fix: {Reason.WRONG_FIX.text}"}
+    page.table(
+        ("The checked position", "Epochs", "Share"),
+        (
+            (words.get(reason, f"Not within the limits: {reason.text}"), count, percent_text(count / summary["epochs"]))
+            for reason, count in outcome.tally.reasons("check_reasons").items()
+        ),
+    )
 
 
 def _integers(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:

@@ -28,7 +28,7 @@ from gbas_core.gps_time import to_utc
 from gbas_core.signals import MODES, satellite_name
 
 _GAP_STEPS = 5  # a step this many times the usual one is a hole in the recording
-_SHADE = "#e1e4e9"
+_SHADE, _ALARM_SHADE = "#e1e4e9", "#f6c9c5"
 
 
 class TimePlots:
@@ -56,6 +56,21 @@ class TimePlots:
         if (misled := np.isfinite(misleading_m)).any():
             place = (self._first + self._last)[misled] / 2, np.minimum(misleading_m[misled], top_m)
             axes.plot(*place, ".", color=RED, label="Misleading", clip_on=False)
+        key_above(axes)
+        return figure
+
+    def check(self, axis: str, level: str, limit: str) -> Figure:
+        """Of someone else's positions, along the vertical or the lateral axis."""
+        apart_m, level_m = (self._timeline.high(name) for name in (f"{axis}_separation_m", f"checked_{level}_m"))
+        limit_m = self._timeline.low(limit)
+        top_m = 1.1 * max(_rank(apart_m, 1), _rank(level_m, 0.95), _rank(limit_m, 0), 1)
+        figure, axes = self._figure(1.9, ylabel="Metres")
+        length_axis(axes, top_m, level_m)
+        self._bars(axes, np.isnan(level_m), (0, top_m), _SHADE, "Not checked")
+        self._bars(axes, self._timeline.high("wrong_fix") == 1, (0, top_m), _ALARM_SHADE, "Wrong fix")
+        self._line(axes, limit_m, color=INK, label=limit[:3].upper(), linestyle="--")
+        self._line(axes, level_m, color=BLUE, label=f"Checked {level.upper()}")
+        self._line(axes, apart_m, color=ORANGE, label=f"{axis.capitalize()} distance from our position")
         key_above(axes)
         return figure
 

@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -28,4 +29,9 @@ def command(
         service, giver = OwnBaseService(aircraft, aircraft.base, out=out, plugins=plugins), "with its own base"
     else:
         service, giver = AirService(aircraft, out=out, plugins=plugins), f"station {aircraft.station}"
-    serve(service, f"Aircraft {aircraft.name}, {giver}", log)
+    with ExitStack() as stack:
+        if aircraft.notifications:
+            from testbed.status.notifier import Notifier
+
+            service.listeners.append(stack.enter_context(Notifier(aircraft, aircraft.notifications)).observe)
+        serve(service, f"Aircraft {aircraft.name}, {giver}", log)

@@ -88,7 +88,7 @@ def _open_named_files(file: File) -> None:
         RadioLine(file.radio, file.folder, relay=RtcmRelay() if isinstance(file, Aircraft) else None)
     if isinstance(file, Site) and file.signing_key:
         signing.load_private_key(file.beside(file.signing_key))
-    if isinstance(file, Site) and file.notifications:
+    if isinstance(file, Site | Aircraft) and file.notifications:
         make_senders(file, file.notifications)
     if isinstance(file, Aircraft):
         LiveOutputs(file.nmea, file.mavlink, file.folder)

@@ -8,10 +8,12 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+from airborne_client.aircraft import Aircraft
 from gbas_core.errors import InputError
 from gbas_formats.secret_files import read_secret, variable_name
 from gbas_formats.text import printable
-from lgf_service.site import NotificationSettings, Site
+from gbas_runtime.notifications import Notifications
+from lgf_service.site import Site
 from testbed.status.notices import Notice
 
 _log = logging.getLogger(__name__)
@@ -25,9 +27,9 @@ _MAX_URLS = 16
 class Sender:
     """Sends to one URL, with a rate limit and retries. Notices that had to wait are sent together in one message."""
 
-    def __init__(self, server: Any, name: str, station_title: str) -> None:
+    def __init__(self, server: Any, name: str, service_title: str) -> None:
         self.name = name
-        self._server, self._station_title = server, station_title
+        self._server, self._service_title = server, service_title
         self._waiting: deque[Notice] = deque()
         self._dropped = 0
         self._changed = threading.Condition()
@@ -60,7 +62,7 @@ class Sender:
         title = ", ".join(one.title for one in notices) if len(notices) <= 3 else f"{len(notices)} notices"
         return bool(
             self._server.notify(
-                title=printable(f"{self._station_title}: {title}"),
+                title=printable(f"{self._service_title}: {title}"),
                 body="\n".join(map(printable, "\n".join(lines).splitlines())),
                 body_format="text",
                 notify_type="warning" if any(one.urgent for one in notices) else "info",
@@ -93,19 +95,19 @@ class Sender:
                 self.post(later)
 
 
-def make_senders(site: Site, settings: NotificationSettings) -> list[Sender]:
+def make_senders(file: Site | Aircraft, settings: Notifications) -> list[Sender]:
     """A sender for each URL. No error quotes a URL, because it is the secret."""
     try:
         import apprise
     except ImportError:
         raise InputError(
-            f"{site.path}: [notifications] needs Apprise. In the project's clone, run: pip install '.[notify]'"
+            f"{file.path}: [notifications] needs Apprise. In the project's clone, run: pip install '.[notify]'"
         ) from None
     for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):  # they quote URLs and servers' answers
         logging.getLogger(name).propagate = False
         logging.getLogger(name).handlers[:] = [logging.NullHandler()]
     if settings.urls_file:
-        origin = str(path := site.beside(settings.urls_file))
+        origin = str(path := file.beside(settings.urls_file))
         text = read_secret(path, "list of notification URLs")
     else:
         origin, text = (
@@ -116,16 +118,16 @@ def make_senders(site: Site, settings: NotificationSettings) -> list[Sender]:
     urls = list(dict.fromkeys(word.strip("\"',") for line in lines for word in line.split()))
     if not 1 <= len(urls) <= _MAX_URLS:
         raise InputError(
-            f"{site.path}: {origin} holds {len(urls)} notification URLs. Put 1 to {_MAX_URLS} Apprise URLs there, "
+            f"{file.path}: {origin} holds {len(urls)} notification URLs. Put 1 to {_MAX_URLS} Apprise URLs there, "
             "with spaces or line ends between them."
         )
-    found = []
+    found, title = [], f"GBAS {'station' if isinstance(file, Site) else 'aircraft'} {file.name}"
     for number, url in enumerate(urls, 1):
         server = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))  # its own threads would hold up the exit
         if not server.add(url):
             raise InputError(
-                f"{site.path}: URL {number} in {origin} is not one that Apprise takes. They look like "
+                f"{file.path}: URL {number} in {origin} is not one that Apprise takes. They look like "
                 "ntfys://TOPIC or mailtos://USER:PASSWORD@HOST; a plain web hook is jsons://HOST/PATH."
             )
-        found.append(Sender(server, f"URL {number} ({next(iter(server)).service_name})", f"GBAS station {site.name}"))
+        found.append(Sender(server, f"URL {number} ({next(iter(server)).service_name})", title))
     return found

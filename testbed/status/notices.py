@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hw.sources import State
-from protocol.messages import GroundStatus
+from protocol.messages import GroundStatus, ServiceStatus
 
 _BRIEF_S = 10.0  # a shorter fault is not reported
 _START_UP_S = 120.0  # a receiver and the filters may take this long to give the first corrections
@@ -27,17 +27,17 @@ class Fault:
     clear_s: float = _CLEAR_S
 
 
-def faults(status: GroundStatus) -> dict[str, Fault]:
+def faults(status: ServiceStatus) -> dict[str, Fault]:
     """The faults that are present, keyed so that each keeps its key from one status to the next."""
     texts: dict[str, list[str]] = {}
     for alarm in status.alarms:
         texts.setdefault(alarm.label, []).append(alarm.text)
-    # The antenna monitor has a delay of its own, so its alarms are reported at once.
+    # The antenna monitor has a delay of its own and a wrong fix needs none, so those are reported at once.
     found = {
-        label: Fault(label, " ".join(parts), 0.0 if label.startswith("antenna_") else _BRIEF_S)
+        label: Fault(label, " ".join(parts), 0.0 if label.startswith(("antenna_", "wrong_fix")) else _BRIEF_S)
         for label, parts in texts.items()
     }
-    if episode := status.ionosphere_episode:
+    if isinstance(status, GroundStatus) and (episode := status.ionosphere_episode):
         found.pop("ionosphere", None)
         text = (
             f"An ionosphere episode began at {episode.start_utc}: {episode.duration_s or 0:.0f} s, satellites "
@@ -52,7 +52,8 @@ def faults(status: GroundStatus) -> dict[str, Fault]:
         elif health.reason != "ok" and health.state == State.RUNNING and not status.waiting_for:
             found[label] = Fault(label, f"{name} is left out: {health.reason.replace('_', ' ')}.", _CLEAR_S)
     if status.waiting_for:
-        text = f"No usable corrections are sent. The station waits for {status.waiting_for}"
+        lack = "sent. The station" if isinstance(status, GroundStatus) else "applied. The aircraft"
+        text = f"No usable corrections are {lack} waits for {status.waiting_for}"
         found["no_corrections"] = Fault("no_corrections", text, _START_UP_S)
     return found
 
@@ -75,7 +76,7 @@ class Notices:
         self._open: dict[str, _Occurrence] = {}
         self._ended: dict[str, _Occurrence] = {}
 
-    def observe(self, status: GroundStatus, clock_s: float) -> list[Notice]:
+    def observe(self, status: ServiceStatus, clock_s: float) -> list[Notice]:
         present = {key: one for key, one in faults(status).items() if one.label not in self._ignored}
         self._ended = {key: one for key, one in self._ended.items() if clock_s - one.seen_s < 2 * _LONGEST_CLEAR_S}
         for key, fault in present.items():

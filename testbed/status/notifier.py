@@ -1,4 +1,4 @@
-"""A station's notifications: its faults, and the daily summary."""
+"""A service's notifications: its faults, and a station's daily summary."""
 
 import threading
 import time
@@ -8,13 +8,15 @@ from typing import Self
 
 import numpy as np
 
+from airborne_client.aircraft import Aircraft
 from gbas_analysis.history.figures import read_figures
 from gbas_analysis.history.page import summary_text
 from gbas_core.errors import InputError
 from gbas_core.gps_time import to_unix_s
+from gbas_runtime.notifications import Notifications
 from gbas_runtime.recording.layout import HISTORY, service_folder_name
 from lgf_service.site import NotificationSettings, Site
-from protocol.messages import GroundStatus, Message
+from protocol.messages import AircraftStatus, GroundStatus, Message
 from testbed.status.delivery import make_senders
 from testbed.status.notices import Notice, Notices
 
@@ -27,11 +29,11 @@ SETTLED_S = 600.0  # a station that fails sooner may be restarted again and agai
 class Notifier:
     """`observe` is a listener of the service, and never waits."""
 
-    def __init__(self, site: Site, settings: NotificationSettings) -> None:
-        self._site = site
-        self._senders = make_senders(site, settings)
+    def __init__(self, file: Site | Aircraft, settings: Notifications) -> None:
+        self._file, self._is_station = file, isinstance(file, Site)
+        self._senders = make_senders(file, settings)
         self._notices = Notices(settings.ignore)
-        at = settings.daily_summary_utc
+        at = settings.daily_summary_utc if isinstance(settings, NotificationSettings) else None
         self._summary_at_s = None if at is None else max(3600 * at.hour + 60 * at.minute, _DAY_WRITTEN_S)
         self._summary: threading.Thread | None = None
         self._day: int | None = None
@@ -51,7 +53,11 @@ class Notifier:
         notices = self._notices.endings()
         if isinstance(error, Exception) and time.monotonic() - self._started_s >= SETTLED_S:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}. Read its log."
-            notices.append(Notice("stopped", f"The station has stopped: {cause}", urgent=True))
+            notices.append(
+                Notice(
+                    "stopped", f"The {'station' if self._is_station else 'client'} has stopped: {cause}", urgent=True
+                )
+            )
         self._post(notices)
         for sender in self._senders:
             sender.close()
@@ -63,13 +69,13 @@ class Notifier:
         return {one.name: one.send([Notice("test", "Notifications reach you.")]) for one in self._senders}
 
     def observe(self, message: Message) -> None:
-        if not isinstance(message, GroundStatus):
+        if not isinstance(message, GroundStatus if self._is_station else AircraftStatus):
             return
         unix_s = self._advance(message.time_s)
         dated = f"{datetime.fromtimestamp(unix_s, UTC):%Y-%m-%d %H:%M:%S} UTC"
         notices = self._notices.observe(message, self._clock_s)
         self._post([Notice(one.title, f"{one.body} ({dated})", one.urgent) for one in notices])
-        if self._summary_at_s is not None and self._epoch:
+        if self._summary_at_s is not None and self._epoch and isinstance(message, GroundStatus):
             day = int((unix_s - self._summary_at_s) // _DAY_S)
             if self._day is not None and day > self._day:
                 self._summary = threading.Thread(target=self._summarise, args=(day - 1, message), daemon=True)
@@ -82,7 +88,7 @@ class Notifier:
         self._observed_s = now_s
         unix_s = None if time_s is None else float(to_unix_s(np.array(time_s)))
         stream_s = unix_s - self._epoch[0] if unix_s and self._epoch else 0.0
-        self._clock_s += max(passed_s, min(stream_s, passed_s * self._site.speed))
+        self._clock_s += max(passed_s, min(stream_s, passed_s * self._file.speed))
         if unix_s and (stream_s or not self._epoch):
             self._epoch = unix_s, self._clock_s
         return self._epoch[0] + self._clock_s - self._epoch[1] if self._epoch else time.time()
@@ -92,7 +98,7 @@ class Notifier:
             sender.post(notices)
 
     def _summarise(self, day: int, status: GroundStatus) -> None:
-        site, service = self._site, status.service
+        site, service = self._file, status.service
         if site.recording:
             path = site.beside(site.recording.directory) / service_folder_name("lgf", site.name) / HISTORY
             try:

@@ -108,6 +108,8 @@ def _solution_rows(solution: SolutionMessage | None) -> Rows:
     yield "Integers", f"{solution.integers or 'none'} fixed"
     yield "Vertical", f"VPL {metres(solution.vpl_m)}, limit {metres(solution.val_m)}"
     yield "Lateral", f"LPL {metres(solution.lpl_m)}, limit {metres(solution.lal_m)}"
+    if solution.check:
+        yield "Own fix", wording.check_text(solution.check)
     if solution.error_enu_m is not None:
         yield "Error", "east {}, north {}, up {}".format(*map(metres, solution.error_enu_m))
     if (path := solution.deviations) is not None:

@@ -209,7 +209,7 @@ async def test_a_file_that_cannot_be_written_is_a_problem_until_it_can(tmp_path)
 
 async def test_a_serial_port_is_waited_for_and_skips_what_it_cannot_carry(tmp_path):
     ours, theirs = os.openpty()
-    async with LiveOutputs(["map?baud=9600"], base=tmp_path) as outputs:
+    async with LiveOutputs(["map?baud=9600&geoid_m=0"], base=tmp_path) as outputs:
         await until(lambda: outputs.problems)
         (tmp_path / "map").symlink_to(os.ttyname(theirs))
         await until(lambda: not outputs.problems)

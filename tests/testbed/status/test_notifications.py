@@ -8,11 +8,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from airborne_client.aircraft import Aircraft
 from gbas_core.gps_time import from_utc
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 from lgf_service.site import Site
-from protocol.messages import EpisodeFigure, GroundStatus, ReceiverHealth, StatusAlarm
+from protocol.messages import AircraftStatus, EpisodeFigure, GroundStatus, ReceiverHealth, StatusAlarm
 from testbed.status import delivery
 from testbed.status.notices import Notice, Notices
 from testbed.status.notifier import Notifier
@@ -172,3 +173,12 @@ def test_a_station_tells_of_an_episode_and_writes_no_secret(server, tmp_path):
     assert str([one["title"] for one in server.messages.queue]).count("ionosphere alarm") == 1, result.stderr
     written = [file.read_bytes() for file in (tmp_path / "kept").rglob("*") if file.is_file()]
     assert written and SECRET.encode() not in b"".join([*written, result.stdout.encode(), result.stderr.encode()])
+
+
+def test_an_aircraft_tells_of_a_wrong_fix_at_once(server):
+    aircraft = Aircraft(name="drone", receiver={"source": "air.ubx"}, check=True, notifications={"ignore": "check"})
+    alarms = [StatusAlarm(label=label, text=f"{label} is bad") for label in ("wrong_fix", "output")]
+    with Notifier(aircraft, aircraft.notifications) as notifier:
+        notifier.observe(AircraftStatus(time_s=1.4e9, alarms=alarms))
+        message = server.messages.get(timeout=30)
+    assert (message["title"], message["type"]) == ("GBAS aircraft drone: wrong_fix alarm", "warning")
