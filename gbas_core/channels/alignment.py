@@ -53,8 +53,8 @@ def align(blocks: Sequence[Observations], bands: Collection[Band]) -> Aligned:
         tag_s[rows, lane, 0], clock_reset[rows, lane, 0] = block.time_s, block.clock_reset
         spoofed[rows, lane, 0] = block.spoofed
         cells = ((rows * shape[1] + lane) * shape[2])[:, None] + satellites.searchsorted(block.satellites)
-        for band, track in block.tracks.items():
-            for whole, part in zip(flat[band], track.arrays(), strict=True):
+        for band in flat.keys() & block.tracks.keys():
+            for whole, part in zip(flat[band], block.tracks[band].arrays(), strict=True):
                 whole[cells] = part
     tracks = {band: Track(*(array.reshape(shape) for array in arrays)) for band, arrays in flat.items()}
     if anywhere(spoofed):

@@ -256,6 +256,13 @@ def test_messages_that_are_not_decoded_are_named_as_the_cause(tmp_path):
     assert not decode(*bits, *frames(D1))[1].facts.warnings
 
 
+def test_a_beidou_station_is_not_blamed_on_its_ephemerides_when_systems_leaves_beidou_out(tmp_path):
+    (path := tmp_path / "base").write_bytes(open_bytes(data("sichuan-bds/base.rtcm3.gz")).read(20_000))
+    files = f"--ground={path}", f"--air={path}", "--ground-at=-1083470.765,5483523.332,3066263.69"
+    text = refusal("replay", *files, "--systems=gps,galileo", "--out", tmp_path / "out")
+    assert "measure only beidou, which `systems` leaves out" in " ".join(text.split())
+
+
 def test_l1cb_is_named():
     signals = [block(), block(4, 5, 12), block(4, 5, 5)]
     (warning,) = decode(rawx(1000, signals))[1].facts.warnings

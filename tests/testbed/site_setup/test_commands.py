@@ -105,7 +105,7 @@ async def test_doctor_names_a_dead_port_a_jammed_receiver_and_missing_positions(
         report = await process("doctor", site, "--json")
         player.cancel()
     assert not report["ready"]
-    for words in ("gbas survey", "1: The receiver is jammed", "1: 4 GPS and 0 Galileo", "connection refused"):
+    for words in ("gbas survey", "1: The receiver is jammed", "1: 4 GPS satellites", "connection refused"):
         assert any(words in text for text in troubles(report)), words
 
 
