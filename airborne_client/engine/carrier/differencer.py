@@ -50,7 +50,8 @@ class Differencer:
             return _stacked({band: value(band) for band in common}, (*shape, last) if last else shape, blank)
 
         rate_m_s = by_band(lambda band: ground[band].rate_m_s)
-        less_m = (point.expected_m + _tilted_tropo_m(point, station))[:, None] - rate_m_s * age_s[:, None, None]
+        expected_m = (point.expected_m + _tilted_tropo_m(point, station))[:, None]
+        less_m = expected_m - rate_m_s * age_s[:, None, None]
         carrier_m = by_band(lambda band: tracks[band].carrier_m[:, 0] + ground[band].carrier_m) - less_m
         code_m = by_band(lambda band: tracks[band].code_m[:, 0] + ground[band].code_m) - less_m
         code_m2 = by_band(lambda band: own[band].code_m2[:, 0] + ground[band].code_sigma_m ** 2)
@@ -104,6 +105,9 @@ class Differencer:
             elevation_rad=filled(point.elevation_rad).take(own_satellite, 1),
             carrier_m=with_b_values(carrier_m, lambda band: ground[band].carrier_b_m),
             code_m=with_b_values(code_m, lambda band: ground[band].code_b_m),
+            own_carrier_m=flat(by_band(lambda band: tracks[band].carrier_m[:, 0]) - expected_m),
+            own_code_m=flat(by_band(lambda band: tracks[band].code_m[:, 0]) - expected_m),
+            issue=situation.uplink.broadcast.issue.take(own_satellite, 1),
             rate_m_s=flat(rate_m_s),
             code_m2=flat(code_m2),
             obstructed_m2=flat(obstructed_m2),

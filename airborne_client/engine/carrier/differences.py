@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from gbas_core.arrays import Bools, Floats, Ints
 
 _BY_EPOCH = ("time_s", "interval_s", "age_s", "baseline_m", "distance_m", "iono_alarm")
 _BY_SIGNAL = (
     "arc_s", "integer", "line_of_sight", "elevation_rad", "carrier_m", "code_m", "rate_m_s", "code_m2", "obstructed_m2",
-    "carrier_m2", "added_m2", "height_tropo_m", "iono_rate_limit_m_s",
+    "carrier_m2", "added_m2", "height_tropo_m", "iono_rate_limit_m_s", "own_carrier_m", "own_code_m", "issue",
 )  # fmt: skip
 
 
@@ -32,6 +34,9 @@ class Differences:
     elevation_rad: Floats
     carrier_m: Floats  # (T, M, COLUMNS): the difference, and then each reference receiver's B-value
     code_m: Floats  # likewise
+    own_carrier_m: Floats  # (T, M) the aircraft's part of that difference
+    own_code_m: Floats
+    issue: Ints  # of the ephemeris
     rate_m_s: Floats  # at which the corrections were extrapolated
     code_m2: Floats  # white noise and multipath at both ends
     obstructed_m2: Floats  # a lasting delay of the code by obstacles
@@ -43,6 +48,10 @@ class Differences:
     def with_noise(self, ratio: float) -> "Differences":
         """With the carriers' variance as it was measured, and with what is added to that."""
         return replace(self, carrier_m2=ratio * self.carrier_m2 + self.added_m2)
+
+    def in_arcs(self, row: int) -> "Differences":
+        """One epoch, with only the signals that count in it."""
+        return self.take(slice(row, row + 1), np.flatnonzero(np.isfinite(self.arc_s[row])))
 
     def take(self, epochs: slice, columns: Ints) -> "Differences":
         arrays: dict[str, Any] = {name: getattr(self, name)[epochs] for name in _BY_EPOCH}

@@ -9,6 +9,7 @@ from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.filtering import FAULT_SIGMAS, CarrierFilter
 from airborne_client.engine.carrier.fixing import fixed_count
 from airborne_client.engine.carrier.levels import protection_levels
+from airborne_client.engine.carrier.matching import Matcher
 from airborne_client.engine.carrier.position import CarrierSolver, Positions
 from airborne_client.engine.carrier.signal_keys import BAND_OF, SATELLITE_OF
 from airborne_client.engine.constellations import Remainders, testable
@@ -65,6 +66,7 @@ class Schedule:
     def __init__(self, settings: AirborneSettings) -> None:
         self._settings = settings
         self._filters = CarrierFilter(settings)
+        self._matcher = Matcher()
         self._waiting: Differences | None = None
         self._solvers: dict[Mode, CarrierSolver] = {}
         self._updated_s = self._broadcast_s = -np.inf
@@ -77,7 +79,6 @@ class Schedule:
         if self._waiting is None:
             return
         epoch, self._waiting, self._solvers, filters = self._waiting, None, {}, self._filters
-        self._updated_s, self._broadcast_s = epoch.time_s[0], epoch.time_s[0] - epoch.age_s[0]
         self._integers = ([], 0)
         if (update := filters.update(epoch, self._faded)) is None:
             return
@@ -89,6 +90,10 @@ class Schedule:
         if prior := filters.dfree_prior(update):
             share = ionosphere.dfree_share(bank, update)
             self._solvers[Mode.DFREE] = CarrierSolver(filters, update, bank.tightened(error, prior), share)
+
+    def _schedule_update(self, differences: Differences, row: int) -> None:
+        self._waiting = self._matcher.epoch(row, self._filters.time_s)
+        self._updated_s, self._broadcast_s = differences.time_s[row], differences.time_s[row] - differences.age_s[row]
 
     def process(self, differences: Differences, satellites: Ints, situation: Situation) -> CarrierSolutions:
         count = len(differences.time_s)
@@ -104,11 +109,12 @@ class Schedule:
             result.details.update({name: np.full(offered.shape, np.nan) for name in details.IONO_COLUMNS})
             result.details["ambiguity_residual_sigmas"] = np.full(count, np.nan)
         axes, start = situation.level_axes(), 0
+        self._matcher.add(differences)
         while start < count:
             self.catch_up()
             rows, possible, due = self._look_ahead(differences, start)
             if due[0] and not differences.interval_s[start] < _SHORTEST_PERIOD_S:
-                self._waiting = _arcs_of(differences, start)
+                self._schedule_update(differences, start)
                 continue
             result.events.extend(self._filters.take_events(float(differences.time_s[start])))
             rows, due = self._solve(differences, rows, possible, due, axes, situation, result)
@@ -117,7 +123,7 @@ class Schedule:
             result.contradicted[rows] = self._filters.dfree_contradicted
             start = rows.stop
             if due[-1]:
-                self._waiting = _arcs_of(differences, start - 1)
+                self._schedule_update(differences, start - 1)
         return result
 
     def _look_ahead(self, differences: Differences, start: int) -> tuple[slice, Bools, Bools]:
@@ -229,10 +235,6 @@ class Schedule:
 def _fails(positions: Positions) -> Bools:
     """The chi-square test of an epoch's post-fit residuals."""
     return positions.chi_square > chi_square_limit(positions.freedom, FAULT_SIGMAS)
-
-
-def _arcs_of(differences: Differences, row: int) -> Differences:
-    return differences.take(slice(row, row + 1), np.flatnonzero(np.isfinite(differences.arc_s[row])))
 
 
 def _put(table: dict[str, Floats], columns: dict[str, Floats], rows: slice, used: Bools) -> None:
