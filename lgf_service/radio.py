@@ -19,10 +19,11 @@ class RadioBroadcaster:
         self._transmitter, self._virtual_distance_m = self._new_run(station), station.virtual_distance_m
 
     @property
-    def problem(self) -> str:
+    def alarm(self) -> tuple[str, str]:
+        """Its label and text. One that may stand for good has a label of its own, so that it hides no failure."""
         if self.line.problem or not (shortfall := self._transmitter.shortfall):
-            return self.line.problem
-        return (
+            return "radio", self.line.problem
+        return "radio_capacity" if self._transmitter.only_lacks_spare_room else "radio", (
             f"The broadcast does not fit the radio at {self.line.capacity_bit_s:.0f} bit/s: {shortfall}. "
             "If the link carries more, give its ?capacity_bit_s=. Or send less, with mask_deg or systems."
         )

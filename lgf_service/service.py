@@ -200,7 +200,7 @@ class GroundService(Service):
                 + [("constellation", text) for text in (alarm_texts.failed_constellations(result) if result else [])]
                 + list(performance.alarms.items())
                 + [("channel", text) for text in (reporting.channel_faults(result) if result else [])]
-                + [("radio", self._radio.problem if self._radio else "")]
+                + ([self._radio.alarm] if self._radio else [])
                 + [("receiver", f"{name}: {text}") for name, text in warnings]
             ),
             receivers=receivers,

@@ -69,7 +69,7 @@ class UserSettings(Settings):
 class NotificationSettings(Notifications):
     labels = (
         "antenna_N", "broker", "channel", "constellation", "history", "ionosphere", "no_corrections", "plugin",
-        "position", "publishing", "radio", "receiver", "receiver_N", "recording", "survey",
+        "position", "publishing", "radio", "radio_capacity", "receiver", "receiver_N", "recording", "survey",
     )  # fmt: skip
 
     daily_summary_utc: datetime.time | None = None

@@ -74,6 +74,11 @@ class RadioTransmitter:
         self._all_sent = True  # every satellite, with all that the plan has
         self._due_s = self._sent_s = self._retry_s = self._shed_s = -math.inf
 
+    @property
+    def only_lacks_spare_room(self) -> bool:
+        """Whether the satellites that come first go out in full, whatever the others lose."""
+        return self._plan == 0
+
     def set_position_bounds(self, station: Station) -> None:
         """These are all of the station's data that changes within a run, so every frame carries them."""
         changed = station.survey_accuracy_m != self._stated_accuracy_m
@@ -86,7 +91,7 @@ class RadioTransmitter:
         if self._sent_s <= time_s < self._due_s - 1e-3:
             return []
         self.selection.begin(broadcast, keep_pairs=self._plan > 0 or not self._all_sent)
-        retries = not self._retry_s - _RETRY_S <= time_s < self._retry_s
+        retries = self._sequence == _OPENING_FRAMES or not self._retry_s - _RETRY_S <= time_s < self._retry_s
         if retries:
             self._retry_s = time_s + _RETRY_S
         for index, plan in list(enumerate(_PLANS))[0 if retries else self._plan :]:
@@ -152,14 +157,18 @@ class RadioTransmitter:
         return draft
 
     def _with_more_satellites(self, least: _Draft, plan: _Plan, total: int, room: float, retries: bool) -> _Draft:
-        """All of them if they fit, or else the most useful ones. A satellite that is given up loses its carrier arcs,
-        so more are taken only with room to spare, and not soon after a cut."""
+        """All of them if they fit, or else the most useful ones.
+
+        A satellite that is given up loses its carrier arcs. So more are taken only with room to spare, and not soon
+        after a cut.
+        """
         selection, time_s = self.selection, least.frame.time_s
         coarseness = COARSEST if least.count < selection.first_count else max(least.coarseness, COARSEST - 1)
 
         def with_count(count: int) -> _Draft:
-            kept = selection.kept(count, plan.contents)
-            return self._draft(least.frame, kept, count, coarseness) if count > least.count else least
+            if count == least.count:
+                return least
+            return self._draft(least.frame, selection.kept(count, plan.contents), count, coarseness)
 
         if self._all_sent or retries:
             kept = selection.kept(total, plan.contents, all_alike=True)

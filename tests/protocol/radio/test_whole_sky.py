@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from gbas_core.risk_budget import ESTABLISHED
 from gbas_core.signals import RANGING_BANDS, Band, Filter, System, satellite_name, systems_of
 from hw.links.radio import RadioLine
 from hw.links.relay import RtcmRelay
+from lgf_service.radio import RadioBroadcaster
 from protocol.messages import CorrectionsMessage
 from protocol.messages.base import MAX_PAYLOAD_BYTES
 from protocol.radio.transmitter import RadioTransmitter
@@ -95,6 +98,15 @@ def test_the_default_capacity_keeps_all_of_gps_and_galileo_and_names_what_it_lea
     without, with_them = fly(alone), fly(filled)
     assert with_them.available.mean() >= without.available.mean() > 0.5
     assert np.nanmedian(with_them.vpl_m / without.vpl_m) < 0.9
+
+
+@pytest.mark.parametrize(("capacity_bit_s", "label"), [(7680, "radio_capacity"), (3000, "radio")])
+def test_only_a_loss_to_gps_and_galileo_has_the_label_of_a_failure(capacity_bit_s, label):
+    _, station, result, *_ = whole_sky()
+    site = SimpleNamespace(name="lgf", folder=Path(), radio=f"{FACTORY_SIK}?capacity_bit_s={capacity_bit_s}")
+    radio = RadioBroadcaster(site, station, KEY, None)
+    radio.send(replace(result, broadcast=result.broadcast.take(slice(1))), 1.0, station)
+    assert radio.alarm[0] == label and "help least" in radio.alarm[1]
 
 
 def test_a_satellite_that_was_given_up_does_not_come_and_go():
