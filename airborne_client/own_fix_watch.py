@@ -28,22 +28,30 @@ _NO_FIXES = (
     "The receiver's own fix cannot be checked: none arrives for its epochs. It needs a position, and UBX NAV-PVT or "
     "NMEA GGA on this port at each epoch."
 )
+_COARSE_BASE = (
+    "The uncertainty of the base's position alone exceeds the alert limits, though a wrong fix still raises the alarm. "
+    "To bound the fix relative to the base, as RTK is flown, add survey_accuracy_m = 0 to [base], or mark the pad."
+)
 
 
 class OwnFixWatch:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, same_base: bool = False) -> None:
         self._file, self._recorded = source.file, PositionTrack.of([])
         self._heard: deque[OwnFix] = deque(maxlen=_KEPT_FIXES)
         self._news = asyncio.Event()
-        self._checker = FixChecker()
+        self._checker = FixChecker(same_base)
         self._epoch_s = self._found_s = math.nan
-        self._wrong = False
+        self._same_base = same_base
+        self._wrong = self._base_too_coarse = False
         source.on_own_fix = self._hear
 
     @property
     def problems(self) -> list[tuple[str, str]]:
         silent = self._epoch_s - self._found_s > _SILENT_S
-        return [(Reason.WRONG_FIX.label, _WRONG_FIX * self._wrong), ("check", _NO_FIXES * silent)]
+        return [
+            (Reason.WRONG_FIX.label, _WRONG_FIX * self._wrong),
+            ("check", _NO_FIXES if silent else _COARSE_BASE * self._base_too_coarse),
+        ]
 
     def _hear(self, fix: OwnFix) -> None:
         self._heard.append(fix)
@@ -71,4 +79,6 @@ class OwnFixWatch:
     def check(self, solutions: Solutions, fix: OwnFix | None, approach: Approach | None) -> Solutions:
         solutions = self._checker.check(solutions, PositionTrack.of([fix] if fix else []), approach)
         self._wrong = bool(solutions.checked and solutions.checked.reason[-1] == Reason.WRONG_FIX)
+        limit_m = min(solutions.val_m[-1], solutions.lal_m[-1])
+        self._base_too_coarse = self._same_base and bool(solutions.survey_share_m[-1] > limit_m)
         return solutions

@@ -84,7 +84,7 @@ class AirService(Service):
         self._source = source or aircraft.make_source(
             aircraft.receiver, "receiver", airborne=True, paced=paced, known=self._known
         )
-        self._own_fixes = OwnFixWatch(self._source) if aircraft.check else None
+        self._own_fixes = OwnFixWatch(self._source, aircraft.base is not None) if aircraft.check else None
         key = signing.load_public_key(aircraft.beside(aircraft.station_key)) if aircraft.station_key else None
         self._inbox = Inbox(aircraft.station, key)
         settings = replace(aircraft.airborne_settings(), plugins=plugins)

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from gbas_core.arrays import Bools, Floats
 from gbas_core.reasons import Reason
 
+# Our own reasons that leave a level to build on, however large.
+WITH_LEVELS = Reason.OK, Reason.VPL_OVER_LIMIT, Reason.LPL_OVER_LIMIT
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CheckedLevels:
-    """Each (T,). Lengths are NaN where they have no position, or we have no service."""
+    """Each (T,). Lengths are NaN where they have no position, or we have no level."""
 
     vpl_m: Floats
     lpl_m: Floats

@@ -14,7 +14,7 @@ from pynmeagps import GET, NMEAMessage, calc_checksum
 from gbas_core import gps_time
 from gbas_core.approach import Deviations
 from gbas_core.arrays import Floats, Ints
-from gbas_core.checked_levels import CheckedLevels
+from gbas_core.checked_levels import WITH_LEVELS, CheckedLevels
 from gbas_core.geodesy import direction_enu, to_geodetic
 from gbas_core.geometry import project
 from gbas_core.reasons import REASONS, Caution, Reason
@@ -83,9 +83,15 @@ class Fix:
 
     @property
     def check_reason(self) -> Reason | None:
-        """The verdict on the receiver's own fix. Only an alarm outlasts our own position."""
+        """The verdict on the receiver's own fix. Only an alarm outlasts our own levels."""
         verdict = REASONS[self.check.reason[-1]] if self.check else self.reason
-        return verdict if self.has_position or verdict == Reason.WRONG_FIX else self.reason
+        return verdict if self.reason in WITH_LEVELS or verdict == Reason.WRONG_FIX else self.reason
+
+    @property
+    def checked_levels_m(self) -> tuple[float, float]:
+        if self.check and self.reason in WITH_LEVELS:
+            return float(self.check.vpl_m[-1]), float(self.check.lpl_m[-1])
+        return math.nan, math.nan
 
     @property
     def quality(self) -> Quality:

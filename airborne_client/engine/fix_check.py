@@ -13,7 +13,7 @@ from airborne_client.engine.solutions import Solutions
 from gbas_core.alarms import Causes, finite_or_none, first_reason, in_order
 from gbas_core.approach import Approach
 from gbas_core.arrays import Bools, Floats
-from gbas_core.checked_levels import CheckedLevels
+from gbas_core.checked_levels import WITH_LEVELS, CheckedLevels
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.memory import Memory
@@ -29,9 +29,13 @@ ALARM_HOLD_S = 5.0
 
 
 class FixChecker:
-    """Give it solutions in order, in blocks of any length: the results do not depend on the cut."""
+    """Give it solutions in order, in blocks of any length: the results do not depend on the cut.
 
-    def __init__(self) -> None:
+    If they use our base (`same_base`), the error of its position moves both alike, and so cannot hide a wrong fix.
+    """
+
+    def __init__(self, same_base: bool = False) -> None:
+        self._same_base = same_base
         self._memory, self._last_s = Memory(), -math.inf
 
     def check(self, solutions: Solutions, track: PositionTrack, approach: Approach | None) -> Solutions:
@@ -42,10 +46,13 @@ class FixChecker:
         self._last_s = float(epoch_s[-1])
 
         theirs = track.at_epochs(solutions.time_s)
+        has_levels = np.isin(solutions.reason, WITH_LEVELS)
         separation_m, timing_m = _separation_m(solutions, theirs, approach)
+        separation_m[~has_levels] = np.nan  # our position then proves nothing
         own_m = np.stack((solutions.vpl_m, solutions.lpl_m), -1) + timing_m[:, None]
         vpl_m, lpl_m = (own_m + separation_m).T
-        limit_m = own_m + (_RIGHT_FIX_M + _RIGHT_FIX_M_PER_M * solutions.distance_m)[:, None]
+        right_fix_m = _RIGHT_FIX_M + _RIGHT_FIX_M_PER_M * solutions.distance_m
+        limit_m = own_m + (right_fix_m - self._same_base * solutions.survey_share_m)[:, None]
 
         has_fix = np.isfinite(theirs.time_s)
         beyond = theirs.fixed & (separation_m > limit_m).any(1)
@@ -55,7 +62,7 @@ class FixChecker:
         wrong = since_beyond_s < np.minimum(ALARM_HOLD_S, self._since_s("given up", given_up, epoch_s))
         causes: Causes = [
             (wrong, Reason.WRONG_FIX),
-            (~solutions.available, solutions.reason),
+            (~has_levels, solutions.reason),
             (~has_fix, Reason.NO_OWN_FIX),
             (~(vpl_m <= solutions.val_m), Reason.VPL_OVER_LIMIT),
             (~(lpl_m <= solutions.lal_m), Reason.LPL_OVER_LIMIT),
@@ -85,13 +92,10 @@ class FixChecker:
 
 
 def _separation_m(solutions: Solutions, theirs: PositionTrack, approach: Approach | None) -> tuple[Floats, Floats]:
-    """(T, 2) along what the VPL and the LPL bound, and (T,) its uncertainty from the difference in time.
-
-    NaN while our service is unavailable, since our position then proves nothing.
-    """
+    """(T, 2) along what the VPL and the LPL bound, and (T,) its uncertainty from the difference in time."""
     position_m, ahead_s = solutions.position_ecef_m, theirs.time_s - solutions.time_s
     known = np.isfinite(solutions.velocity_enu_m_s).all(1)
     moved_m = np.where(known[:, None], solutions.velocity_enu_m_s, 0.0) * ahead_s[:, None]
-    enu_m = np.where(solutions.available[:, None], to_enu_m(theirs.position_ecef_m, position_m) - moved_m, np.nan)
+    enu_m = to_enu_m(theirs.position_ecef_m, position_m) - moved_m
     along_axes_m = vertical_error_m(enu_m, position_m, approach), lateral_error_m(enu_m, position_m, approach)
     return np.stack(along_axes_m, -1), np.abs(ahead_s) * np.where(known, _VELOCITY_ERROR_M_S, _UNKNOWN_VELOCITY_M_S)

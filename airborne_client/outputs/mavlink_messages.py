@@ -87,8 +87,7 @@ def named_values(fix: Fix) -> dict[str, float]:
     values = {"VPL": fix.vpl_m, "LPL": fix.lpl_m, "VAL": fix.val_m, "LAL": fix.lal_m, "MODE": mode}
     values["INTS"] = fix.integers
     if fix.check:
-        values["CVPL"] = float(fix.check.vpl_m[-1]) if fix.has_position else math.nan
-        values["CLPL"] = float(fix.check.lpl_m[-1]) if fix.has_position else math.nan
+        values["CVPL"], values["CLPL"] = fix.checked_levels_m
         values["CHK"] = 1 if fix.check_reason == Reason.OK else -1 if fix.check_reason == Reason.WRONG_FIX else 0
     if fix.deviations and fix.has_position:
         lengths_m = fix.deviations.lateral_m, fix.deviations.vertical_m, fix.deviations.to_threshold_m

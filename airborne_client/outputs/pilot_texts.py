@@ -82,10 +82,10 @@ def _own_fix(fix: Fix) -> _Text:
         apart_m = math.hypot(check.vertical_separation_m[-1], check.lateral_separation_m[-1])
         words = "WRONG RTK FIX" + f": {apart_m:.1f} m off" * math.isfinite(apart_m)
         return _Text("check", reason, _CRITICAL, words, _ALARM_REPEAT_S)
-    if check and fix.has_position and math.isfinite(check.vpl_m[-1]):
+    if check and math.isfinite(fix.checked_levels_m[0]):
         fixed = bool(check.fixed[-1])
         severity, words = (_INFO, "ok") if reason == Reason.OK else (_WARNING, "over limit")
-        words = f"GPS {words if fixed else f'{words}, unfixed'} {_levels(check.vpl_m[-1], check.lpl_m[-1])}"
+        words = f"GPS {words if fixed else f'{words}, unfixed'} {_levels(*fix.checked_levels_m)}"
         return _Text("check", (severity, fixed), severity, words)
     return _Text("check", _label(reason), _WARNING, f"GPS unchecked: {_label(reason)}")
 

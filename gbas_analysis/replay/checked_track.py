@@ -15,9 +15,9 @@ from gbas_formats.tables.truth import read_track
 
 
 class TrackCheck:
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, same_base: bool) -> None:
         self._path, self._track = path, read_track(path) if path else None
-        self._checker = FixChecker()
+        self._checker = FixChecker(same_base)
         self._overlaps = False
         self._first_s, self._last_s = math.inf, -math.inf
 

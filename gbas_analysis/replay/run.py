@@ -41,7 +41,7 @@ def replay(
     warnings = Warnings()
     warn = warnings.warn
     judge, debrief = TruthJudge(inputs.truth, lever_arm_m), Debrief()
-    track_check, files = TrackCheck(check), [*inputs.files, *filter(None, [check])]
+    track_check, files = TrackCheck(check, inputs.airborne.own_base), [*inputs.files, *filter(None, [check])]
     outcome = RunOutcome(inputs.airborne.service.val_m, plotted=report)
     detailed = inputs.airborne.details
     unwritten = [*(() if report else ["report.html"]), *(() if detailed else DETAILS)]

@@ -63,3 +63,14 @@ def test_real_receivers_tell_one_geoid_in_both_protocols_and_none_before_their_f
     frames = Framer().feed(gzip.decompress(data(f"ubx/{name}.ubx.gz").read_bytes())[:300_000])
     told = ((frame[:1], read_geoid_m(frame)) for frame in frames)
     assert {(start, round(geoid_m, 1)) for start, geoid_m in told if geoid_m is not None} == expected
+
+
+@on_a_jumping_clock
+async def test_a_receiver_whose_fix_is_checked_gives_one_each_epoch_and_keeps_its_signals():
+    rig = FastRig(SourceOptions(airborne=True, rate_hz=5))
+    rig.source.on_own_fix, before = print, dict(rig.settings)
+    async with rig:
+        await rig.settle()
+        changed = {name for name in before if rig.settings[name] != before[name]}
+        assert rig.settings["MSGOUT_UBX_NAV_PVT_UART1"] == 1
+        assert "RATE_MEAS" in changed and not [name for name in changed if name.startswith(("SIGNAL", "NAVSPG"))]
