@@ -17,7 +17,7 @@ NAMES = ("epochs", "events", "satellites", "bounds", "ground", "corrections", "a
 _TEXTS = (
     "mode", "estimator", "reason", "cautions", "source", "action", "satellite", "unit", "detail", "station", "filter",
     "vpl_bound", "lpl_bound", "receiver_reason", "channel_reason", "family", "false_alarms", "plugin_decisions",
-    "plugin_failures",
+    "plugin_failures", "check",
 )  # fmt: skip
 
 
