@@ -2,7 +2,7 @@
 
 import math
 import sqlite3
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from gbas_core.arrays import Floats, filled
+from gbas_core.arrays import Bools, Floats, filled
 from gbas_core.errors import InputError
 from gbas_core.reasons import Action, Reason
 from lgf_service.performance import store
+from lgf_service.performance.maths.arrivals import FLIGHT_S
+from lgf_service.performance.maths.episodes import QUIET_S, Disturbance
 from lgf_service.performance.maths.parked import CHOICES
 from lgf_service.performance.maths.tallies import mean
 from lgf_service.performance.rows import DETAIL_S
@@ -25,6 +27,7 @@ _SLIVER_S = 60.0  # a file of one GPS day begins some seconds before midnight UT
 _ONE_OUTAGE_S = 60.0  # service for less than this between two outages does not end the first
 _POINTS = 1500
 _STEPS_S = (60, 300, 600, 1800, 3600, 10_800, 21_600, DAY_S)
+_USER = store.AVAILABLE[0]
 _WITHIN = "time_s >= :from AND time_s < :to"
 
 Table = dict[str, list[Any]]  # by column; None where there is no value
@@ -33,7 +36,7 @@ Table = dict[str, list[Any]]  # by column; None where there is no value
 @dataclass(frozen=True, slots=True)
 class HistoryFigures:
     summary: dict[str, Any]
-    tables: dict[str, Table]  # what the plots show: "service", "antennas" and "elevation"
+    tables: dict[str, Table]  # what the plots show: "service", "arrivals", "antennas" and "elevation"
 
 
 def read_figures(
@@ -60,7 +63,7 @@ def read_figures(
             raise InputError(
                 f"Nothing is known of that time, only of {utc_text(first_s)} to {utc_text(last_s)}. Ask within that."
             )
-        return _figures(database, *_without_slivers(max(from_s, first_s), min(to_s, last_s)))
+        return _figures(database, *_without_slivers(max(from_s, first_s), min(to_s, last_s)), known_s)
 
 
 def _extent_s(database: sqlite3.Connection) -> list[float]:
@@ -75,15 +78,21 @@ def _without_slivers(from_s: float, to_s: float) -> tuple[float, float]:
     return from_s + before_s * (before_s < _SLIVER_S), to_s - after_s * (after_s < _SLIVER_S)
 
 
-def _figures(database: sqlite3.Connection, from_s: float, to_s: float) -> HistoryFigures:
+def _figures(database: sqlite3.Connection, from_s: float, to_s: float, known_s: Sequence[float]) -> HistoryFigures:
     span = {"from": from_s, "to": to_s}
     minutes = _Minutes(database, from_s, to_s)
     outages, causes_s = _outages(database, minutes, from_s, to_s)
+    disturbances = [one for one in read_disturbances(database, from_s, to_s) if one.is_episode]
+    arrivals = _Arrivals(database, span)
     episodes = [
-        episode_facts(one) | {"service": minutes.service(one.start_s, one.end_s)}
-        for one in read_disturbances(database, from_s, to_s)
-        if one.is_episode
+        episode_facts(one)
+        | _cuts(one, from_s, to_s, known_s)
+        | {"service": minutes.service(max(one.start_s, from_s), min(one.end_s, to_s))}
+        | {"arrivals": arrivals.figures(arrivals.during([one]))}
+        for one in disturbances
     ]
+    stormy = arrivals.during(disturbances)
+    receiver_outages, unused = _receiver_outages(database, span)
     alarms = _antenna_alarms(database, span)
     lists = {"outages": outages, "ionosphere_episodes": episodes, "antenna_alarms": alarms}
     step_s = next((step for step in _STEPS_S if to_s - from_s <= _POINTS * step), DAY_S)
@@ -94,19 +103,56 @@ def _figures(database: sqlite3.Connection, from_s: float, to_s: float) -> Histor
         "from_utc": utc_text(from_s),
         "to_utc": utc_text(to_s),
         **minutes.service(from_s, to_s),
+        "unavailable_s": round(sum(causes_s.values()), 2),
         "unavailable_s_by_cause": causes_s,
+        "arrivals": {"in_episodes": arrivals.figures(stormy), "outside_episodes": arrivals.figures(~stormy)},
         "days": _days(minutes, lists, from_s, to_s),
         **lists,
-        "receiver_outages": _receiver_outages(database, span),
+        "receiver_outages": receiver_outages,
+        "receivers_unused": unused,
         "antennas": _records(_antennas(database, early, "receiver")),
         "satellites": _records(_satellites(database, early)),
     }
     period = "CAST((time_s + span_s / 2) / :step AS INTEGER), receiver"
     antennas = _antennas(database, early | {"step": max(step_s, DETAIL_S)}, period)
-    return HistoryFigures(
-        summary,
-        {"service": minutes.table(from_s, to_s, step_s), "antennas": antennas, "elevation": _bands(database, early)},
-    )
+    tables = {"service": minutes.table(from_s, to_s, step_s), "arrivals": arrivals.table, "antennas": antennas}
+    return HistoryFigures(summary, tables | {"elevation": _bands(database, early)})
+
+
+def _cuts(episode: Disturbance, from_s: float, to_s: float, known_s: Sequence[float]) -> dict[str, bool]:
+    """Whether it may go on in time at which the station ran, but that lies outside the span and was not processed."""
+    before_s, after_s = from_s - 2 * _SLIVER_S, to_s + 2 * _SLIVER_S
+    return {
+        "cut_at_start": min(known_s, default=from_s) < before_s < episode.start_s < from_s + QUIET_S,
+        "cut_at_end": max(known_s, default=to_s) > to_s and to_s - QUIET_S < episode.end_s < after_s,
+    }
+
+
+class _Arrivals:
+    def __init__(self, database: sqlite3.Connection, span: dict[str, float]) -> None:
+        columns = {name: name for name in ("time_s", "reason", "mode", "vpl_m")}
+        self.table: Table = {name: [] for name in columns}
+        if store.has_table(database, "arrivals"):
+            self.table = _query(database, columns, f"arrivals WHERE {_WITHIN} ORDER BY time_s", span)
+        self._time_s, self._vpl_m = (np.array(self.table[name], float) for name in ("time_s", "vpl_m"))
+        self._reasons = np.array(self.table["reason"], str)
+
+    def during(self, episodes: Sequence[Disturbance]) -> Bools:
+        """Which were in flight in any of these. A row's time is the start of the minute of its landing."""
+        flying = np.zeros(len(self._time_s), bool)
+        for one in episodes:
+            flying |= (self._time_s + _SLIVER_S > one.start_s) & (self._time_s + _SLIVER_S < one.end_s + FLIGHT_S)
+        return flying
+
+    def figures(self, chosen: Bools) -> dict[str, Any]:
+        reasons, vpl_m = Counter(self._reasons[chosen].tolist()), self._vpl_m[chosen & np.isfinite(self._vpl_m)]
+        return {
+            "count": int(chosen.sum()),
+            "served": reasons.pop(Reason.OK.label, 0),
+            "cause": max(reasons, key=reasons.__getitem__, default=None),
+            "vpl_median_m": round(float(np.median(vpl_m)), 3) if len(vpl_m) else None,
+            "vpl_max_m": float(vpl_m.max()) if len(vpl_m) else None,
+        }
 
 
 class _Minutes:
@@ -116,7 +162,7 @@ class _Minutes:
     _OTHERS = (*store.VPL, "vpl_max_m", "satellites", "iono_rate_mm_s")
 
     def __init__(self, database: sqlite3.Connection, from_s: float, to_s: float) -> None:
-        names = ("time_s", "end_s", *self._SUMMED, *self._OTHERS)
+        names = ("time_s", "end_s", "out_from_s", "out_to_s", *self._SUMMED, *self._OTHERS)
         query = f"SELECT {', '.join(names)} FROM service WHERE time_s >= ? AND time_s < ? ORDER BY time_s"
         cursor, blocks = database.execute(query, (from_s - 2 * _SLIVER_S, to_s)), [np.empty((0, len(names)))]
         while rows := cursor.fetchmany(20_000):
@@ -124,18 +170,33 @@ class _Minutes:
         self._columns = dict(zip(names, np.concatenate(blocks).T, strict=True))
         start_s, end_s = self._columns["time_s"], self._columns["end_s"]
         # A recording that was played twice leaves rows that overlap. Each moment counts once.
-        self._knots_s = np.maximum.accumulate(np.append(from_s - 2 * _SLIVER_S, np.column_stack((start_s, end_s))))
-        self.start_s, self.end_s = self._knots_s[1::2], self._knots_s[2::2]
+        knots_s = np.maximum.accumulate(np.append(from_s - 2 * _SLIVER_S, np.column_stack((start_s, end_s))))
+        self.start_s, self.end_s = knots_s[1::2], knots_s[2::2]
         counted = filled(mean(self.end_s - self.start_s, end_s - start_s))
         self._sums_s = {
-            name: np.append(0, np.cumsum(self._columns[name] * counted)).repeat(2)[:-1] for name in self._SUMMED
+            name: (knots_s, np.append(0, np.cumsum(self._columns[name] * counted)).repeat(2)[:-1])
+            for name in self._SUMMED
         }
+        # The user's own outages are placed within their minutes, so that a span that cuts one has the right share.
+        _, sums_s = self._sums_s[_USER]
+        out_from_s, out_to_s = (
+            np.clip(np.fmax(self._columns[name], self.start_s), self.start_s, self.end_s) for name in names[2:4]
+        )
+        before_s = np.minimum(sums_s[1::2] + out_from_s - self.start_s, sums_s[2::2])
+        after_s = np.maximum(sums_s[2::2] - (self.end_s - out_to_s), before_s)
+        self._sums_s[_USER] = (
+            np.append(knots_s[0], np.column_stack((self.start_s, out_from_s, out_to_s, self.end_s))),
+            np.append(0, np.column_stack((sums_s[1::2], before_s, after_s, sums_s[2::2]))),
+        )
 
     def shares(self, edges_s: Floats) -> dict[str, Floats]:
         return {
-            name: np.clip(mean(np.diff(np.interp(edges_s, self._knots_s, sums_s)), np.diff(edges_s)), 0, 1)
+            name: np.clip(mean(np.diff(np.interp(edges_s, *sums_s)), np.diff(edges_s)), 0, 1)
             for name, sums_s in self._sums_s.items()
         }
+
+    def lost_s(self, from_s: float, to_s: float) -> float:
+        return to_s - from_s - float(np.ptp(np.interp((from_s, to_s), *self._sums_s[_USER])))
 
     def service(self, from_s: float, to_s: float) -> dict[str, Any]:
         uptime, *available = (_plain(one, 6)[0] for one in self.shares(np.array([from_s, to_s])).values())
@@ -196,8 +257,7 @@ def _outages(
 ) -> tuple[list[dict[str, Any]], dict[str, float]]:
     """When the user had no service, and the seconds lost to each cause."""
     parts = database.execute(
-        "SELECT out_from_s, out_to_s, end_s - time_s - auto_available_s, reason FROM service "
-        "WHERE time_s >= ? AND time_s < ? AND reason IS NOT NULL",
+        "SELECT out_from_s, out_to_s, reason FROM service WHERE time_s >= ? AND time_s < ? AND reason IS NOT NULL",
         (from_s - 2 * _SLIVER_S, to_s),
     ).fetchall()
     gaps_s = np.column_stack((np.append(from_s, minutes.end_s), np.append(minutes.start_s, to_s)))
@@ -205,17 +265,17 @@ def _outages(
         query = "SELECT started FROM service WHERE time_s >= ? ORDER BY time_s LIMIT 1"
         (started,) = database.execute(query, (end_s - 0.01,)).fetchone() or (False,)
         reason = Reason.STATION_STOPPED if started else Reason.RECEIVER_SILENT
-        parts.append((start_s, end_s, end_s - start_s, reason.label))
+        parts.append((start_s, end_s, reason.label))
     spans: list[tuple[list[float], defaultdict[str, float]]] = []
     total_s: defaultdict[str, float] = defaultdict(float)
-    for start_s, end_s, lost_s, label in sorted(parts):
-        start_s, end_s = max(start_s, from_s), min(end_s, to_s)
+    for start_s, end_s, label in sorted(parts):
+        start_s, end_s = max(start_s, spans[-1][0][1] if spans else from_s), min(end_s, to_s)
         if end_s > start_s:
             if not spans or start_s - spans[-1][0][1] >= _ONE_OUTAGE_S:
                 spans.append(([start_s, end_s], defaultdict(float)))
-            spans[-1][0][1] = max(end_s, spans[-1][0][1])
+            spans[-1][0][1] = end_s
             for seconds in (spans[-1][1], total_s):
-                seconds[label] += min(lost_s, end_s - start_s)
+                seconds[label] += minutes.lost_s(start_s, end_s)
     outages = [
         span_facts(*span_s) | {"unavailable_s": round(sum(lost.values()), 2), "cause": max(lost, key=lost.__getitem__)}
         for span_s, lost in spans
@@ -235,8 +295,10 @@ def _antenna_alarms(database: sqlite3.Connection, span: dict[str, float]) -> lis
     ]
 
 
-def _receiver_outages(database: sqlite3.Connection, span: dict[str, float]) -> list[dict[str, Any]]:
-    """When the station did without one receiver. A new start forgets every exclusion."""
+def _receiver_outages(
+    database: sqlite3.Connection, span: dict[str, float]
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """When the station did without one receiver, and for how long in all. A new start forgets every exclusion."""
     rows = database.execute(
         "SELECT time_s, action, receiver, reason FROM events "
         "WHERE time_s < :to AND satellite IS NULL AND receiver IS NOT NULL AND reason != :unchecked "
@@ -252,11 +314,16 @@ def _receiver_outages(database: sqlite3.Connection, span: dict[str, float]) -> l
             spans += [
                 (since_s.pop(key), time_s, *key) for key in list(since_s) if not action or key == (receiver, reason)
             ]
-    return [
-        span_facts(max(start_s, span["from"]), end_s) | {"receiver": receiver, "cause": cause}
-        for start_s, end_s, receiver, cause in sorted(spans)
-        if end_s > span["from"]
-    ]
+    outages, counted_s, unused_s = [], defaultdict[int, float](lambda: span["from"]), defaultdict[int, float](float)
+    for start_s, end_s, receiver, cause in sorted(spans):
+        if end_s > span["from"]:
+            cuts = {"cut_at_start": start_s < span["from"] - _SLIVER_S, "cut_at_end": end_s == span["to"]}
+            outages.append(
+                span_facts(max(start_s, span["from"]), end_s) | {"receiver": receiver, "cause": cause} | cuts
+            )
+            unused_s[receiver] += max(end_s - max(start_s, counted_s[receiver]), 0)  # two causes may overlap
+            counted_s[receiver] = max(counted_s[receiver], end_s)
+    return outages, [{"receiver": one, "unused_s": round(seconds, 2)} for one, seconds in sorted(unused_s.items())]
 
 
 def _weighted(value: str, weight: str) -> str:

@@ -23,7 +23,7 @@ from gbas_runtime.recording.journal import EntryKind, read_journal
 from lgf_service.engine.ground import GroundEngine
 from lgf_service.performance.maths.evaluator import Evaluator
 from lgf_service.performance.maths.tallies import Tallies
-from lgf_service.performance.rows import event_rows
+from lgf_service.performance.rows import EventRow, event_rows
 from lgf_service.performance.settings import PerformanceSettings
 from lgf_service.performance.transmissions import Transmission, decoded
 from lgf_service.screening.screened import ScreenedEngine
@@ -55,6 +55,7 @@ class Task:
     ephemerides: tuple[Ephemeris, ...] = ()
     checked: bool = False  # for a wrong position or navigation file
     recompute: bool = False  # evaluate the corrections that the settings give, not those that were recorded
+    opens: bool = False  # it is the first part, so it also tells which receivers were excluded before it
     from_s: float = -math.inf
     to_s: float = math.inf
 
@@ -65,7 +66,7 @@ class Task:
         spans_s = zip([-math.inf, *cuts_s], [*cuts_s, math.inf], strict=True)
         wanted_s = [(max(start_s, from_s - 60), min(end_s, to_s + 60)) for start_s, end_s in spans_s]
         parts = [self._between(*span_s) for span_s in wanted_s if span_s[0] < span_s[1]]
-        return [replace(part, checked=self.checked and not index) for index, part in enumerate(parts)]
+        return [replace(part, checked=self.checked and not index, opens=not index) for index, part in enumerate(parts)]
 
     def _between(self, from_s: float, to_s: float) -> "Task":
         def needed(files: Sequence[InputFile]) -> tuple[InputFile, ...]:
@@ -86,10 +87,14 @@ def process_task(task: Task) -> dict[str, Any]:
     engine.add_ephemerides(task.ephemerides)
     evaluator = Evaluator(settings.ground, settings.user, engine.ephemerides)
 
+    def wanted(event: EventRow) -> bool:
+        time_s, _, _, _, satellite, *_ = event
+        return bool(time_s <= task.to_s and (time_s > task.from_s or (task.opens and satellite is None)))
+
     def keep(minutes: Tallies) -> None:
         inside = np.flatnonzero((minutes.end_s > task.from_s) & (minutes.end_s <= task.to_s))
         if len(inside):
-            blocks.append((_packed(minutes.take(inside)), [row for row in events if task.from_s < row[0] <= task.to_s]))
+            blocks.append((_packed(minutes.take(inside)), list(filter(wanted, events))))
             events.clear()
 
     seen_s: list[float] = []

@@ -47,7 +47,7 @@ class TimePlots:
         # High enough for the errors and for the usual level, but not for the first seconds' huge one.
         top_m = 1.1 * max(_rank(error_m, 0.995), _rank(level_m, 0.95), _rank(limit_m, 0), 1)
         figure, axes = self._figure(2.3, ylabel="Metres")
-        length_axis(axes, top_m, level_m)
+        length_axis(axes, top_m, error_m if 0 < _rank(error_m, 0.95) < top_m / 10 else level_m)
         self._bars(axes, self._timeline.low("available") == 0, (0, top_m), _SHADE, "Unavailable")
         self._line(axes, limit_m, color=INK, label=limit[:3].upper(), linestyle="--")
         self._line(axes, level_m, color=BLUE, label=level[:3].upper())

@@ -40,5 +40,5 @@ def metres_text(length_m: float) -> str | None:
     return f"{number_text(length_m)} m" if math.isfinite(length_m) else None
 
 
-def count_text(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def count_text(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gbas_core.arrays import Floats
 from gbas_core.gps_time import to_unix_s
 from gbas_core.reasons import REASONS, Action, Event
-from gbas_core.signals import satellite_name
+from gbas_core.signals import MODES, satellite_name
 from lgf_service.performance.maths.antenna_health import AntennaHealth
 from lgf_service.performance.maths.episodes import disturbances
 from lgf_service.performance.maths.tallies import BAND_DEG, Measure, Merger, Tallies, mean
@@ -68,6 +68,7 @@ class RowBuilder:
         alarms, details = self.health.process(minutes), self._details.add(minutes)
         return {
             "service": _service_rows(minutes),
+            "arrivals": _arrival_rows(minutes.take(np.flatnonzero(np.isfinite(minutes.arrival_reason)))),
             "satellites": _satellite_rows(details),
             "antennas": _antenna_rows(details),
             "antenna_bands": _band_rows(self._bands.add(minutes)),
@@ -115,6 +116,13 @@ def _service_rows(minutes: Tallies) -> list[tuple[Any, ...]]:
         minutes.out_from_s,
         minutes.out_to_s,
         np.where(causes.any(1), labels[causes.argmax(1)], None),
+    )
+
+
+def _arrival_rows(minutes: Tallies) -> list[tuple[Any, ...]]:
+    reasons = [REASONS[int(reason)].label for reason in minutes.arrival_reason]
+    return _rows(
+        minutes.start_s, reasons, [MODES[int(mode)].value for mode in minutes.arrival_mode], minutes.arrival_vpl_m
     )
 
 

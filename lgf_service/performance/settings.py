@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from airborne_client.engine.settings import AirborneSettings
 from gbas_core.approach import SERVICE_LEVELS
 from gbas_formats.settings.error_models import load_error_model
@@ -33,7 +35,8 @@ class PerformanceSettings:
         return cls(site.name, ground, User(place_m, airborne), site.screening)
 
     def describe(self) -> dict[str, Any]:
-        airborne = self.user.settings
+        airborne, ends_rad = self.user.settings, np.radians([90, self.ground.mask_deg])
+        limits_m_s = np.array([antenna.error_model.iono_rate_limit_m_s(ends_rad) for antenna in self.ground.antennas])
         return {
             "name": self.name,
             "antennas_ecef_m": [list(antenna.position_ecef_m) for antenna in self.ground.antennas],
@@ -41,4 +44,5 @@ class PerformanceSettings:
             "user_error_model": airborne.error_model.name,
             "service": airborne.service.name,
             "val_m": airborne.service.val_m,
+            "iono_rate_limits_mm_s": (1e3 * limits_m_s.min(0)).round(1).tolist(),  # at the zenith and at the mask
         }

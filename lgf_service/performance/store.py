@@ -25,6 +25,7 @@ TABLES = {
         ["end_s", "started", "up_s", *AVAILABLE, *VPL, "vpl_max_m", "satellites", "iono_rate_mm_s", "out_from_s",
          "out_to_s", "reason"],
     ),
+    "arrivals": (["time_s"], ["reason", "mode", "vpl_m"]),
     "satellites": (["time_s", "satellite"], ["elevation_deg", "visible_s", "corrected_s", "iono_rate_mm_s"]),
     "antennas": (
         ["time_s", "receiver"],
@@ -39,7 +40,7 @@ TABLES = {
     ),
     "notes": (["name"], ["json"]),
 }  # fmt: skip
-_TEXTS = {"reason", "satellite", "kind", "action", "unit", "detail", "name", "json"}
+_TEXTS = {"reason", "mode", "satellite", "kind", "action", "unit", "detail", "name", "json"}
 
 Rows = Mapping[str, Sequence[Sequence[Any]]]  # by table
 
@@ -60,6 +61,8 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
             if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 database.executescript(_schema())
             _check(database, path)
+            if not has_table(database, "arrivals"):  # the first histories had none
+                database.execute(_creation("arrivals"))
             database.execute("PRAGMA journal_mode = WAL")
     except BaseException:
         database.close()
@@ -125,20 +128,24 @@ def note(database: sqlite3.Connection, name: str) -> Any:
     return json.loads(row[0]) if row else None
 
 
-def _schema() -> str:
-    def declared(table: str, name: str) -> str:
+def has_table(database: sqlite3.Connection, table: str) -> bool:
+    return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchone())
+
+
+def _creation(table: str) -> str:
+    def declared(name: str) -> str:
         return (
             f"{name} {'TEXT' if name in _TEXTS or (table, name) == ('ionosphere_alarms', 'satellites') else 'NUMERIC'}"
         )
 
-    tables = (
-        f"CREATE TABLE {table} ({', '.join(declared(table, name) for name in (*key, *others))}, "
-        f"PRIMARY KEY ({', '.join(key)})) WITHOUT ROWID;"
-        for table, (key, others) in TABLES.items()
-    )
-    return (
-        f"BEGIN; {' '.join(tables)} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT;"
-    )
+    key, others = TABLES[table]
+    columns = ", ".join(map(declared, key + others))
+    return f"CREATE TABLE {table} ({columns}, PRIMARY KEY ({', '.join(key)})) WITHOUT ROWID;"
+
+
+def _schema() -> str:
+    tables = " ".join(map(_creation, TABLES))
+    return f"BEGIN; {tables} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT;"
 
 
 def _check(database: sqlite3.Connection, path: Path) -> None:

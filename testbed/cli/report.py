@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from gbas_analysis.history.page import OUTPUTS, summary_text, write_report
+from gbas_analysis.history.findings import summary_text
+from gbas_analysis.history.page import OUTPUTS, write_report
 from gbas_analysis.history.report import Period, figures_of, rebuild
 from gbas_analysis.history.sources import Sources, from_path, from_receivers
 from gbas_analysis.replay.inputs import Options

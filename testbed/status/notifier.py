@@ -10,7 +10,7 @@ import numpy as np
 
 from airborne_client.aircraft import Aircraft
 from gbas_analysis.history.figures import read_figures
-from gbas_analysis.history.page import summary_text
+from gbas_analysis.history.findings import summary_text
 from gbas_core.errors import InputError
 from gbas_core.gps_time import to_unix_s
 from gbas_runtime.notifications import Notifications

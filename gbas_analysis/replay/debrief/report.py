@@ -57,8 +57,8 @@ def add_approaches(page: Page, debrief: Debrief) -> None:
         page.figure(
             _approach_plot(flown),
             f"{span}. Above: the height flown, and the computed position's deviation from the path, at the scale of "
-            "the final descent. Below: errors, protection levels and alert limits, with the mode as a strip at the "
-            "top. Dotted lines mark the decision height, and shading marks an outage.",
+            "the final descent and with the mode as a strip at the top. Below: errors, protection levels and alert "
+            "limits. Dotted lines mark the decision height, and shading marks an outage.",
         )
 
 
@@ -166,13 +166,14 @@ def _approach_plot(flown: FlownApproach) -> Figure:
     profile.invert_xaxis()
 
     elapsed_s = rows["time_s"] - rows["time_s"][0]
-    deviations.plot(elapsed_s, rows["lateral_deviation_m"], color=BLUE, label="Left of the path")
-    above = "Beyond it" if approach.glide_path_deg == 90 else "Above it"
+    deviations.plot(elapsed_s, rows["lateral_deviation_m"], color=BLUE, label="Left")
+    above = "Beyond" if approach.glide_path_deg == 90 else "Above"
     deviations.plot(elapsed_s, rows["vertical_deviation_m"], color=GREEN, label=above)
-    final = rows[rows["above_threshold_m"] < _FINAL_HEIGHTS * approach.decided_at_m]
+    before_flare = approach.to_pad | (rows["to_threshold_m"] > 0)
+    final = rows[before_flare & (rows["above_threshold_m"] < _FINAL_HEIGHTS * approach.decided_at_m)]
     if len(final):
         largest_m = max(np.abs(final[f"{axis}_deviation_m"]).max() for axis in ("lateral", "vertical"))
-        deviations.set_ylim(-1.2 * largest_m - 0.01, 1.2 * largest_m + 0.01)
+        deviations.set_ylim(-1.5 * largest_m - 0.01, 1.5 * largest_m + 0.01)
     deviations.set_ylabel("Deviation, m")
     for axes, axis, level, limit in ((vertical, "vertical", "vpl", "val"), (lateral, "lateral", "lpl", "lal")):
         if np.isfinite(rows[f"{axis}_error_m"]).any():
@@ -180,12 +181,12 @@ def _approach_plot(flown: FlownApproach) -> Figure:
         axes.plot(elapsed_s, rows[f"{level}_m"], color=BLUE, label=level.upper())
         axes.plot(elapsed_s, rows[f"{limit}_m"], "--", color=RED, label=limit.upper())
         axes.set_ylabel(f"{axis.capitalize()}, m")
-        length_axis(axes, 1.25 * axes.get_ylim()[1], rows[f"{level}_m"])
+        length_axis(axes, axes.get_ylim()[1], rows[f"{level}_m"])
     solved = np.isfinite(rows["above_threshold_m"])
     for index in np.unique(rows["mode"][solved]).tolist():
         held, mode = solved & (rows["mode"] == index), MODES[index]
-        strip = {"color": MODE_COLOURS[mode], "label": MODE_NAMES[mode], "transform": vertical.get_xaxis_transform()}
-        vertical.fill_between(elapsed_s, 0.95, 1, where=held | np.append(False, held[:-1]), linewidth=0, **strip)
+        strip = {"color": MODE_COLOURS[mode], "label": MODE_NAMES[mode], "transform": deviations.get_xaxis_transform()}
+        deviations.fill_between(elapsed_s, 0.95, 1, where=held | np.append(False, held[:-1]), linewidth=0, **strip)
     for axes in (deviations, vertical, lateral):
         outage = {"where": ~rows["available"], "transform": axes.get_xaxis_transform()}
         axes.fill_between(elapsed_s, 0, 1, color=RED, alpha=0.12, linewidth=0, **outage)

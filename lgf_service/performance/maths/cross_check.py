@@ -51,7 +51,8 @@ class CrossCheck:
                 error_m = to_enu_m(solved.position_ecef_m, self._antennas[receiver].position_ecef_m)
                 errors.error_enu_m[cells] = error_m + 0 * solved.vpl_m[:, None]
                 errors.vpl_m[cells] = solved.vpl_m
-                errors.misleading[cells] = misleads(solved.available, np.abs(error_m[:, 2]), solved.vpl_m)
+                vertical = misleads(solved.available, error_m[:, 2], solved.vpl_m)
+                errors.misleading[cells] = vertical | misleads(solved.available, np.hypot(*error_m.T[:2]), solved.lpl_m)
         return errors
 
 

@@ -15,6 +15,7 @@ from gbas_core.reasons import REASONS, Reason
 from gbas_core.signals import SLOTS
 from lgf_service.engine.result import GroundResult
 from lgf_service.engine.settings import GroundSettings
+from lgf_service.performance.maths.arrivals import ArrivingAircraft
 from lgf_service.performance.maths.cross_check import CrossCheck, CrossErrors
 from lgf_service.performance.maths.parked import ParkedUser, User, UserService
 from lgf_service.performance.maths.signal_quality import SignalMeter
@@ -39,6 +40,7 @@ class Evaluator:
     def __init__(self, settings: GroundSettings, user: User, ephemerides: EphemerisStore) -> None:
         self._mask_rad = np.radians(settings.mask_deg)
         self._user = ParkedUser(settings.station, user, ephemerides)
+        self._arriving = ArrivingAircraft(settings.station, user, ephemerides)
         self._cross_check = CrossCheck(settings, user.settings, ephemerides)
         self._signals = SignalMeter(settings)
         self._minutes = Merger(60, unbroken=True)
@@ -60,7 +62,7 @@ class Evaluator:
         """
         in_use = np.concatenate([result.receiver_reason for result in results]) == Reason.OK
         service, errors = self._user.process(broadcast, stations), self._cross_check.process(blocks, broadcast, in_use)
-        minutes = self._minutes.add(self._tally(blocks, results, broadcast, in_use, service, errors))
+        minutes = self._minutes.add(self._tally(blocks, results, broadcast, stations, in_use, service, errors))
         self.last_minute = minutes.take(slice(-1, None))
         return Evaluation(minutes.take(slice(-1)), service, errors)
 
@@ -77,6 +79,7 @@ class Evaluator:
         blocks: Sequence[Observations],
         results: Sequence[GroundResult],
         broadcast: Broadcast,
+        stations: Sequence[Station],
         in_use: Bools,
         service: UserService,
         errors: CrossErrors,
@@ -93,6 +96,7 @@ class Evaluator:
         elevation_rad, rate_m_s, alarmed = np.concatenate([_sky(result) for result in results], axis=1)
         visible = elevation_rad >= self._mask_rad
         rate_m_s, over = np.where(visible, rate_m_s, np.nan), (alarmed > 0) & visible
+        arrivals = self._arriving.process(broadcast, stations, span_s)
         out = ~service.available[:, 0]
         east_m, north_m, up_m = np.moveaxis(errors.error_enu_m, -1, 0)
         measured_s, measure_total = self._signals.process(blocks, np.where(visible, elevation_rad, np.nan))
@@ -109,6 +113,9 @@ class Evaluator:
             out_from_s=when(out & (span_s > 0), start_s),
             out_to_s=when(out & (span_s > 0), end_s),
             reason_s=each_s * (service.reason[:, None] == np.arange(len(REASONS))),
+            arrival_reason=arrivals.reason,
+            arrival_mode=arrivals.mode,
+            arrival_vpl_m=arrivals.vpl_m,
             iono_from_s=when(over.any(1), start_s),
             iono_to_s=when(over.any(1), end_s),
             iono_peak_m_s=np.fmax.reduce(when(over, rate_m_s), 1),

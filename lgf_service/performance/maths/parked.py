@@ -4,7 +4,7 @@ The user's receiver is imagined. Its ranges are exact and the corrections are ta
 from the broadcast's sigmas, B-values, arcs and exclusions and from the user's error model, and not from any noise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from itertools import groupby
 
@@ -56,16 +56,15 @@ class ParkedUser:
 
     def process(self, broadcast: Broadcast, stations: Sequence[Station]) -> UserService:
         """`stations` gives the station data at each epoch, since a live station's survey bound changes."""
-        parts = []
-        for station, group in groupby(range(len(broadcast)), stations.__getitem__):
-            parts.append(astuple(self._solve(broadcast.take(np.array(list(group))), station)))
+        parts = [astuple(self._solve(broadcast.take(rows), station)) for station, rows in by_station(stations)]
         return UserService(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _solve(self, broadcast: Broadcast, station: Station) -> UserService:
-        exact, measured = _exact(broadcast), self._measure(broadcast)
+        heard = exact(broadcast)
+        measured = imagined_ranges(broadcast, self._station, self._ephemerides, self._position_m[None])
         for engine in (self._hybrid, self._sfcs):
             engine.set_station(station)
-            engine.receive(exact)
+            engine.receive(heard)
         hybrid, sfcs = self._hybrid.process(measured), self._sfcs.process(measured)
         vpl_m = np.column_stack((hybrid.vpl_m, hybrid.vpl_by_mode_m))
         reason = np.column_stack((hybrid.reason, hybrid.reason_by_mode))
@@ -73,21 +72,31 @@ class ParkedUser:
         vpl_m[:, column], reason[:, column] = sfcs.vpl_m, sfcs.reason
         return UserService(hybrid.reason, hybrid.mode, hybrid.used.sum(1), hybrid.val_m, vpl_m, reason == Reason.OK)
 
-    def _measure(self, broadcast: Broadcast) -> Observations:
-        station, time_s = self._station, broadcast.time_s
-        table = self._ephemerides.choose(time_s, broadcast.satellites, broadcast.issue).table
-        height_m = to_geodetic(self._position_m)[2] - to_geodetic(station.reference_ecef_m)[2]
-        range_m = np.full(broadcast.issue.shape, _TYPICAL_RANGE_M)
-        for _ in range(3):  # the time of flight depends on the range
-            state = at_transmission(table, time_s[:, None], range_m)
-            range_m, direction = geometric_range(state.position_ecef_m, self._position_m)
-            range_m = range_m - state.clock_m
-        _, elevation_rad = azimuth_elevation_rad(direction @ enu_axes(self._position_m).T)
-        range_m -= tropo_difference_m(elevation_rad, height_m, station.refractivity, station.scale_height_m)
-        range_m[~(elevation_rad > 0)] = np.nan
-        track = replace(Track.blank(len(time_s), len(broadcast.satellites)), code_m=range_m, carrier_m=range_m)
-        bands = [Band.L1, *(band for band, name in IFREE_FILTERS.items() if name in broadcast.filters)]
-        return Observations(time_s, broadcast.satellites, dict.fromkeys(bands, track), np.zeros(len(time_s), bool))
+
+def by_station(stations: Sequence[Station]) -> Iterator[tuple[Station, Ints]]:
+    """Each stretch of epochs with the same station data, and its rows."""
+    for station, rows in groupby(range(len(stations)), stations.__getitem__):
+        yield station, np.array(list(rows))
+
+
+def imagined_ranges(
+    broadcast: Broadcast, station: Station, ephemerides: EphemerisStore, position_ecef_m: Floats
+) -> Observations:
+    """What a receiver without errors measures at (T, 3) positions, or at (1, 3) if it stands still."""
+    time_s, position_m = broadcast.time_s, position_ecef_m[:, None]
+    table = ephemerides.choose(time_s, broadcast.satellites, broadcast.issue).table
+    height_m = to_geodetic(position_m)[2] - to_geodetic(station.reference_ecef_m)[2]
+    range_m = np.full(broadcast.issue.shape, _TYPICAL_RANGE_M)
+    for _ in range(3):  # the time of flight depends on the range
+        state = at_transmission(table, time_s[:, None], range_m)
+        range_m, direction = geometric_range(state.position_ecef_m, position_m)
+        range_m = range_m - state.clock_m
+    _, elevation_rad = azimuth_elevation_rad(direction @ enu_axes(position_ecef_m).swapaxes(1, 2))
+    range_m -= tropo_difference_m(elevation_rad, height_m, station.refractivity, station.scale_height_m)
+    range_m[~(elevation_rad > 0)] = np.nan
+    track = replace(Track.blank(len(time_s), len(broadcast.satellites)), code_m=range_m, carrier_m=range_m)
+    bands = [Band.L1, *(band for band, name in IFREE_FILTERS.items() if name in broadcast.filters)]
+    return Observations(time_s, broadcast.satellites, dict.fromkeys(bands, track), np.zeros(len(time_s), bool))
 
 
 def engine_at(station: Station, settings: AirborneSettings, ephemerides: EphemerisStore) -> AirborneEngine:
@@ -98,7 +107,7 @@ def engine_at(station: Station, settings: AirborneSettings, ephemerides: Ephemer
     return engine
 
 
-def _exact(broadcast: Broadcast) -> Broadcast:
+def exact(broadcast: Broadcast) -> Broadcast:
     filters = {
         name: replace(one, prc_m=0 * one.prc_m, rrc_m_s=0 * one.rrc_m_s) for name, one in broadcast.filters.items()
     }

@@ -47,6 +47,10 @@ class Tallies:
     out_to_s: Greatest
     reason_s: Summed  # (REASONS,)
 
+    arrival_reason: Greatest  # of an aircraft that landed in the stretch, like the next two; else NaN
+    arrival_mode: Greatest
+    arrival_vpl_m: Greatest
+
     iono_from_s: Least  # the first and the last moment with a rate over its threshold
     iono_to_s: Greatest
     iono_peak_m_s: Greatest  # of those rates

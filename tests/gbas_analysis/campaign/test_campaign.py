@@ -22,6 +22,7 @@ from gbas_emulator.events import Event
 from gbas_emulator.scenario import load_scenario
 from tests.support import replays
 from tests.support.replays import refusal
+from tests.support.shown import number, shown
 
 
 @pytest.fixture(scope="module")
@@ -144,6 +145,21 @@ def test_a_small_campaign_claims_no_search_and_names_the_families_that_it_did_no
     assert summary["search"] is None and "search" not in str(answer) and "No search" in next(left_out(summary))
     assert unflown.headline == f"{len(FAMILIES) - 20} of {len(FAMILIES)} families were not flown"
     assert unflown.tone == "warning" and all(name in unflown.detail for name in list(FAMILIES)[20:])
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize("seed", range(2))
+def test_the_page_counts_the_rows_of_approaches_csv(monkeypatch, tmp_path, seed):
+    outcome, spells_s = run_numbered(CampaignPlan(), 0), np.random.default_rng(seed).choice([0, 0, 1.5, 4], 30)
+    outcomes = [outcome | {"misleading_s": spell_s, "misleading": int(2 * spell_s)} for spell_s in spells_s.tolist()]
+    monkeypatch.setattr("gbas_analysis.campaign.outcome.run_scenario", lambda *_: outcomes.pop())
+    replays.summary("campaign", "--approaches=30", "--only=slip,link-outage", "--workers=1", "--out", tmp_path)
+    page, table = shown(tmp_path), replays.rows(tmp_path / "approaches.csv")
+    failures = [row["family"] for row in table if float(row["misleading_s"]) > 2]
+    assert page.tone == "bad" and page.banner.startswith(f"{len(failures)} of {len(table)} ")
+    assert all(number(page.rows[name][0]) == failures.count(name) for name in ("slip", "link-outage"))
+    assert f"misleading epochs: {replays.column(table, 'misleading').sum():.0f} of" in page.text
+    assert "were not chosen, and so not flown: nominal, front" in page.text
 
 
 def test_a_stopped_campaign_resumes_on_another_executor_with_the_same_result(tmp_path):

@@ -8,6 +8,7 @@ import sqlite3
 from contextlib import closing
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from gbas_analysis.history.figures import read_figures
@@ -16,12 +17,17 @@ from gbas_analysis.history.sources import from_path, from_receivers
 from gbas_analysis.replay.flying import fly
 from gbas_analysis.running import Runner, open_runner
 from gbas_core.errors import InputError
+from gbas_core.gps_time import to_unix_s
 from gbas_emulator.emulation import Emulation
+from gbas_emulator.folder import write_folder
 from gbas_emulator.ubx import UbxWriter
+from gbas_formats.typed_values import duration_text
 from lgf_service.performance import store
+from lgf_service.performance.spans import utc_text
 from testbed.cli.report import command
 from tests.support import data, replays
 from tests.support.emulations import emulate, measured
+from tests.support.shown import number, shown
 from tests.support.stations import observe, settings_of, troubled_station, write_history
 from tests.system.promises.listing import RELEASED
 
@@ -70,6 +76,10 @@ def test_the_storm_day_has_a_handful_of_episodes_and_no_antenna_alarm(tmp_path):
         shares = [float(row["auto_availability"]) for row in csv.DictReader(file)]
     assert sum(shares) / len(shares) == pytest.approx(day["availability"], abs=0.002)
     assert (tmp_path / "report.html").read_text().count("<img") == len(list(tmp_path.glob("plots/*.png"))) == 3
+    stormy, calm = summary["arrivals"].values()
+    assert stormy["served"] < stormy["count"] and stormy["vpl_max_m"] > 2 * calm["vpl_median_m"]
+    assert shown(tmp_path).tone == "warning"
+    assert f"{stormy['count'] - stormy['served']} of {stormy['count']} arriving aircraft" in shown(tmp_path).banner
 
 
 def test_the_quiet_day_has_no_episode_and_no_antenna_alarm():
@@ -95,6 +105,43 @@ def test_planted_troubles_are_found_and_availability_is_a_parked_aircrafts(troub
     assert (alarm["receiver"], alarm["kind"]) == (2, "signal") and 0.6 * 6 < hours(alarm) < 0.85 * 6
     assert summary["availability"] == pytest.approx(fly(emulation).available.mean(), abs=0.01)
     assert summary["availability"] <= summary["uptime"] < 1 - 1100 / DURATION_S
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize("seed", range(3))
+def test_the_page_of_any_span_has_the_numbers_of_its_files(troubled, history, told, tmp_path, seed):
+    """Each span begins within the station's outage, and ends within the ionosphere episode."""
+    rng, first_s = np.random.default_rng(seed), to_unix_s(np.array([troubled[0].start_s]))[0]
+    from_s, to_s = (
+        first_s + 0.15 * DURATION_S + rng.uniform(0, 1300),
+        first_s + 0.45 * DURATION_S + rng.uniform(200, 400),
+    )
+    summary, page = told(history, out := tmp_path / "out", start=utc_text(from_s), end=utc_text(to_s)), shown(out)
+    lost_s = replays.column(replays.rows(out / "outages.csv"), "unavailable_s").sum()
+    assert lost_s == pytest.approx(summary["unavailable_s"], abs=0.05)
+    assert lost_s == pytest.approx((1 - summary["availability"]) * summary["watched_s"], abs=0.05)
+    assert number(page.facts["Availability"]) == pytest.approx(100 * summary["availability"], abs=0.05)
+    assert page.tone == "warning" and f"It lost {duration_text(lost_s)} in" in page.banner
+    assert f"Receiver 3 was out of use for {duration_text(summary['receivers_unused'][-1]['unused_s'])}" in page.banner
+    assert len(replays.rows(out / "arrivals.csv")) == sum(one["count"] for one in summary["arrivals"].values()) > 0
+    assert summary["ionosphere_episodes"][0]["service"]["uptime"] == 1  # time beyond the span is not time lost
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_span_tells_of_the_trouble_that_began_before_it(tmp_path, told):
+    events = [
+        {"kind": "antenna_move", "start_s": 200, "receiver": "ground-2", "offset_enu_m": [3, 0, -6]},
+        {"kind": "storm", "start_s": 300, "amplitude_m": 10},
+    ]
+    write_folder(
+        emulate(duration_s=1000, rate_hz=0.1, systems=["gps"], station={"receivers": 3}, events=events), tmp_path
+    )
+    summary, page = told(tmp_path, tmp_path / "out", start="2025-06-04T15:10"), shown(tmp_path / "out")
+    assert summary["ionosphere_episodes"][0]["cut_at_start"] and "UTC or earlier, lasted at least" in page.banner
+    assert f"Receiver 2 was out of use for {duration_text(summary['watched_s'])} of" in page.banner
+    levels = [row for row in replays.rows(*(tmp_path / "out").glob("plots/01*.csv")) if row["series"] == "SFCS"]
+    assert summary["availability_by_mode"]["sfcs"] == 0 and levels
+    assert not any(replays.column(levels, "y") <= summary["station"]["val_m"])
 
 
 @pytest.mark.parametrize(

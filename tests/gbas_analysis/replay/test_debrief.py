@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gbas_analysis.replay.debrief.record import Debrief
+from gbas_analysis.replay.debrief.wording import landings_finding
 from gbas_analysis.replay.lever_arm import at_antenna
 from gbas_analysis.replay.tally import Judged
 from gbas_core.approach import Approach
@@ -57,6 +58,29 @@ def test_each_descent_is_one_approach_wherever_the_run_is_cut():
 def test_an_outage_at_the_decision_height_is_not_covered_by_the_next_solution():
     (found,) = debriefed(PAD, HOP, lost_s=(138, 143))
     assert (found["at_decision_height"]["reason"], found["availability"] < 0.9) == ("stale_corrections", True)
+
+
+@pytest.mark.parametrize(
+    ("lost_s", "allowed", "touched"),
+    [((0, 0), True, True), ((125, 130), True, True), ((145, 147), False, True), ((130, 300), False, False)],
+)
+def test_a_landing_needs_the_service_from_the_decision_height_to_the_ground(lost_s, allowed, touched):
+    (found,) = debriefed(PAD, HOP, lost_s)
+    assert (found["allowed"], bool(found["touchdown"])) == (allowed, touched)
+    finding = landings_finding([found])
+    assert ("not have been allowed" in finding.headline, finding.tone) == (
+        not allowed,
+        "good" if allowed else "warning",
+    )
+
+
+def test_the_touchdown_is_where_the_descent_ends_also_past_the_end_of_the_path():
+    (found,) = debriefed(RUNWAY, [(0, -3000, 4, 172), (60, 0, 4, 15), (69, 450, 4, 2), (90, 900, 4, 2)])
+    assert found["touchdown"]["beyond_m"] == pytest.approx(450, abs=26)
+    assert found["touchdown"]["left_m"] == pytest.approx(4, abs=0.3)
+    assert "left of the centre line, by its own position" in landings_finding([found]).detail
+    (low_pass,) = debriefed(RUNWAY, [(0, -3000, 0, 172), (60, 0, 0, 15), (90, 1500, 0, 100)])
+    assert (low_pass["allowed"], low_pass["touchdown"]) == (True, None)
 
 
 def test_a_go_around_a_van_and_a_vehicle_that_only_leaves():
@@ -125,6 +149,8 @@ def test_a_vertical_landing_has_the_levels_of_no_approach_and_ends_in_a_debrief(
         there["lateral_error_m"], abs=0.005
     )
     page = (tmp_path / "pad/report.html").read_text()
+    assert approach["touchdown"]["by_truth"] and abs(approach["touchdown"]["left_m"]) < 0.01
+    assert page.index("The landing would have been allowed") < page.index("Epochs")
     assert "Approach 1: Pad &lt;$a$ &amp; b&gt;" in page and "Plan view" in page
 
     files = ["--ground", folder / "ground-1.ubx", f"--ground-at={xyz(found['station']['reference_ecef_m'])}"]

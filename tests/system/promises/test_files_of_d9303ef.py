@@ -77,10 +77,16 @@ def test_a_recording_exports_every_epoch_and_correction(name, tmp_path):
     np.testing.assert_array_equal(column(rows(tmp_path / "corrections.csv"), "prc_m"), np.array(stored_m, float))
 
 
+def without_new_keys(now, then):
+    if isinstance(then, dict):
+        return {key: without_new_keys(now[key], value) for key, value in then.items()}
+    return [without_new_keys(*pair) for pair in zip(now, then, strict=True)] if isinstance(then, list) else now
+
+
 def test_a_history_gives_the_report_that_its_own_release_gave():
     now, then = summary("report", STORED / "history.sqlite"), json.loads((STORED / "history-report.json").read_text())
     assert all(then[key] for key in ("outages", "ionosphere_episodes", "antenna_alarms", "antennas", "satellites"))
-    assert {key: now[key] for key in then} == then
+    assert without_new_keys(now, then) == then
 
 
 def test_a_history_keeps_every_row_when_a_later_release_writes_to_it(tmp_path):
@@ -96,4 +102,5 @@ def test_a_history_keeps_every_row_when_a_later_release_writes_to_it(tmp_path):
     history = Path(shutil.copy(STORED / "history.sqlite", recording / "lgf-emulated"))
     rebuilt = summary("report", recording, "--rebuild", "--workers=1")
     assert as_recorded["watched_s"] == EPOCHS - 1 and rebuilt["watched_s"] > 400
-    assert tables(history) == tables(STORED / "history.sqlite") and tables(history)["ionosphere_alarms"]
+    assert tables(history) == tables(STORED / "history.sqlite") | {"arrivals": []}
+    assert tables(history)["ionosphere_alarms"]

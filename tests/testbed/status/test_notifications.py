@@ -127,7 +127,8 @@ def test_the_daily_summary_tells_of_the_day_before_once(server, tmp_path):
         for hour, minute in ((5, 0), (5, 59), (6, 0), (6, 1), (23, 0)):
             notifier.observe(status(time_s=from_utc(datetime(2025, 6, 5, hour, minute, 1))))
         message = server.messages.get(timeout=30)
-    assert message["title"].endswith("daily summary of 2025-06-04") and message["message"].startswith("Up 100")
+    assert message["title"].endswith("daily summary of 2025-06-04")
+    assert message["message"].startswith("The station was up 100")
     assert server.messages.empty()
 
 
