@@ -16,7 +16,7 @@ _STATE_INTERVAL_S, _STATE_FRESH_S, _ASK_AGAIN_S = 0.05, 0.3, 5.0
 
 class LandingTarget:
     def __init__(self, line: MavlinkLine) -> None:
-        self._system_id, self._is_px4 = line.system_id, line.is_px4
+        self._system_id, self._is_px4, self._is_wanted = line.system_id, line.is_px4, line.sends_pad
         self._wanted_id = common.MAVLINK_MSG_ID_LOCAL_POSITION_NED if line.is_px4 else common.MAVLINK_MSG_ID_ATTITUDE
         self._has_autopilot = False
         self._state = np.full(3, np.nan)  # PX4's local position, or ArduPilot's roll, pitch and yaw
@@ -30,7 +30,8 @@ class LandingTarget:
 
     def messages(self, fix: Fix, now_s: float) -> list[Message]:
         east_m, north_m, up_m = fix.to_pad_enu_m.tolist()
-        if not (fix.has_position and math.hypot(east_m, north_m) < _NEAR_PAD_M and -up_m > _LEAST_HEIGHT_M):
+        is_over_pad = math.hypot(east_m, north_m) < _NEAR_PAD_M and -up_m > _LEAST_HEIGHT_M
+        if not (self._is_wanted and fix.has_position and is_over_pad):
             return []
         return [*self._target(np.array([north_m, east_m, -up_m]), now_s), *self._request(now_s)]
 

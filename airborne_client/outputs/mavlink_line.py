@@ -13,7 +13,7 @@ from hw.links.sinks import LinkSink, Sink
 Message = common.MAVLink_message
 
 _FORM = "udp://HOST:PORT, tcp://HOST:PORT or a serial port, such as /dev/ttyAMA0?baud=115200"
-_OPTIONS = {"system_id": (1, 255), "gps_id": (0, 1), "px4": (0, 1), "gps": (0, 1)}
+_OPTIONS = {"system_id": (1, 255), "gps_id": (0, 1), "px4": (0, 1), "gps": (0, 1), "pad": (0, 1)}
 _TELEMETRY_BAUD = 57_600  # both autopilots' default
 
 
@@ -27,6 +27,7 @@ class MavlinkLine:
         options = address.options
         self.system_id, self.gps_id = int(options.get("system_id", 1)), int(options.get("gps_id", 0))
         self.is_px4, self.feeds_gps = bool(options.get("px4")), bool(options.get("gps", 1))
+        self.sends_pad = bool(options.get("pad", 1))
         self._codec = common.MAVLink(None, self.system_id, common.MAV_COMP_ID_GPS)
         self._codec.robust_parsing = True
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from airborne_client.aircraft import Aircraft, load_aircraft
 from airborne_client.outputs.live import LiveOutputs
+from airborne_client.outputs.mavlink_line import MavlinkLine
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position
@@ -136,8 +137,10 @@ def _read(sample: Sample, nav: list[Ephemeris], subject: str) -> Finding | None:
 async def _check_autopilots(file: File) -> list[Finding]:
     findings: list[Finding] = []
     if isinstance(file, Aircraft):
-        for address in file.mavlink:
-            with suppress(InputError):  # a bad address is named among the settings
+        with suppress(InputError):  # a bad address is named among the settings
+            # Beside a link that feeds the GPS, any other only carries texts.
+            feeding = [address for address in file.mavlink if MavlinkLine(address, file.folder).feeds_gps]
+            for address in feeding or file.mavlink:
                 findings += await check_autopilot(address, file.folder, file.check)
     return findings
 

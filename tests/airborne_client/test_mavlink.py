@@ -184,6 +184,7 @@ def test_the_pad_and_the_deviations_go_out_only_with_a_fix():
     assert (targets[0].frame, targets[0].x, targets[0].y, targets[0].z, targets[0].distance) == (7, -4, 3, 12, 13)
     assert [named(epochs[:5])[name] for name in ("LEFT", "HIGH", "DIST")] == [0.5, -0.25, 5]
     assert np.isnan([named(epochs)[name] for name in ("LEFT", "HIGH", "DIST")]).all()
+    assert not of_type("LANDING_TARGET", sent([OVER_PAD], "?pad=0"))
     assert not of_type("LANDING_TARGET", sent([replace(OVER_PAD, to_pad_enu_m=np.array([300.0, 0, -50]))]))
 
 

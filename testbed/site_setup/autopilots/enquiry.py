@@ -114,6 +114,6 @@ def _conclusion(line: MavlinkLine, name: str, findings: list[Finding]) -> Findin
     if findings:
         text = f"Nothing was changed. `gbas autopilot {name.lower()}` writes a parameter file for a multicopter."
         return Finding(Grade.UNCHECKED, SUBJECT, text)
-    return Finding(
-        Grade.OK, SUBJECT, f"{name} flies on the bounded position alone, and an alert sets off its failsafe."
-    )
+    text = f"{name} flies on the bounded position alone, and an alert sets off its failsafe."
+    descent = " In a mission that is a descent without position control, so a pilot must take over."
+    return Finding(Grade.OK, SUBJECT, text + descent * line.is_px4)
