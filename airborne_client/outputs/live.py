@@ -101,8 +101,9 @@ class LiveOutputs:
 
     async def __aenter__(self) -> Self:
         if self._relay:
-            for output in self._autopilots:
-                output.on_bytes = partial(asyncio.get_running_loop().call_soon_threadsafe, self._relay.listener())
+            hand_over: Callable[..., object] = asyncio.get_running_loop().call_soon_threadsafe
+            for autopilot in self._autopilots:
+                autopilot.on_bytes = partial(hand_over, self._relay.listener())
         async with AsyncExitStack() as stack:
             for output in self._outputs:
                 timed, loop = TimedOutput(output, self._receiver), asyncio.new_event_loop()

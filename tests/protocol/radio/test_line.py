@@ -57,6 +57,10 @@ def test_a_real_pair_gives_the_same_positions_within_the_steps():
         engine.receive(one)
     radio, ok = engine.process(pair.rover), whole.available
     assert ok.sum() > 250 and (radio.available == ok).mean() > 0.99
+    # Where the estimators' levels are about equal, rounding may tip the choice, and the slew then lasts two seconds.
+    tipped = np.convolve(radio.estimator != whole.estimator, np.ones(3))[: len(ok)] > 0
+    assert tipped.mean() < 0.03
+    ok = ok & ~tipped
     apart_m = np.abs(radio.position_ecef_m - whole.position_ecef_m).max(1)[ok]
     assert np.median(apart_m) < 0.016 and (apart_m < 0.01 * whole.vpl_m[ok]).all()
     # The carrier estimator's levels follow each epoch's residuals, which the rounding changes.
