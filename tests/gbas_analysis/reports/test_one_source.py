@@ -23,13 +23,20 @@ def flight(tmp_path_factory):
     return folder
 
 
+def between(values_m, rng):
+    """Clear of each by more than the rounding in epochs.csv."""
+    ordered_m = np.sort(values_m)
+    row = rng.choice(np.flatnonzero(np.diff(ordered_m) > 0.03))
+    return ordered_m[row : row + 2].mean()
+
+
 @pytest.fixture(params=[(0, 1), (1, 0), (2, 1)], ids=["both", "lateral", "both again"])
 def truth(request, flight):
     """Off by about the levels, which shrink through the run, so that only some epochs mislead by each."""
     seed, vertical = request.param
     epochs, rng = pd.read_csv(flight / "right/epochs.csv").query("available == 1"), np.random.default_rng(seed)
     margins_m = epochs.lpl_m + epochs.north_error_m, epochs.vpl_m + epochs.up_error_m
-    north_m, up_m = (margin_m.quantile(rng.uniform(0.3, 0.8)) for margin_m in margins_m)
+    north_m, up_m = (between(margin_m, rng) for margin_m in margins_m)
     true_m = np.loadtxt(flight / "truth.csv", delimiter=",", skiprows=1)[0, 2:5]
     return f"--truth={xyz(from_enu_m((0, north_m, vertical * up_m), true_m))}"
 
