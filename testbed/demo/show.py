@@ -169,10 +169,12 @@ class Demo(LiveFeed):
 
     def _launch(self, name: str, aircraft: str, hint: str) -> None:
         fault, start_s = DEMO_FAULTS[name], self._chain.elapsed_s + AHEAD_S
-        aim = {"receiver": aircraft} if aircraft else {"satellite": self._targets()[0]}
+        ground_names = self._chain.emulation.ground_names
+        aim: dict[str, object] = {"receiver": aircraft} if aircraft else {"satellite": self._targets()[0]}
         if "receiver" in fault.event:  # a few faults at one receiver would exclude all of it, and hide the next
-            aim["receiver"] = min(self._chain.emulation.ground_names, key=self._hits.__getitem__)
-        self._hits.update(aim.values())
+            aim["receiver"] = min(ground_names, key=self._hits.__getitem__)
+            aim["carrier"] = len(ground_names) == 1  # a lone receiver's code would only be given less weight, unseen
+        self._hits.update(value for value in aim.values() if isinstance(value, str))
         self._chain.emulation.inject({"start_s": start_s, **fault.event, **aim})
         self._under_way_until_s[name, aircraft] = start_s + fault.lasts_s
         where = "" if aircraft else f" ({aim['satellite']})"

@@ -9,19 +9,19 @@ import pytest
 from rich.console import Console
 
 from gbas_analysis.replay.flying import fly
-from gbas_core.signals import Estimator, Mode
+from gbas_core.signals import Estimator, Mode, satellite_name
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario, load_scenario
 from gbas_formats.tables.epochs_csv import HEADER, read_epochs
 from protocol.messages import Guidance
 from testbed.demo.buttons import DEMO_FAULTS
-from testbed.demo.show import one_approach_s
+from testbed.demo.show import Demo, one_approach_s
 from testbed.demo.story import Story
 from tests.support import GBAS, gbas
-from tests.support.boards import PAD
+from tests.support.boards import PAD, Air
 from tests.support.live import Process, write_toml
 from tests.support.replays import refusal, run
-from tests.support.reports import START_S, solution
+from tests.support.reports import START_S, corrections, ground_status, solution, station
 
 FAST = ("--once", "--no-browser", "--speed", 1000)
 
@@ -128,6 +128,29 @@ def test_a_stalling_machine_gives_the_rows_of_a_replay(tmp_path):
 )
 def test_where_once_ends(trajectory, events, end_s):
     assert one_approach_s(Scenario().changed(aircraft=[{"trajectory": trajectory}], events=events)) == end_s
+
+
+@pytest.mark.parametrize("receivers", [1, 2])
+def test_each_press_hits_another_satellite_and_has_it_excluded(receivers):
+    demo = Demo(Scenario().changed(duration_s=30, station={"receivers": receivers}), 1, False, None)  # never run
+    assert [name for name, button in demo.buttons().items() if button.enabled] == ["restart"]
+    emulation, air = demo._chain.emulation, Air()
+    seen = [satellite_name(slot) for slot in emulation.receiver("air").measure(1).satellites]
+    status = ground_status()
+    status.satellites[:] = [status.satellites[0].model_copy(update={"name": name}) for name in seen]
+    air.send(station(), corrections(), status)
+    demo.board, demo.clock_s, demo._chain.elapsed_s = air.board, lambda: air.clock_s, 15
+    for name in ("front", "clock", "receiver"):
+        demo.buttons()[name].press()
+        assert not demo.buttons()[name].enabled
+    hit = {placed.event.satellite for placed in emulation.placed}
+    excluded = {satellite_name(one.satellite) for one in fly(emulation).events if one.satellite is not None}
+    assert len(hit) == 3 and hit <= excluded
+
+    demo.buttons()["station"].press()
+    assert not demo.buttons()["station"].enabled  # to the second half of a double click
+    air.clock_s += 2
+    assert demo.buttons()["station"].enabled
 
 
 def test_every_button_fits_the_smallest_scenario():
