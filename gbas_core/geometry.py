@@ -20,7 +20,7 @@ def invert_symmetric3(matrix: Symmetric3) -> Symmetric3:
     xx, xy, xz, yy, yz, zz = matrix
     minors = (yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy)
     determinant = xx * minors[0] + xy * minors[1] + xz * minors[2]
-    trace = xx + yy + zz
+    trace = np.abs(xx + yy + zz)
     scale = 1 / np.where(determinant > 1e-13 * trace * trace * trace, determinant, np.nan)
     return (
         minors[0] * scale, minors[1] * scale, minors[2] * scale,

@@ -7,6 +7,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
+from gbas_core.channels.slips import voters
 from gbas_core.curves import Curve
 from gbas_core.error_model import SMOOTHING_S, ErrorModel
 from gbas_core.memory import Memory
@@ -102,13 +103,13 @@ class NoiseRatios:
         gain = np.minimum(self._interval_s / self._smoothing_s, 1)
         return np.fmax(np.maximum(factor, self._channels.low_pass(f"{name} attenuation", factor, gain)), 1)
 
-    def measure(self, name: str, sample: Floats) -> tuple[Floats, Floats]:
-        """Measured over expected variance, at least 1: for each channel, and for each receiver as a whole."""
+    def measure(self, name: str, sample: Floats, voting: Bools | bool = True) -> tuple[Floats, Floats]:
+        """Measured over expected variance, at least 1: for each channel, and for its receiver by those `voting`."""
         measured = np.isfinite(sample)
         sample = np.where(measured, sample, 0.0)
         # A long interval gives only one sample, so its weight is limited.
         gain = np.minimum(self._interval_s, _PRIOR_S) / _MEASURING_S
-        typical = measured & ~self._astray
+        typical = measured & voting & ~self._astray
         count = typical.sum(-1, keepdims=True)
         pooled = np.minimum(sample * typical, _POOLED_RATIO_CAP).sum(-1, keepdims=True) / np.maximum(count, 1)
         receiver = running_mean(self._receivers, name, pooled, gain * (count > 0), _UNKNOWN_RECEIVER_RATIO)
@@ -130,7 +131,9 @@ class NoiseMeter:
         self._ratios.begin(channels)
         raw_m2 = by_receiver([model.raw_m for model in self._models], elevation_rad) ** 2
         smoothed_m2 = by_receiver([model.smoothed_m for model in self._models], elevation_rad) ** 2
-        l1_ratio, receiver_ratio = self._ratios.measure("l1", self._l1_innovation_m(channels) ** 2 / raw_m2)
+        sample = self._l1_innovation_m(channels) ** 2 / raw_m2
+        voting = voters(np.isfinite(sample), np.isfinite(channels.iono_rate_m_s), channels.satellites)
+        l1_ratio, receiver_ratio = self._ratios.measure("l1", sample, voting)
 
         attenuation = self._ratios.attenuation("l1", channels.cn0_dbhz, elevation_rad)
         jump_ratio = self._jumps_m2(channels) / raw_m2

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbas_core.arrays import Bools, Floats, anywhere, filled
+from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.alignment import Aligned
 from gbas_core.channels.clock_drift import ClockDrift
 from gbas_core.memory import Memory
 from gbas_core.observations import Track
-from gbas_core.signals import LIGHT_M_S, Band, iono_ratio
+from gbas_core.risk_budget import ESTABLISHED
+from gbas_core.signals import LIGHT_M_S, Band, iono_ratio, systems_of
 from gbas_core.statistics import median
 
 # One cycle on either band moves the geometry-free carrier by 0.19 m or more. The fastest front of the threat
@@ -24,6 +25,7 @@ _STORM_GROWTH = 4.0  # of that acceleration, from one epoch to the next
 _MANY_SLIPS, _MANY_SLIPS_SHARE = 3, 0.25
 # The median satellite's step of code less carrier must pass both a floor and a multiple of its running mean.
 _SCATTER_M, _SCATTER_GROWTH, _SCATTER_GAIN = 1.5, 4.0, 0.2
+_FEWEST_VOTERS = 4
 _MILLISECOND_M = LIGHT_M_S * 1e-3
 _ALWAYS_BRIDGED_S = 3.5
 _NEVER_BRIDGED_S = 65.0
@@ -72,7 +74,9 @@ class SlipDetector:
             band: (l1_m - second_m) / (iono_ratio(band, aligned.satellites) - 1) for band, second_m in carrier_m.items()
         }
         by_clock_m = code_m[Band.L1] - jump_m - l1_m - 2 * _any_band_m(delays_m.values())
-        drift_m, astray = self._drift.process(by_clock_m, aligned, interval_s)
+        paired = np.logical_or.reduce([np.isfinite(one_m) for one_m in carrier_m.values()])
+        voting = voters(np.isfinite(l1_m), paired, aligned.satellites)
+        drift_m, astray = self._drift.process(np.where(voting, by_clock_m, np.nan), aligned, interval_s)
         clock_m = jump_m + drift_m
         if anywhere(clock_m):
             code_m = {band: step_m - clock_m for band, step_m in code_m.items()}
@@ -86,7 +90,7 @@ class SlipDetector:
             band: self._geometry_free(band, l1_m - one_m, interval_s, stretch) for band, one_m in carrier_m.items()
         }
         shown = np.logical_or.reduce([slipped, *(test.beyond_storm for test in tests.values())])
-        lost_lock = self._many_slipped(shown, l1_m, mismatch_m, interval_s, stretch)
+        lost_lock = self._many_slipped(shown, np.where(voting, l1_m, np.nan), mismatch_m, interval_s, stretch)
         slipped |= lost_lock
 
         iono_m, iono_free_m, monitored_m = {}, {}, np.full(l1_m.shape, np.nan)
@@ -183,6 +187,16 @@ def _any_band_m(steps_m: Iterable[Floats]) -> Floats:
         result_m = np.where(np.isnan(result_m), step_m, result_m)
     # A storm on a constellation that has one band would otherwise pass for a drift of the receiver's clocks.
     return filled(np.where(np.isnan(result_m), median(result_m), result_m) if result_m.ndim else result_m)
+
+
+def voters(tracked: Bools, paired: Bools, satellites: Ints) -> Bools:
+    """(..., S): the satellites that speak for their receiver as a whole.
+
+    An L1/L2 receiver has one band on most of BeiDou. Those satellites show few slips and all of a storm, and there are
+    enough of them to outvote the rest. So they count only where the rest are too few.
+    """
+    voting = paired | ESTABLISHED[systems_of(satellites)]
+    return voting | ((voting & tracked).sum(-1, keepdims=True) < _FEWEST_VOTERS)
 
 
 def many_slipped(slipped: Bools, tested: Bools) -> Bools:

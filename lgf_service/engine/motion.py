@@ -6,6 +6,7 @@ import numpy as np
 
 from gbas_core.arrays import Floats, Ints, filled
 from gbas_core.channels.processor import Channels
+from gbas_core.channels.slips import voters
 from gbas_core.memory import Memory
 from gbas_core.signals import Filter, Mode
 from gbas_core.statistics import median
@@ -37,7 +38,8 @@ class MotionMeter:
         # The ionosphere is removed where there are two bands, so that a front does not exclude satellites from IFree.
         iono_step_m = filled(steps.monitored_iono_m)
         residual_step_m = expected_step_m - steps.locked_carrier_m - iono_step_m
-        residual_step_m -= median(residual_step_m)
+        voting = voters(np.isfinite(expected_m), np.isfinite(steps.monitored_iono_m), channels.satellites)
+        residual_step_m -= median(np.where(voting, residual_step_m, np.nan))
         raw_m_s = residual_step_m / steps.interval_s
         span_s = np.maximum(steps.interval_s, _RATE_SMOOTHING_S)
         gain = steps.interval_s / span_s

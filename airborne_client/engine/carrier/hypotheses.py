@@ -2,16 +2,20 @@
 
 The bank's cost grows with the number of its filters. So with many satellites, one sub-filter leaves out several and
 stands for a fault of any of them. That costs little, since a sky with many satellites can spare them.
+
+The established constellations' satellites are grouped among themselves, so the others only ever add to their
+sub-filters. Those others share the sub-filters that are left over.
 """
 
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
-from gbas_core.risk_budget import SATELLITE_PRIORS, raised_k
-from gbas_core.signals import SLOTS
+from gbas_core.risk_budget import ESTABLISHED
+from gbas_core.signals import SLOTS, systems_of
 
 MOST_SUB_FILTERS = 12  # of those that leave out a satellite in use
-_USUAL_K = 5.0
+FEWEST_FOR_NEWER = 2
+_ESTABLISHED_SLOTS = ESTABLISHED[systems_of(np.arange(SLOTS))]
 _REGULAR = 1e-6 * np.eye(4)
 
 
@@ -22,7 +26,17 @@ def regrouped(left_out: Bools, in_use: Ints, line_of_sight: Floats, gone: Bools)
     of filter 0, and a sub-filter may be split. `line_of_sight` is (SLOTS, 3), and `gone` satellites need no filter.
     """
     groups = [(1 + index, members & ~gone) for index, members in enumerate(left_out) if (members & ~gone).any()]
-    active, single = np.isin(np.arange(SLOTS), in_use), np.eye(SLOTS, dtype=bool)
+    active = np.isin(np.arange(SLOTS), in_use)
+    new = active & ~(left_out & ~gone).any(0)
+    taken = _distribute(groups, active & _ESTABLISHED_SLOTS, new, line_of_sight, MOST_SUB_FILTERS)
+    left_over = max(MOST_SUB_FILTERS - taken, FEWEST_FOR_NEWER)
+    _distribute(groups, active & ~_ESTABLISHED_SLOTS, new, line_of_sight, left_over)
+    return np.array([source for source, _ in groups]), np.array([members for _, members in groups])
+
+
+def _distribute(groups: list[tuple[int, Bools]], active: Bools, new: Bools, line_of_sight: Floats, most: int) -> int:
+    """Changes `groups` so that each active satellite is in one. Returns how many of them have such a satellite."""
+    single = np.eye(SLOTS, dtype=bool)
 
     def busy() -> list[Bools]:
         return [members for _, members in groups if (members & active).any()]
@@ -31,25 +45,17 @@ def regrouped(left_out: Bools, in_use: Ints, line_of_sight: Floats, gone: Bools)
         design = np.c_[line_of_sight, np.ones(SLOTS)][active & ~without]
         return float(np.trace(np.linalg.inv(design.T @ design + _REGULAR)[:3, :3]))
 
-    def harm(without: Bools) -> tuple[float, ...]:
-        """Where the priors are all alike, so are the sub-filters' sizes. Otherwise the level's size decides."""
-        if SATELLITE_PRIORS[in_use].max() == SATELLITE_PRIORS.min():
-            return (without & active).sum(), dilution(without)
-        return (
-            dilution(without) * float(raised_k(_USUAL_K, without @ SATELLITE_PRIORS / SATELLITE_PRIORS.min())) ** 2,
-        )
-
     # The satellites that the geometry misses most get sub-filters of their own, and the others join where they do least
     # harm.
-    new = in_use[~(left_out & ~gone)[:, in_use].any(0)]
-    for satellite in sorted(new.tolist(), key=lambda one: -dilution(single[one])):
-        if len(busy()) < MOST_SUB_FILTERS:
+    for satellite in sorted(np.flatnonzero(active & new).tolist(), key=lambda one: -dilution(single[one])):
+        if len(busy()) < most:
             groups.append((0, single[satellite].copy()))
         else:
-            min(busy(), key=lambda members: harm(members | single[satellite]))[satellite] = True
-    while len(busy()) < min(MOST_SUB_FILTERS, len(in_use)):
+            joined = min(busy(), key=lambda members: ((members & active).sum(), dilution(members | single[satellite])))
+            joined[satellite] = True
+    while len(busy()) < min(most, active.sum()):
         source, members = max(groups, key=lambda group: (group[1] & active).sum())
         satellite = (members & active).argmax()
         members[satellite] = False
         groups.append((source, single[satellite].copy()))
-    return np.array([source for source, _ in groups]), np.array([members for _, members in groups])
+    return len(busy())
