@@ -31,10 +31,10 @@ def headline(calibration: Calibration) -> str:
 
 
 def findings(calibration: Calibration) -> list[str]:
-    return [*_limits_of_the_data(calibration), *_about_the_antenna(calibration), *_about_the_monitors(calibration)]
+    return [*limits_of_the_data(calibration), *_about_the_antenna(calibration), *_about_the_monitors(calibration)]
 
 
-def _limits_of_the_data(calibration: Calibration) -> Iterator[str]:
+def limits_of_the_data(calibration: Calibration) -> Iterator[str]:
     measured, smoothed = calibration.measurements, calibration.curves.get("smoothed_m")
     if not measured.paired_samples:
         yield (
@@ -111,14 +111,14 @@ def _about_the_antenna(calibration: Calibration) -> Iterator[str]:
             needed = normalised_tail(records_behind(measured, curve), fitted.default).inflation
             if needed > 1:
                 yield (
-                    f"{CURVES[curve]}: the errors' tails need {needed:.1f} times the default sigma. Use this model "
+                    f"{CURVES[curve]}: the errors' tails need {needed:.2f} times the default sigma. Use this model "
                     "rather than the default, and look at the sky map for the cause."
                 )
     if (carrier := calibration.curves.get("carrier_m")) and carrier.table:
         needed = normalised_tail(records_behind(measured, "carrier_m"), carrier.default).inflation
         if needed > 1:
             yield (
-                f"The carrier's tails need {needed:.1f} times the default sigma, so the model raises IFree's VPL. "
+                f"The carrier's tails need {needed:.2f} times the default sigma, so the model raises IFree's VPL. "
                 "One receiver cannot tell a restless ionosphere from multipath: if the day was active, try a quiet one."
             )
     if (horizon_deg := measured.sky_map.suggested_horizon_deg()).any():

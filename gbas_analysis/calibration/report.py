@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gbas_analysis.calibration import plots
-from gbas_analysis.calibration.findings import headline, measured_bins
+from gbas_analysis.calibration.findings import headline, limits_of_the_data, measured_bins
 from gbas_analysis.calibration.labels import CURVES
 from gbas_analysis.calibration.maths.autoregression import ArAnalysis
 from gbas_analysis.calibration.maths.carrier import FLOOR_OF_DEFAULT, TREND_S
@@ -76,7 +76,9 @@ def add_results(page: Page, calibration: Calibration, numbers: dict[str, Any], l
         f"{FILE_NAME}: the sigmas that protection levels rest on, and the monitors' thresholds. The default is the "
         "model of an antenna that has not been calibrated."
     )
-    page.bullets(numbers["findings"])
+    limits = list(limits_of_the_data(calibration))
+    page.bullets(text for text in numbers["findings"] if text not in limits)
+    page.left_out(limits)
     by_elevation = [curve for curve, fitted in calibration.curves.items() if fitted.spread.fitted is not None]
     if sigmas := [curve for curve in by_elevation if curve not in (*WORST_FRONT_M_S, "carrier_m")]:
         _add_model(page, level, calibration, sigmas)

@@ -34,18 +34,16 @@ def _failures(summary: dict[str, Any]) -> Finding:
         f"{f'{failed:,}' if failed else 'None'} of {summary['approaches']:,} approaches misled for longer than the "
         f"{TIME_TO_ALERT_S:g} s time to alert"
     )
-    families = [
-        f"{one['failures']['count']:,} in {name}"
-        for name, one in summary["families"].items()
-        if one["failures"]["count"]
-    ]
-    families += [f"{new:,} only after the search had altered the fault"] * bool(new)
-    sentences = [f"The failures were {listed(families)}."] * bool(failed)
+    counts = {name: one["failures"]["count"] for name, one in summary["families"].items()}
+    families = listed(f"{name} ({count:,})" for name, count in counts.items() if count)
+    sentences = [f"As drawn, there were failures in {families}."] * bool(families)
+    sentences += [f"The search made {count_text(new, 'approach', 'approaches')} fail by altering the fault."] * bool(
+        new
+    )
     sentences += [f"{name} was turned off." for key, name in _PROTECTIONS.items() if not summary["plan"][key]]
     if found := summary["search"]:
-        sentences.append(
-            f"A search for the worst flew {found['approaches']:,} altered copies of {found['starts']:,} of them."
-        )
+        starts = count_text(found["starts"], "approach", "approaches")
+        sentences.append(f"A search for the worst flew {found['approaches']:,} altered copies of {starts}.")
     return Finding(headline, " ".join(sentences), "bad" if failed else "good")
 
 

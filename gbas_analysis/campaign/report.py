@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 _APPROACH_SPEED_M_S = 70.0
 
 
-def _quantile(quantile: dict[str, Any], decimals: int) -> str:
+def _quantile(quantile: dict[str, Any]) -> str:
     """With its limits, where the sample is large enough to give both."""
     value, low, high = (quantile[key] for key in ("value", "low", "high"))
-    limits = "" if low is None or high is None else f" ({low:.{decimals}f} to {high:.{decimals}f})"
-    return f"{value:.{decimals}f}{limits}"
+    limits = "" if low is None or high is None else f" ({low:.1f} to {high:.1f})"
+    return f"{value:.1f}{limits}"
 
 
 def page(campaign: Campaign) -> Page:
@@ -62,15 +62,15 @@ def _add_integrity(report: Page, campaign: Campaign) -> None:
         "A dot beyond the line misled.",
     )
     report.table(
-        ("Family", "Failures", "Longest misleading spell, s", "Largest error / VPL", "Its 99th percentile",
-         "Largest error / LPL", "Fixed", "Wrong fixes", "Switches of mode", "Last minute available"),
+        ("Family", "Failures", "Longest misleading spell, s", "Largest error / VPL", "Largest error / LPL",
+         "Wrong fixes", "Switches of mode", "Last minute available"),
         [
             (name, share_text(one["failures"]), f"{one['time_to_alert_s']:g}", f"{one['max_vertical_ratio']:.2f}",
-             _quantile(one["vertical_ratio_p99"], 2), f"{one['max_lateral_ratio']:.2f}", one["fixed"]["count"],
-             one["wrong_fixes"]["count"], one["switches"],
+             f"{one['max_lateral_ratio']:.2f}", "{count} of {of}".format(**one["wrong_fixes"]), one["switches"],
              percent_text(one["available_on_final"]["count"] / one["approaches"]))
             for name, one in campaign.summary["families"].items()
         ],
+        "Wrong fixes are of the approaches that fixed integers. "
         "A fix counts as wrong if the error then exceeds the fixed solution's fault-free level, whatever the cause. "
         "The last column is the share of approaches whose service was unbroken in the minute before landing.",
     )  # fmt: skip
@@ -78,7 +78,7 @@ def _add_integrity(report: Page, campaign: Campaign) -> None:
 
 def _time_to_detect(figures: dict[str, Any]) -> str:
     if figures["detection_median_s"]:
-        return _quantile(figures["detection_median_s"], 1)
+        return _quantile(figures["detection_median_s"])
     missed = figures["missed_detections"]
     return "none detected" if missed["count"] == missed["of"] else "not timed"
 

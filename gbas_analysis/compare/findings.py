@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gbas_analysis.compare.campaigns import changed
 from gbas_analysis.replay.wording import clock_text, count_text, metres_text, percent_text, time_of
-from gbas_analysis.reports.findings import Finding, Tone, listed
+from gbas_analysis.reports.findings import Finding, Tone
 from protocol.messages import reason_text
 
 Figures = dict[str, Any]
@@ -78,7 +78,7 @@ def _verdict(summary: Figures, first: Figures, other: Figures) -> tuple[str, str
         headline = f"{better['name']} is better than {worse['name']}"
         detail = " ".join(f"It {one.text}." for one in advantages if one.holder is better)
         if against := [one.text for one in advantages if one.holder is worse]:
-            detail += f" On the other hand, {worse['name']} {listed(against)}."
+            detail += f" On the other hand, {worse['name']} {'. It '.join(against)}."
     return headline + ", but both misled" * bool(first["misleading_epochs"] and other["misleading_epochs"]), detail
 
 
@@ -88,10 +88,13 @@ def _advantages(summary: Figures, one: Figures, other: Figures) -> list[_Advanta
 
 
 def _fewer_misleading(*runs: Figures) -> Iterator[_Advantage]:
-    if len({run["misleading_epochs"] for run in runs} - {None}) == 2:
-        less, more = sorted(runs, key=lambda run: run["misleading_epochs"])
-        counts = count_text(less["misleading_epochs"], "misleading epoch"), more["misleading_epochs"]
-        yield _Advantage(less, "has {}, against {:,}".format(*counts))
+    """A run that is known to mislead is not called better than one that could not be checked."""
+    less, more = sorted(runs, key=lambda run: run["misleading_epochs"] or 0)
+    fewest, most = less["misleading_epochs"], more["misleading_epochs"]
+    if most and fewest is None:
+        yield _Advantage(less, f"could not be checked, but the other has {count_text(most, 'misleading epoch')}")
+    elif most and fewest < most:
+        yield _Advantage(less, f"has {count_text(fewest, 'misleading epoch')}, against {most:,}")
 
 
 def _of_runs(*runs: Figures) -> Iterator[_Advantage]:
@@ -158,11 +161,11 @@ def differences_text(summary: Figures) -> Iterator[str]:
     for one in summary["differences"] if summary["kind"] == "runs" else ():
         where = f"{one['epochs']:,} of {count_text(summary['common_epochs'], 'common epoch')}"
         kinds = kinds_text(one["by_kind"])
-        yield f"{one['name']} differs from {summary['runs'][0]['name']} in {where}{kinds and ': ' + kinds}."
+        first = summary["runs"][0]["name"]
+        yield f"The solutions of {one['name']} differ from those of {first} in {where}{kinds and ': ' + kinds}."
 
 
 def left_out(summary: Figures) -> Iterator[str]:
-    yield from summary["warnings"]
     if summary["kind"] != "runs":
         yield "Only the approaches as drawn are compared, and not those of each campaign's search."
         return

@@ -13,6 +13,7 @@ from gbas_analysis.replay.timeline import Timeline
 from gbas_analysis.replay.wording import clock_text, count_text, number_text, percent_text, span_text, time_of
 from gbas_analysis.reports.page import NO_VALUE, Page, cell_text
 from gbas_analysis.reports.style import MODE_NAMES, plain
+from gbas_core.signals import MODES
 from protocol.messages import reason_text
 
 TITLE = "GBAS comparison"
@@ -22,12 +23,16 @@ _COUNTS = {
     "misleading_lateral": "Of these, beyond the LPL", "hazardous": "Hazardous epochs",
     "largest_error_over_vpl": "Largest error / VPL", "fixed": "Epochs with fixed integers",
 }  # fmt: skip
-_SPREADS = {
-    "vpl_m": "VPL", "lpl_m": "LPL", "vertical_error_available_m": "Vertical error while available",
-    "vertical_error_available_in_all_m": "Vertical error while all runs are",
-    "horizontal_error_available_m": "Horizontal error while available",
-    "horizontal_error_available_in_all_m": "Horizontal error while all runs are",
-}  # fmt: skip
+_LENGTHS = {
+    "Median VPL": ("vpl_m", "median"),
+    "95% VPL": ("vpl_m", "p95"),
+    "Median LPL": ("lpl_m", "median"),
+    "95% LPL": ("lpl_m", "p95"),
+    "95% vertical error while all runs are available": ("vertical_error_available_in_all_m", "p95"),
+    "95% horizontal error while all runs are available": ("horizontal_error_available_in_all_m", "p95"),
+    "Largest vertical error while available": ("vertical_error_available_m", "max"),
+    "Largest horizontal error while available": ("horizontal_error_available_m", "max"),
+}
 _ENDS = {"lgf": "station", "air": "aircraft"}
 _PLOTS = (
     ("vpl_m", "VPL, m", "val_m"),
@@ -74,19 +79,19 @@ def _setting(value: Any) -> str:
 def _of_runs(summary: dict[str, Any], names: list[str]) -> Iterator[Sheet]:
     runs = summary["runs"]
 
-    def spread(figures: dict[str, float]) -> str:
-        return NO_VALUE if figures["max"] is None else " / ".join(number_text(value) for value in figures.values())
+    def lengths(key: str, statistic: str) -> list[str]:
+        return [NO_VALUE if (one := run[key][statistic]) is None else f"{number_text(one)} m" for run in runs]
 
     rows = [
         ["Epochs in all", *(f"{run['epochs']:,}" for run in runs)],
         ["Available", *(percent_text(run["availability"]) for run in runs)],
         *([title, *(cell_text(run[key]) for run in runs)] for key, title in _COUNTS.items()),
-        *([title, *(spread(run[key]) for run in runs)] for key, title in _SPREADS.items()),
+        *([title, *lengths(*keys)] for title, keys in _LENGTHS.items()),
         ["Fixed integers, median of those epochs", *(f"{run['integers']['median'] or 0:g}" for run in runs)],
-        ["Modes", *(kinds_text({MODE_NAMES.get(mode, mode): n for mode, n in run["modes"].items()}) for run in runs)],
+        *([f"Epochs in {MODE_NAMES[mode]}", *(cell_text(run["modes"].get(mode, 0)) for run in runs)] for mode in MODES),
     ]
     title = f"On the {count_text(summary['common_epochs'], 'common epoch')}"
-    yield Sheet(title, ["", *names], rows, "Lengths are median / 95% / largest, in metres.")
+    yield Sheet(title, ["", *names], rows)
     for run in runs:
         yield _spells(f"When {run['name']} misled", run["misleading_spells"], {})
     cause = {"Cause": lambda spell: reason_text(spell["reason"])}
@@ -151,6 +156,7 @@ def page(summary: dict[str, Any], tables: list[Sheet], aligned: CommonEpochs | N
     result.answer(findings(summary))
     for text in differences_text(summary):
         result.paragraph(text)
+    result.bullets(summary["warnings"])
     result.left_out(left_out(summary))
     for sheet in tables:
         result.heading(sheet.title)

@@ -77,7 +77,7 @@ def smoothing_notes(totals: Sequence[Row]) -> Iterator[str]:
         yield (
             f"Smoothing for longer than {SMOOTHING_S:g} s hardly lowers the levels. The error models give the sigma "
             f"after {SMOOTHING_S:g} s, and no credit is taken beyond that, since slow multipath need not average out. "
-            "A longer time can still lower the error. For a moving aircraft it raises SFCS's level."
+            "A longer time can still lower the error. It raises the level of SFCS, which lags behind the ionosphere."
         )
     if len(times_s) > 1:
         yield "The carrier estimator does not smooth, so its rows change little with the smoothing time."

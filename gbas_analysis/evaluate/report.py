@@ -11,7 +11,7 @@ from gbas_analysis.evaluate.gradients.report import add_gradients
 from gbas_analysis.evaluate.numbers import LIMITS_M, Row
 from gbas_analysis.replay import triangle
 from gbas_analysis.replay.tally import Tally
-from gbas_analysis.replay.wording import count_text, metres_text, percent_text
+from gbas_analysis.replay.wording import count_text, metres_text, number_text, percent_text
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import INK, MODE_COLOURS, RED, key_above, new_figure
 from gbas_core.gps_time import to_calendar
@@ -24,26 +24,19 @@ _SUZUKI = (
     ("Benin (low)", "101.2", "99.95%", "99.99%", "99.95%"),
 )
 HEADER = (
-    "Pair",
-    "Baseline",
-    "Smoothing, s",
-    "Mask, deg",
-    "Mode",
-    "95% vertical",
-    "95% horizontal",
-    "Median VPL",
-    "Available",
-    "Misleading",
-)
+    "Pair", "Mode", "Smoothing, s", "Mask, deg", "Available", "Misleading", "Median VPL", "95% vertical",
+    "95% horizontal", "Baseline",
+)  # fmt: skip
 
 
 def overview(totals: Sequence[Row]) -> list[tuple[object, ...]]:
     """The rows below HEADER."""
     return [
         (
-            row["pair"], baseline_text(row), f"{row['smoothing_s']:g}", f"{row['mask_deg']:g}", NAMES[row["mode"]],
+            row["pair"], NAMES[row["mode"]], f"{row['smoothing_s']:g}", f"{row['mask_deg']:g}",
+            percent_text(row["availability"]), row["misleading_epochs"], metres_text(row["vpl_m"]["median"]),
             metres_text(row["vertical_error_m"]["p95"]), metres_text(row["horizontal_error_m"]["p95"]),
-            metres_text(row["vpl_m"]["median"]), percent_text(row["availability"]), row["misleading_epochs"],
+            baseline_text(row),
         )
         for row in totals
     ]  # fmt: skip
@@ -115,7 +108,9 @@ def _bars(groups: Mapping[str, Mapping[str, Tally]]) -> Figure:
     for index, variant in enumerate(VARIANTS):
         errors_m = [one[variant].percentile("vertical", 95) for one in groups.values()]
         places = np.arange(len(groups)) - 0.4 + width * (index + 0.5)
-        axes.bar(places, errors_m, 0.9 * width, color=_COLOURS[variant], label=NAMES[variant])
+        bars = axes.bar(places, errors_m, 0.9 * width, color=_COLOURS[variant], label=NAMES[variant])
+        axes.bar_label(bars, fmt=number_text, fontsize=8, padding=2, rotation=90 * (len(groups) > 3))
+    axes.margins(y=0.2)
     axes.set(xticks=range(len(groups)), xticklabels=list(groups), ylabel="95% vertical error, m")
     key_above(axes)
     return figure

@@ -112,6 +112,7 @@ def _touchdown(row: np.void) -> dict[str, Any]:
         "left_m": _metres(row["lateral_deviation_m"] - left_m),
         "beyond_m": _metres(-row["to_threshold_m"] - forward_m),
         "above_threshold_m": _metres(row["above_threshold_m"] - up_m),
+        "horizontal_error_m": _metres(np.hypot(row["forward_error_m"], row["left_error_m"])),
     }
 
 

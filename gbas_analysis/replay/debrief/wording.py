@@ -59,7 +59,9 @@ def touchdown_text(figures: Figures) -> str | None:
     if not (place := figures["touchdown"]):
         return None
     left_m, beyond_m = place["left_m"], place["beyond_m"]
-    source = "" if place["by_truth"] else ", by its own position"
+    source = ", by its own position"
+    if place["by_truth"]:
+        source = f", with a position error of {metres_text(place['horizontal_error_m'])}"
     if figures["to_pad"]:
         return f"{metres_text(math.hypot(left_m, beyond_m))} from the pad's centre{source}"
     side = "on" if abs(left_m) < 0.05 else f"{abs(left_m):.1f} m {'left' if left_m > 0 else 'right'} of"

@@ -41,7 +41,7 @@ def test_a_small_sample_of_every_family_never_misleads(sample):
     assert summary["families"]["satellite-clock"]["missed_detections"]["of"] == 1
     html = (out / "report.html").read_text()
     assert f"None of {len(FAMILIES)} approaches misled" in html and "not flown" not in html
-    assert f"flew {len(FAMILIES) // 10} altered copies of 1 of them" in html
+    assert f"flew {len(FAMILIES) // 10} altered copies of 1 approach" in html
 
 
 def test_the_report_accounts_for_every_approach_and_every_detection(sample):

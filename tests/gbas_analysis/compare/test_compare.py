@@ -74,6 +74,15 @@ def test_the_better_run_is_the_one_with_more_service_and_then_with_smaller_level
     assert f"{tight} is the best of the 3" in said and f"On the other hand, {broken} has a median VPL of" in said
 
 
+def test_a_run_that_misleads_is_not_better_than_one_without_a_truth(replayed, tmp_path):
+    table = pd.read_csv(replayed / "epochs.csv")
+    table.assign(vpl_m=1e-3).to_csv(wrong := tmp_path / "wrong.csv", index=False)
+    table.assign(east_error_m=None, north_error_m=None, up_error_m=None).to_csv(
+        blind := tmp_path / "blind.csv", index=False
+    )
+    assert summary("compare", wrong, blind)["best"] == str(blind)
+
+
 def test_released_runs_and_recordings_compare(tmp_path):
     summary("replay", RELEASED / "recorded", "--no-report", "--out", tmp_path)
     result = summary("compare", RELEASED / "recorded", tmp_path)

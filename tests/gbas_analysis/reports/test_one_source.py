@@ -82,7 +82,7 @@ def test_the_banner_of_an_evaluation_is_the_sum_of_its_table(flight, truth, tmp_
     summary("evaluate", flight, truth, "--smoothing", 600, "--workers", 1, "--out", tmp_path)
     page, table = shown(tmp_path), pd.read_csv(tmp_path / "results.csv").query("day == 'all'")
     rows = [row for row in page.all_rows if row[0] == str(flight)]
-    assert [int(row[-1]) for row in rows] == table.misleading_epochs.tolist() and not table.misleading.any()
+    assert [int(row[5]) for row in rows] == table.misleading_epochs.tolist() and not table.misleading.any()
     assert page.tone == "bad" and number(page.banner) == table.misleading_epochs.sum() > 0
-    assert [number(row[1]) for row in rows] == pytest.approx(table.baseline_m.tolist(), abs=0.5)
+    assert [number(row[-1]) for row in rows] == pytest.approx(table.baseline_m.tolist(), abs=0.5)
     assert "Smoothing for longer than 100 s hardly lowers the levels" in page.text
