@@ -74,7 +74,7 @@ class _ModelFile(Settings):
     version: int = 1
     name: str | None = Field(None, min_length=1, max_length=MAX_NAME_LENGTH)
     common_m: float | None = Field(None, ge=0, le=100)
-    ifree_noise_factor: float | None = Field(None, ge=2.5, le=3)
+    ifree_noise_factor: float | None = Field(None, ge=2.5, le=3.6)  # from L1 with L5, to B1I with B3I
     correlation_time_s: float | None = Field(None, ge=0.001, le=86_400)
     ar_coefficients: list[Annotated[float, Field(ge=-1e6, le=1e6)]] | None = Field(None, max_length=50)
     ar_interval_s: float | None = Field(None, ge=0.01, le=3600)

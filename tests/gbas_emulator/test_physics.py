@@ -166,9 +166,9 @@ def test_adding_a_constellation_changes_no_other_ones_measurements():
         {"kind": "storm", "spread": 0.5},
         {"kind": "noise", "receiver": "air"},
     ]
-    both = measured(emulate(duration_s=30, events=events))
-    for system in System:
-        assert_same(both.only([system]), measured(emulate(duration_s=30, events=events, systems=[system.name])))
+    every = measured(emulate(duration_s=30, events=events, systems=[system.name for system in System]))
+    for system in (System.GPS, System.GALILEO, System.BEIDOU):  # QZSS is not in view
+        assert_same(every.only([system]), measured(emulate(duration_s=30, events=events, systems=[system.name])))
 
 
 def test_noise_can_have_heavy_tails_another_correlation_time_and_a_bias_on_each_satellite():

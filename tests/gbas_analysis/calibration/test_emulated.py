@@ -15,6 +15,7 @@ from gbas_core.published_models import BUILT_IN_MODELS
 from gbas_core.signals import LIGHT_M_S, Band, System, wavelength_m
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario, load_scenario
+from gbas_formats.settings.error_models import error_model_text, load_error_model
 
 CENTRES_RAD = np.radians(CENTRES_DEG)
 
@@ -185,7 +186,7 @@ def over_tokyo(**changes):
     return Emulation(scenario, ground_model=replace(BUILT_IN_MODELS["gad-b"], common_m=0.0))
 
 
-def test_standing_multipath_and_the_errors_of_bds_2_do_not_change_the_model():
+def test_standing_multipath_and_the_errors_of_bds_2_do_not_change_the_model(tmp_path):
     plain, peculiar = (
         reproduce.calibrate_emulated(over_tokyo(peculiarities={"standing_share": share, "older_code_error_m": size_m}))
         for share, size_m in ((0, 0), (1, 5))
@@ -198,7 +199,8 @@ def test_standing_multipath_and_the_errors_of_bds_2_do_not_change_the_model():
     assert {"BeiDou IFree B1I/B2a", "BeiDou IFree B1I/B3I", "QZSS IFree L1/L5"} < {
         one["pair"] for one in ifree_ratios(plain)
     }
-    assert plain.model.ifree_noise_factor == 3.528
+    (tmp_path / "error-model.toml").write_text(error_model_text(plain.model))
+    assert load_error_model(str(tmp_path)).ifree_noise_factor == 3.528
 
     def seconds_for_a_sample(system):
         spread = plain.spreads[system, RAW_L1]

@@ -33,7 +33,7 @@ def add_rows():
             earth_rate_rad_s=7.2921e-5, nominal_orbit=(27.9e6, 60.0), ubx_gnss_id=9, msm_family=119, signals=signals,
         )
     )  # fmt: skip
-    CONSTELLATIONS.append(replace(gps, name="Lyra", letter="L", prns=10, ubx_gnss_id=10, msm_family=120))
+    CONSTELLATIONS.append(replace(gps, name="Lyra", letter="L", prns=24, ubx_gnss_id=10, msm_family=120))
 
 
 def check():
