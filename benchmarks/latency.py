@@ -1,10 +1,10 @@
 """The live chain: its latency, a crowd of aircraft, and 10 Hz.
 
-Four emulated reference receivers and an aircraft's send UBX over TCP to `gbas lgf` and `gbas air`, which are processes
-of their own with mosquitto between them. A latency runs from the moment that an epoch's last byte has been written
-until a subscriber has the aircraft's solution, so it includes a second trip through the broker. Both
-services record, and the station keeps its history. Two such chains, one for each estimator, take epochs in turn and
-at their real pace, so that whatever else the computer does falls on both alike.
+Four emulated reference receivers and an aircraft's, under a sky of forty satellites, send UBX over TCP to `gbas lgf`
+and `gbas air`, which are processes of their own with mosquitto between them. A latency runs from the moment that an
+epoch's last byte has been written until a subscriber has the aircraft's solution, so it includes a second trip through
+the broker. Both services record, and the station keeps its history. Two such chains, one for each estimator, take
+epochs in turn and at their real pace, so that whatever else the computer does falls on both alike.
 """
 
 import asyncio
@@ -19,7 +19,7 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.figures import Figure
-from gbas_emulator.scenario import Scenario
+from gbas_emulator.scenario import Scenario, load_scenario
 from protocol import topics
 from protocol.messages import CorrectionsMessage, SolutionMessage
 from protocol.mqtt.link import BrokerLink
@@ -109,7 +109,7 @@ async def _crowd(rig: Rig, port: int) -> list[Figure]:
 def _recording_rig(folder: Path, estimator: str, **site: object) -> Rig:
     (folder / estimator).mkdir()
     recording = {"recording": {"directory": "recorded"}}
-    return Rig(folder / estimator, Scenario(), recording | site, recording | {"estimator": estimator})
+    return Rig(folder / estimator, load_scenario("whole-sky"), recording | site, recording | {"estimator": estimator})
 
 
 async def _latency(carrier: Rig, smoothed: Rig) -> list[Figure]:
@@ -126,7 +126,7 @@ async def _latency(carrier: Rig, smoothed: Rig) -> list[Figure]:
     notes = [f"p99 {p99:.1f} ms, median {median:.1f} ms" for p99, median in zip(p99s_ms, medians_ms, strict=True)]
     share, ratio = 100 * p99s_ms[0] / _EPOCH_MS, p99s_ms[0] / p99s_ms[1]
     return [
-        Figure("Last byte to solution, p99, share of the epoch", share, "%", at_most=5, note=notes[0]),
+        Figure("Last byte to solution, p99, share of the epoch", share, "%", at_most=10, note=notes[0]),
         Figure("That p99 with the carrier filter over without", ratio, at_most=1.2, note=f"without: {notes[1]}"),
         *(
             Figure(

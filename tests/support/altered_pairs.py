@@ -14,7 +14,7 @@ from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, to_enu_m, to_geod
 from gbas_core.gps_time import nominal_time_s, to_week
 from gbas_core.observations import CarrierFlag
 from gbas_core.orbits import at_transmission, geometric_range
-from gbas_core.signals import LIGHT_M_S, SLOTS, Band, iono_ratio, wavelength_m
+from gbas_core.signals import LIGHT_M_S, SLOTS, Band, iono_ratio, systems_of, wavelength_m
 from gbas_formats.rinex.writing import Contents, Installation, navigation_lines, observation_lines
 from gbas_formats.tables.epochs_csv import read_epochs
 from tests.support.disturbed import with_added
@@ -90,6 +90,13 @@ def moved(pair, path, doppler=True):
         }
         rover = replace(rover, tracks=tracks)
     return replace(pair, rover=rover, rover_ecef_m=there_m)
+
+
+def with_false_position(pair, system, path, carrier=True):
+    """One constellation's ranges in the rover fit this path, while the antenna stays where it was."""
+    code_m, true_m = (one.rover.tracks[Band.L1].code_m for one in (moved(pair, path), pair))
+    error_m = np.nan_to_num(code_m - true_m) * (systems_of(pair.rover.satellites) == system)
+    return replace(pair, rover=with_added(pair.rover, lambda _: error_m, lambda _: carrier * error_m))
 
 
 def standing_at(east_m, north_m=0.0, up_m=0.0, from_s=-np.inf, until_s=np.inf):

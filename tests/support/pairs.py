@@ -12,6 +12,7 @@ from gbas_core.broadcast import Station
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
+from gbas_core.signals import System
 from gbas_formats.measurements.files import read_all, read_ephemerides
 from gbas_formats.tables.truth import read_truth
 from lgf_service.engine.ground import GroundEngine
@@ -19,8 +20,9 @@ from lgf_service.engine.settings import Antenna, GroundSettings
 from tests.support import data
 
 OPEN_SKY = ("stromlo", "saitama", "fujisawa-drive", "f9p-santo-domingo")
-STREAMED = ("laos", "shanghai-a")  # recorded as RTCM 3
+STREAMED = ("laos", "shanghai-a", "sichuan-bds")  # recorded as RTCM 3
 ALL = (*OPEN_SKY, *STREAMED, "cardedeu-drive", "rosalia")
+GPS_AND_GALILEO = (System.GPS, System.GALILEO)
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,10 @@ def load(name):
     return Pair(truth, base, rover, ephemerides, rover_ecef_m)
 
 
-def ground_engine(position_ecef_m, ephemerides):
+def ground_engine(position_ecef_m, ephemerides, systems=tuple(System)):
     position = tuple(position_ecef_m)
-    engine = GroundEngine(GroundSettings(station=Station(reference_ecef_m=position), antennas=(Antenna(position),)))
+    station = Station(reference_ecef_m=position)
+    engine = GroundEngine(GroundSettings(station=station, antennas=(Antenna(position),), systems=systems))
     engine.add_ephemerides(ephemerides)
     return engine
 
@@ -62,7 +65,7 @@ def airborne_engine(ground, ephemerides, interval_s=1.0, **settings):
 
 def run(pair, **settings):
     """The ground's result, the solutions, and their errors east, north and up."""
-    ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides)
+    ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides, settings.get("systems", tuple(System)))
     result = ground.process([pair.base])
     air = airborne_engine(ground, pair.ephemerides, np.median(np.diff(pair.base.time_s)), **settings)
     air.receive(result.broadcast)

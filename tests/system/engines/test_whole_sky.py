@@ -1,0 +1,112 @@
+"""Both engines with BeiDou and QZSS: on real pairs, and with a whole constellation faulty."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from airborne_client.engine import levels
+from airborne_client.engine.carrier import schedule
+from airborne_client.engine.carrier.selection import MOST_SIGNALS
+from gbas_analysis.replay.flying import fly
+from gbas_core.reasons import Action, Reason
+from gbas_core.signals import MODES, Estimator, Mode, System, is_geostationary, systems_of
+from gbas_emulator.emulation import Emulation
+from gbas_emulator.scenario import load_scenario
+from tests.support.altered_pairs import shortened, standing_at, stretch, with_false_position
+from tests.support.disturbed import VAL_50, in_a_storm, settled, with_added, worst_ratio
+from tests.support.pairs import GPS_AND_GALILEO, load, run
+
+SFCS = MODES.index(Mode.SFCS)
+BEIDOU = {"systems": (System.BEIDOU,), "service": VAL_50}
+FAR = {"receiver": "all", "offset_enu_m": [60, -40, 80]}
+
+
+def creeping(seconds):
+    return np.outer(np.maximum(seconds - 30, 0), (0.004, 0, 0.01))
+
+
+def emulated(**changes):
+    return fly(Emulation(load_scenario("whole-sky").changed(rate_hz=1, **changes)))
+
+
+def test_beidou_alone_serves_sichuan():
+    _, solutions, error_m = run(load("sichuan-bds"))
+    assert solutions.available.mean() >= 0.95 and worst_ratio(solutions, error_m) < 1
+    assert set(systems_of(solutions.satellites).tolist()) == {System.BEIDOU}
+
+
+@pytest.mark.parametrize("mode", list(Mode))
+def test_beidou_alone_is_smoothed_in_every_mode(mode):
+    _, solutions, error_m = run(shortened(load("laos"), 120), mode=mode, estimator=Estimator.SMOOTHED, **BEIDOU)
+    assert solutions.available[-60:].all() and worst_ratio(solutions, error_m) < 0.5
+
+
+@pytest.mark.parametrize("name", ["laos", "saitama", "fujisawa-drive"])
+def test_the_added_constellations_make_nothing_worse(name):
+    pair = shortened(load(name), 130)
+    (_, without, _), (_, whole, error_m) = run(pair, systems=GPS_AND_GALILEO), run(pair)
+    assert whole.available.sum() >= without.available.sum() and worst_ratio(whole, error_m) < 1
+    assert np.nanmedian(whole.vpl_m) <= 1.01 * np.nanmedian(without.vpl_m)
+    assert (whole.integers > 0).sum() >= (without.integers > 0).sum() and not (whole.mode == SFCS).any()
+    assert whole.used[-1].sum() > without.used[-1].sum()
+
+
+def test_the_filters_take_what_they_have_room_for_and_keep_it():
+    _, solutions, _ = run(shortened(load("laos"), 130), service=VAL_50)
+    rows = solutions.from_carrier & (np.arange(len(solutions)) > 10)
+    spared = (solutions.satellite_reason == Reason.NO_ROOM)[rows]
+    assert rows.sum() > 100 and spared[0].any() and (spared == spared[0]).all()
+    assert (systems_of(solutions.satellites[spared[0]]) == System.BEIDOU).all()
+    assert 2 * solutions.used[rows].sum(1).max() <= MOST_SIGNALS  # each of them has two bands or more
+
+
+def test_geostationary_satellites_are_not_fixed_so_their_half_cycle_does_no_harm():
+    pair = shortened(load("saitama"), 70)
+    half_cycle_m = 0.096 * is_geostationary(pair.rover.satellites)
+    shifted = replace(pair, rover=with_added(pair.rover, lambda _: 0, lambda _: half_cycle_m))
+    (_, plain, _), (_, solutions, _) = run(pair), run(shifted)
+    assert solutions.used[-1, is_geostationary(solutions.satellites)].any()
+    assert solutions.integers[-1] == plain.integers[-1] > 0 and solutions.vpl_m[-1] < 0.25
+
+
+FAULTS = {
+    "from the start": ("laos", System.BEIDOU, standing_at(3, 3, 12), True),
+    "in the code": ("laos", System.BEIDOU, standing_at(8, 0, 15), False),
+    "a creep when fixed": ("saitama", System.BEIDOU, creeping, True),
+    "a step of GPS when fixed": ("saitama", System.GPS, standing_at(0.5, 0, 1, from_s=50), True),
+    "a creep of QZSS": ("fujisawa-drive", System.QZSS, lambda seconds: 30 * creeping(seconds), True),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_constellation_that_fits_a_false_position_does_not_mislead(fault):
+    name, *what = FAULTS[fault]
+    _, solutions, error_m = run(with_false_position(shortened(load(name), 100), *what), service=VAL_50)
+    assert solutions.available.mean() > 0.5 and worst_ratio(solutions, error_m) < 1
+
+
+def test_without_its_hypothesis_such_a_constellation_would_mislead(monkeypatch):
+    for module in (levels, schedule):
+        monkeypatch.setattr(module, "testable", lambda present, _: np.zeros((len(System), len(present)), bool))
+    pair = with_false_position(shortened(load("laos"), 100), System.BEIDOU, standing_at(3, 3, 12))
+    assert worst_ratio(*run(pair, service=VAL_50, estimator=Estimator.SMOOTHED)[1:]) > 1
+
+
+def test_a_fault_in_space_costs_only_its_constellation():
+    flown = emulated(duration_s=90, events=[{"kind": "constellation_error", "system": "beidou", "start_s": 50} | FAR])
+    excluded = {event.reason for event in flown.events if event.action == Action.EXCLUDED}
+    assert Reason.CONSTELLATION_FAULT in excluded and Reason.ANTENNA_MOVED not in excluded
+    assert flown.available[-20:].all() and not flown.misleading.any()
+
+
+def test_beidou_on_one_band_does_not_drag_the_others_down_in_a_storm():
+    ground, solutions, _ = run(in_a_storm(stretch(load("f9p-santo-domingo"), 0, 1500)))
+    stepped = [event.satellite for event in ground.events if event.reason == Reason.CARRIER_STEP]
+    assert not np.isin(systems_of(np.array(stepped, int)), GPS_AND_GALILEO).any()
+    assert solutions.available[settled(solutions)].all()
+
+
+def test_a_storm_on_one_band_is_not_taken_for_a_drift_of_the_receivers_clocks():
+    flown = fly(Emulation(load_scenario("storm").changed(rate_hz=1, systems=["gps", "galileo", "beidou"])))
+    assert flown.vpl_m[300:].max() < 4 and not flown.misleading.any()
