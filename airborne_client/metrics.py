@@ -23,7 +23,7 @@ class AircraftMetrics(ServiceMetrics):
     ) -> None:
         super().__init__({"station": station, "aircraft": aircraft}, link, clock)
         self._epochs = Counter({"ok": 0})
-        self._checked_epochs = Counter[str]()
+        self._checked_epochs = Counter({Reason.WRONG_FIX.label: 0})  # so that the first alarm is an increase
         self._misleading = 0
 
     def observe(self, message: Message) -> None:
@@ -32,8 +32,6 @@ class AircraftMetrics(ServiceMetrics):
             self._epochs[reason_label(message.reason)] += 1
             self._misleading += is_misleading(message)
             if message.check:
-                # A zero from the start, or Prometheus would not see the first alarm as an increase.
-                self._checked_epochs.update({Reason.WRONG_FIX.label: 0})
                 self._checked_epochs[reason_label(message.check.reason)] += 1
 
     def _why_idle(self) -> str:
@@ -55,15 +53,14 @@ class AircraftMetrics(ServiceMetrics):
         yield self._gauge("air_available", "1 while the service is available.", bool(solution and solution.available))
         if solution:
             yield from self._solution(solution)
-        if self._checked_epochs:
-            yield from self._check(solution.check if solution else None)
+        yield from self._check(solution.check if solution else None)
 
     def _check(self, check: FixCheck | None) -> Iterator[Metric]:
         text = 'Epochs, by the verdict on the receiver\'s own fix; "ok" is bounded within the alert limits.'
         yield self._counter("air_checked_epochs", text, self._checked_epochs.items(), "reason")
-        wrong = bool(check and check.reason == Reason.WRONG_FIX.label)
-        yield self._gauge("air_wrong_fix", "1 while the receiver claims an RTK fix that is wrong.", wrong)
         if check:
+            wrong = check.reason == Reason.WRONG_FIX.label
+            yield self._gauge("air_wrong_fix", "1 while the receiver claims an RTK fix that is wrong.", wrong)
             yield self._gauge("air_checked_vpl_meters", "The VPL of the receiver's own fix.", check.vpl_m)
             yield self._gauge("air_checked_lpl_meters", "The LPL of the receiver's own fix.", check.lpl_m)
 

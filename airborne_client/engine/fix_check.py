@@ -94,7 +94,7 @@ class FixChecker:
 def _separation_m(solutions: Solutions, theirs: PositionTrack, approach: Approach | None) -> tuple[Floats, Floats]:
     """(T, 2) along what the VPL and the LPL bound, and (T,) its uncertainty from the difference in time."""
     position_m, ahead_s = solutions.position_ecef_m, theirs.time_s - solutions.time_s
-    known = np.isfinite(solutions.velocity_enu_m_s).all(1)
+    known = np.isfinite(solutions.velocity_enu_m_s.sum(1))
     moved_m = np.where(known[:, None], solutions.velocity_enu_m_s, 0.0) * ahead_s[:, None]
     enu_m = to_enu_m(theirs.position_ecef_m, position_m) - moved_m
     along_axes_m = vertical_error_m(enu_m, position_m, approach), lateral_error_m(enu_m, position_m, approach)

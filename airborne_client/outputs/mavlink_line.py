@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeAlias
 
 from pymavlink.dialects.v20 import common
 
@@ -10,7 +11,7 @@ from gbas_core.errors import InputError
 from hw.links.pipes import TcpLink
 from hw.links.sinks import LinkSink, Sink
 
-Message = common.MAVLink_message
+Message: TypeAlias = common.MAVLink_message
 
 _FORM = "udp://HOST:PORT, tcp://HOST:PORT or a serial port, such as /dev/ttyAMA0?baud=115200"
 _OPTIONS = {"system_id": (1, 255), "gps_id": (0, 1), "px4": (0, 1), "gps": (0, 1), "pad": (0, 1)}

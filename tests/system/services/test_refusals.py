@@ -150,8 +150,9 @@ def test_no_fix_reaches_the_autopilot_while_the_service_hangs(tmp_path):
     station, parser, fix_types = Station("json"), common.MAVLink(None), []
 
     def hang_until_no_fix(solutions):
-        """Blocks the event loop, as a plug-in or a disk would. The socket's timeout fails the test."""
-        while solutions.available[-1] and fix_types[-2:] != [4, 1]:
+        """Blocks the event loop, as a plug-in or a disk would, at the first epoch that gives the autopilot a fix."""
+        has_fix = solutions.available[-1] and np.isfinite(solutions.velocity_enu_m_s[-1]).all()
+        while has_fix and fix_types[-2:] != [4, 1]:
             messages = parser.parse_buffer(autopilot.recv(9999)) or ()
             fix_types.extend(one.fix_type for one in messages if one.get_type() == "GPS_INPUT")
 
