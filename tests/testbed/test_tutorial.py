@@ -25,4 +25,4 @@ def test_the_tutorial_gives_what_it_says(tmp_path, monkeypatch, capsys):
 
     printed = [line.split() for line in run(*blocks("sh")[0].split()[1:]).out.splitlines()]
     assert [line for line in blocks("text")[0].splitlines() if line.split() not in printed] == []
-    assert "differs from ours in 0 of" in (tmp_path / "compared/report.html").read_text()
+    assert "differ from those of ours in 0 of" in (tmp_path / "compared/report.html").read_text()

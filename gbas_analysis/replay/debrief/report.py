@@ -124,8 +124,8 @@ def _plan(debrief: Debrief, station: Station) -> Figure:
         return to_enu_m(ecef_m, station.reference_ecef_m)[..., :2].T
 
     figure, (whole, close) = new_figure(1, 2, height_in=4.6)
-    steps_s = np.abs(np.diff(debrief.track[:, 4]))
-    gaps = np.flatnonzero(steps_s > _GAP_STEPS * np.median(steps_s)) + 1 if len(steps_s) else []
+    steps_s = np.abs(np.diff(debrief.track[:, 4], append=debrief.track[-1, 4]))
+    gaps = np.flatnonzero(steps_s > _GAP_STEPS * np.median(steps_s)) + 1
     track = np.insert(debrief.track, gaps, np.nan, axis=0)
     track_m, available = level(track[:, :3]), track[:, 3] > 0
     for axes in (whole, close):
