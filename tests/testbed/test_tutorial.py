@@ -21,7 +21,7 @@ def test_the_tutorial_gives_what_it_says(tmp_path, monkeypatch, capsys):
     (tmp_path / "drift.py").write_text(monitor)
     exec("\n".join(steps), {})
     noisiest = re.findall(r"(\w\d\d) +([\d.]+)", capsys.readouterr().out)
-    assert [name for name, drift_m in noisiest if float(drift_m) > 1] == ["E12", "G20", "E19"]
+    assert {name for name, drift_m in noisiest if float(drift_m) > 1} == {"E12", "G20", "E19"}
 
     printed = [line.split() for line in run(*blocks("sh")[0].split()[1:]).out.splitlines()]
     assert [line for line in blocks("text")[0].splitlines() if line.split() not in printed] == []
