@@ -20,6 +20,7 @@ from gbas_core.screening.impacts import worst_errors_m
 from gbas_core.screening.range_errors import Encounter
 from gbas_core.screening.rules import COVERAGE_M, DETECTABLE_OVER_LIMIT, ApproachPoint, Rules
 from gbas_core.screening.sky import PiercedSky
+from gbas_core.signals import iono_scale
 
 # The most permissive aircraft: the largest alert limit and the smallest K of any service level and station.
 VAL_M = max(level.val_m for level in SERVICE_LEVELS.values())
@@ -75,7 +76,7 @@ class Coverage:
             if len(sky.satellites) < 4:
                 return np.inf
             detectable_m_s = DETECTABLE_OVER_LIMIT * limit_ratio * self.divergence_limit_m_s(sky.elevation_rad)
-            error_m = worst_errors_m(self.rules.threat, encounter, sky, detectable_m_s)
+            error_m = worst_errors_m(self.rules.threat, encounter, sky, detectable_m_s) * iono_scale(sky.satellites)
             for place in places:
                 is_safe = partial(self._is_safe, sky, place, error_m, ground)
                 if not is_safe(steps[step]):
