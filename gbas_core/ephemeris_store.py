@@ -14,6 +14,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_timeline import MISSING, TICKS_PER_S, EphemerisTimeline, build_timelines
 from gbas_core.orbits import ELEMENT_COUNT
 from gbas_core.reasons import Reason
+from gbas_core.signals import ordinary_slots
 
 _KEPT_S = 28_800.0  # after toe: four hours of use, and four more in which to check its successor
 _PASSED_ON_S = 21_600.0  # after toe
@@ -66,6 +67,7 @@ class EphemerisStore:
 
     def choose(self, time_s: Floats, satellites: Ints, issue: Ints | None = None) -> EphemerisChoice:
         """The station's own choice or, where `issue` (T, S) is not -1, the ephemeris with that issue of data."""
+        satellites = ordinary_slots(satellites)
         index = self._indexed(satellites)
         if len(time_s):
             self._asked_s = float(time_s[0])

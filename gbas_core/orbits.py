@@ -121,8 +121,9 @@ def at_transmission(table: Floats, tag_s: Floats, code_m: Floats) -> SatelliteSt
 def code_delay_m(table: Floats, satellites: Ints, band: Band) -> Floats:
     """What to take off a band's code before the broadcast clock applies to it. `satellites` is the table's last axis.
 
-    BeiDou's clock refers to B3I alone, so its delays of up to 15 m grow in an ionosphere-free pair. Those of B2a and
-    B1C are not in D1 or D2, and are NaN. The other clocks refer to such a pair, and their small delays are left in.
+    BeiDou's clock refers to B3I alone, so its delays of up to 15 m grow in an ionosphere-free pair. That of B2a is not
+    in D1 or D2, and is NaN. Nor is B1C's: as a first band it takes B1I's, which is within a few nanoseconds of it.
+    The other clocks refer to such a pair, and their small delays are left in.
     """
     known_s = {Band.L1: table[_FIRST_DELAY], Band.L2: table[_SECOND_DELAY], Band.L2P: np.zeros_like(table[0])}
     delay_s = known_s.get(band, np.full_like(table[0], np.nan))

@@ -12,7 +12,7 @@ class Band(StrEnum):
     """A signal's role, named after the GPS signal that has it. Each constellation gives it a frequency of its own.
 
     L1 is the first band, which every mode needs. L2C and L2 P(Y) share a frequency but not their satellite delays.
-    L1C lies too near the first band to be a second one.
+    L1C lies too near the first band to be a second one, but stands in for it where a receiver lacks that.
     """
 
     L1 = "l1"

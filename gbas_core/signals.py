@@ -26,12 +26,20 @@ else:
 
 # A satellite is a slot number, counted through the rows of the table: G01-G32 are 0-31, and E01-E36 are 32-67.
 _SATELLITES = [(system, prn) for system in System for prn in range(1, CONSTELLATIONS[system].prns + 1)]
+ORDINARY_SLOTS = len(_SATELLITES)
+# After them, each BeiDou satellite has a twin slot, whose first band is B1C (see gbas_core.b1c). Readers and the
+# emulator never give a twin, and no file holds its number.
+_TWINNED = [number for number, (system, _) in enumerate(_SATELLITES) if Band.L1C in CONSTELLATIONS[system].signals]
+_SATELLITES += [_SATELLITES[number] for number in _TWINNED]
 SLOTS = len(_SATELLITES)
+_IS_TWIN = np.arange(SLOTS) >= ORDINARY_SLOTS
+_ORDINARY, _TWINS = np.arange(SLOTS), np.arange(SLOTS)
+_ORDINARY[_IS_TWIN], _TWINS[_TWINNED] = _TWINNED, np.flatnonzero(_IS_TWIN)
 GPS_SLOTS = CONSTELLATIONS[System.GPS].prns
 _SYSTEMS, _PRNS = np.array(_SATELLITES, np.intp).T
-_OLDER = np.array([prn in CONSTELLATIONS[system].older_prns for system, prn in _SATELLITES])
+_OLDER = np.array([prn in CONSTELLATIONS[system].older_prns for system, prn in _SATELLITES]) & ~_IS_TWIN
 _GEOSTATIONARY = np.array([prn in CONSTELLATIONS[system].geostationary_prns for system, prn in _SATELLITES])
-_CLOCKS = [(CONSTELLATIONS[system].clock_group, older) for system, older in zip(_SYSTEMS, _OLDER, strict=True)]
+_CLOCKS = list(zip((CONSTELLATIONS[system].clock_group for system in _SYSTEMS), _OLDER, _IS_TWIN, strict=True))
 _CLOCK_NUMBERS = {clock: number for number, clock in enumerate(dict.fromkeys(_CLOCKS))}
 _CLOCK_GROUPS = np.array([_CLOCK_NUMBERS[clock] for clock in _CLOCKS])
 CLOCK_GROUPS = len(_CLOCK_NUMBERS)
@@ -48,6 +56,7 @@ def _frequencies_hz(band: Band) -> Floats:
 
 
 _FREQUENCY_HZ = {band: _frequencies_hz(band) for band in Band}
+_FREQUENCY_HZ[Band.L1][_IS_TWIN] = _FREQUENCY_HZ[Band.L1C][_IS_TWIN]
 _IONO_RATIOS = {band: (_FREQUENCY_HZ[Band.L1] / _FREQUENCY_HZ[band]) ** 2 for band in Band}
 
 
@@ -104,7 +113,7 @@ def satellite_name(satellite: int) -> str:
     return f"{CONSTELLATIONS[system].letter}{prn:02d}"
 
 
-SLOT_BY_NAME = {satellite_name(satellite): satellite for satellite in range(SLOTS)}
+SLOT_BY_NAME = {satellite_name(satellite): satellite for satellite in range(ORDINARY_SLOTS)}
 
 
 def system_of(satellite: int) -> System:
@@ -120,7 +129,21 @@ def constellation_of(satellite: int) -> Constellation:
 
 
 def slots_of(system: System) -> Ints:
-    return np.flatnonzero(system == _SYSTEMS)
+    """Its ordinary slots."""
+    return np.flatnonzero(system == _SYSTEMS[:ORDINARY_SLOTS])
+
+
+def is_twin(satellites: Ints) -> Bools:
+    return _IS_TWIN.take(satellites)
+
+
+def ordinary_slots(satellites: Ints) -> Ints:
+    return _ORDINARY.take(satellites)
+
+
+def twin_slots(satellites: Ints) -> Ints:
+    """A satellite that has no twin keeps its slot."""
+    return _TWINS.take(satellites)
 
 
 def systems_of(satellites: Ints) -> Ints:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.atmosphere import tropo_mapping
+from gbas_core.b1c import with_b1c_as_first_band
 from gbas_core.channels.pairs import fullest_pair
 from gbas_core.ephemeris_store import EphemerisChoice, EphemerisStore
 from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, from_enu_m, to_geodetic
@@ -36,7 +37,7 @@ class Fixes:
 
 def standalone_fixes(observations: Observations, store: EphemerisStore) -> Fixes:
     """One fix for each epoch with a redundant satellite. It is good to a few metres under an open sky."""
-    epochs = len(observations)
+    epochs, (observations,) = len(observations), with_b1c_as_first_band([observations])
     if not epochs or not len(observations.satellites) or Band.L1 not in observations.tracks:
         vectors, numbers = np.full((epochs, 3), np.nan), np.full(epochs, np.nan)
         return Fixes(vectors, np.zeros(epochs, int), numbers, vectors, np.zeros(epochs, bool))

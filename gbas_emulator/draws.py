@@ -7,9 +7,9 @@ import numpy as np
 
 from gbas_core.arrays import Floats, Ints
 from gbas_core.signal_table import CONSTELLATIONS
-from gbas_core.signals import SLOTS, systems_of
+from gbas_core.signals import ORDINARY_SLOTS, systems_of
 
-_EVERY_SLOT = np.arange(SLOTS)
+_EVERY_SLOT = np.arange(ORDINARY_SLOTS)
 Shape = tuple[int, ...]
 
 
@@ -41,7 +41,7 @@ class Draws:
         return np.floor(self.uniform(low, high, *shape))
 
     def by_clock_group(self, purpose: str, low: float, high: float, count: int) -> Floats:
-        """(count, SLOTS): uniform numbers that are the same for all satellites of a clock group."""
+        """(count, ORDINARY_SLOTS): uniform numbers that are the same for all satellites of a clock group."""
         values = [self.stream(f"{purpose} of {row.clock_group}").uniform(low, high, count) for row in CONSTELLATIONS]
         return np.array(values)[systems_of(_EVERY_SLOT)].T
 

@@ -150,7 +150,7 @@ class Checks:
             names = ", ".join(system.name.lower() for system in sorted(measured))
             return f"The reference receivers measure only {names}, which `systems` leaves out. Add it with --systems."
         causes = [f"{one.origin}: {text}" for one in self._ground for text in one.facts.why_unused(systems)]
-        has_first_band = any(band == Band.L1 for stream in self._ground for _, band in stream.facts.codes)
+        has_first_band = any(band in (Band.L1, Band.L1C) for stream in self._ground for _, band in stream.facts.codes)
         return " ".join(causes if causes and not has_first_band else [*causes, self._missing_ephemerides()])
 
     def _missing_ephemerides(self) -> str:

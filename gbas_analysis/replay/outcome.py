@@ -10,8 +10,9 @@ from airborne_client.engine.solutions import Solutions
 from gbas_analysis.replay.tally import Judged, Tally
 from gbas_analysis.replay.timeline import Timeline
 from gbas_core.arrays import Floats
+from gbas_core.b1c import by_satellite
 from gbas_core.reasons import REASONS, Action, Event, Reason
-from gbas_core.signals import MODES, SLOTS, satellite_name
+from gbas_core.signals import MODES, SLOTS, ordinary_slots, satellite_name
 
 EVENTS_SHOWN = 15
 RUNS_PLOTTED = 8
@@ -36,7 +37,7 @@ class RunOutcome:
         self.tally.add(judged)
         self.first_s = min(self.first_s, float(epochs.time_s[0]))
         self.last_s = max(self.last_s, float(epochs.time_s[-1]))
-        cells = solutions.satellites * len(REASONS) + solutions.satellite_reason
+        cells = ordinary_slots(solutions.satellites) * len(REASONS) + solutions.satellite_reason
         self.by_satellite += np.bincount(cells.ravel(), minlength=self.by_satellite.size).reshape(SLOTS, -1)
         if epochs.time_s[0] <= self._before_s:
             self.runs, self._run_start_s = self.runs + 1, float(epochs.time_s[0])
@@ -83,8 +84,7 @@ def _series(solutions: Solutions, judged: Judged) -> dict[str, Floats]:
     solved = np.isfinite(epochs.position_ecef_m[:, 0])
     reason = solutions.satellite_reason
     in_view = (reason != Reason.NOT_TRACKED) & (reason != Reason.BELOW_MASK)
-    used = np.full((len(epochs), SLOTS), np.nan, np.float32)
-    used[:, solutions.satellites] = np.where(in_view, reason == Reason.OK, np.float32(np.nan))
+    used = by_satellite(np.where(in_view, reason == Reason.OK, np.nan), solutions.satellites).astype(np.float32)
     return {
         "vertical_error_m": judged.vertical_error_m,
         "vpl_m": epochs.vpl_m,

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from gbas_core.b1c import without_b1i
 from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.errors import InputError
 from gbas_core.gps_time import WEEK_S
 from gbas_core.observations import Batch, Observations
+from gbas_core.signals import Band, System
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.files import read_batches
@@ -54,6 +57,7 @@ class Stream:
         self.last_s = -math.inf  # of what has been read so far
         self.toe_s: set[float] = set()
         self.latest = Observations.empty()  # the last block that was handed out
+        self.drops_b1i = False
         if isinstance(origin, Path):
             batches = read_batches(
                 origin,
@@ -83,6 +87,8 @@ class Stream:
 
     def __iter__(self) -> Iterator[Batch]:
         while (batch := self._ahead.pop(0) if self._ahead else next(self._batches, None)) is not None:
+            if self.drops_b1i:
+                batch = replace(batch, observations=without_b1i(batch.observations))
             if len(batch.observations):
                 self.latest = batch.observations
             yield batch
@@ -127,4 +133,12 @@ def open_streams(origins: Sequence[Path | Readable], ephemerides: Sequence[Ephem
     for index, stream in enumerate(streams):
         if near_s is not None and stream.facts.week_guessed and abs(stream.first_s - near_s) > WEEK_S / 2:
             streams[index] = Stream(stream.origin, warn, near_s, index == len(origins) - 1)
+    _agree_on_b1c(streams)
     return streams
+
+
+def _agree_on_b1c(streams: Sequence[Stream]) -> None:
+    """Where one file lacks B1I and all have B1C, all are ranged on B1C."""
+    b1i, b1c = ([(System.BEIDOU, band) in stream.facts.codes for stream in streams] for band in (Band.L1, Band.L1C))
+    for stream in streams:
+        stream.drops_b1i = all(b1c) and not all(b1i)

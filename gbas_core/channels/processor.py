@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.b1c import with_b1c_as_first_band
 from gbas_core.channels import rates
 from gbas_core.channels.alignment import align
 from gbas_core.channels.slips import SlipDetector, Steps
@@ -57,8 +58,9 @@ class ChannelProcessor:
 
     def process(self, *blocks: Observations) -> Channels:
         """One block for each receiver, always in the same order; at least one has an epoch."""
-        self._bands.update(band for block in blocks for band in block.tracks)
-        aligned = align(blocks, [band for band in RANGING_BANDS if band in self._bands])
+        ranged = with_b1c_as_first_band(blocks)
+        self._bands.update(band for block in ranged for band in block.tracks)
+        aligned = align(ranged, [band for band in RANGING_BANDS if band in self._bands])
         steps = self._slips.process(aligned)
         time_s, interval_s, present = aligned.time_s[:, None, None], steps.interval_s, aligned.present
 

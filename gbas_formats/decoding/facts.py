@@ -94,7 +94,7 @@ class FileFacts:
         return "QZSS 1E" in self.other_signals and self.format != "rinex"  # a header lists signals in vain too
 
     def why_unused(self, systems: Iterable[System] = System) -> list[str]:
-        """Why any of these constellations goes unused although it is received, and what would help."""
+        """Why any of these constellations may go unused although it is received, and what would help."""
         reasons = []
         for system in systems:
             if system == System.QZSS and self._has_l1cb:
@@ -106,6 +106,13 @@ class FileFacts:
 
     def _lack_of_first_band(self, system: System) -> str:
         name, first = SYSTEM_NAMES[system], SIGNALS[system, Band.L1].name
+        if (system, Band.L1C) in self.codes:
+            spare = SIGNALS[system, Band.L1C].name
+            return (
+                f"{name} is measured on {spare} but not on {first}, so it is used only if both ends range on {spare}. "
+                f"A replay of files does that if all have {spare}, and a live station or aircraft only if it has no "
+                f"{first}. Turn {first} on in the receiver to be served in every case."
+            )
         if others := [SIGNALS[key].name for key in SIGNALS if key[0] == system and key in self.codes]:
             return (
                 f"{name} is measured on {', '.join(others)} but not on {first}, which every mode needs, so its "

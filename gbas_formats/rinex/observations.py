@@ -252,5 +252,5 @@ def _is_range(code_m: Floats) -> Bools:
 def _slot_table() -> Ints:
     """Slots by 100 x the system letter's code + the satellite's number."""
     table = np.full(100 * (ord("Z") + 1), -1)
-    table[[100 * ord(name[0]) + int(name[1:]) for name in SLOT_BY_NAME]] = range(SLOTS)
+    table[[100 * ord(name[0]) + int(name[1:]) for name in SLOT_BY_NAME]] = list(SLOT_BY_NAME.values())
     return table

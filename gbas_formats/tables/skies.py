@@ -10,7 +10,7 @@ import numpy as np
 from gbas_core.arrays import Floats
 from gbas_core.errors import InputError
 from gbas_core.signal_table import CONSTELLATIONS
-from gbas_core.signals import SLOTS
+from gbas_core.signals import ORDINARY_SLOTS
 from gbas_formats.tables.reader import read_table
 from gbas_formats.text import quoted
 
@@ -44,8 +44,10 @@ def sky_name(text: str) -> str | None:
 
 def read_sky(path: Path) -> SkyFile:
     table = read_table(path, tuple(_ALIASES), aliases=_ALIASES, limit_bytes=_LIMIT_BYTES)
-    if not 4 <= len(table) <= SLOTS:
-        raise InputError(f"{path} has {len(table)} satellites. A position takes from 4 to {SLOTS}: one row for each.")
+    if not 4 <= len(table) <= ORDINARY_SLOTS:
+        raise InputError(
+            f"{path} has {len(table)} satellites. A position takes from 4 to {ORDINARY_SLOTS}: one row for each."
+        )
     names: list[str] = []
     for row, text in enumerate(table.texts("sv")):
         if (name := sky_name(text)) is None:

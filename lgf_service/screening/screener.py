@@ -11,7 +11,7 @@ from gbas_core.errors import InputError
 from gbas_core.reasons import Reason
 from gbas_core.screening.coverage import NO_SERVICE, Coverage, Inflation
 from gbas_core.screening.sky import PiercedSky, skies
-from gbas_core.signals import SLOTS, Filter, systems_of
+from gbas_core.signals import ORDINARY_SLOTS, SLOTS, Filter, systems_of, twin_slots
 from lgf_service.engine.result import GroundResult
 from lgf_service.engine.settings import GroundSettings
 from lgf_service.screening.settings import ScreeningSettings
@@ -84,7 +84,9 @@ class Screener:
 
     def outlook(self, window: int, need: Floats, known_s: float) -> Outlook:
         """From the ephemerides that are in force at `known_s`."""
-        slots = np.flatnonzero(np.isin(systems_of(np.arange(SLOTS)), self._ground.systems))
+        slots = np.flatnonzero(np.isin(systems_of(np.arange(ORDINARY_SLOTS)), self._ground.systems))
+        if need[ORDINARY_SLOTS:].any():  # The station ranges BeiDou on B1C.
+            slots = np.sort(twin_slots(slots))
         choice = self._ephemerides.choose(np.array([known_s]), slots)
         known = choice.reason[0] == Reason.OK
         ends_s = np.array([window, window + 1]) * self._update_s

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from gbas_core.arrays import Bools, Floats, Ints, everywhere
 from gbas_core.broadcast import MAX_RECEIVERS, BandCorrections, Broadcast, Corrections
 from gbas_core.reasons import REASON_BY_LABEL, REASONS, Reason
-from gbas_core.signals import SLOT_BY_NAME, Band, Filter, satellite_name
+from gbas_core.signals import ORDINARY_SLOTS, SLOT_BY_NAME, Band, Filter, is_twin, satellite_name, twin_slots
 from protocol.messages.base import MAX_SATELLITES, GpsTime, Label, Message, Paced, Part
 from protocol.topics import Kind
 
@@ -25,11 +25,13 @@ _BAND_NUMBERS = ("code_m", "carrier_m", "rate_m_s", "arc_s", "code_sigma_m", "ob
 _LABELS = [reason.label for reason in REASONS]
 _FILTER_BY_NAME = {name.value: name for name in Filter}
 _BAND_BY_NAME = {band.value: band for band in Band}
+_SLOT_BY_NAME_ON_B1C = dict(zip(SLOT_BY_NAME, twin_slots(np.arange(ORDINARY_SLOTS)).tolist(), strict=True))
 
 Value = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)] | None
 Sigma = Annotated[float, Field(gt=0, le=_LARGEST)] | None
 Size = Annotated[float, Field(ge=0, le=_LARGEST)] | None
 Names = Annotated[list[Label], Field(max_length=MAX_SATELLITES)]
+_Cells = tuple[int, Bools | slice]  # an epoch, and the columns that are sent of it
 
 
 def _listed(values: Floats, keep: Bools) -> list[Any]:
@@ -55,8 +57,8 @@ class FilterColumns(Part):
         return self
 
     @classmethod
-    def from_corrections(cls, corrections: Corrections, epoch: int) -> Self:
-        prc_m, rrc_m_s, sigma_m, b_m, reason = (array[epoch] for array in corrections.arrays())
+    def from_corrections(cls, corrections: Corrections, cells: _Cells) -> Self:
+        prc_m, rrc_m_s, sigma_m, b_m, reason = (array[cells] for array in corrections.arrays())
         fits = (np.abs((prc_m, rrc_m_s, sigma_m)) < _LARGEST).all(0) & (sigma_m > 0)
         fits &= ~(np.abs(b_m) >= _LARGEST).any(-1)
         # One absurd number costs its satellite, not the whole epoch.
@@ -106,9 +108,9 @@ class BandColumns(Part):
         return self
 
     @classmethod
-    def from_corrections(cls, corrections: BandCorrections, epoch: int) -> Self:
+    def from_corrections(cls, corrections: BandCorrections, cells: _Cells) -> Self:
         code_m, carrier_m, rate_m_s, arc_s, integer, *sigmas_m, code_b_m, carrier_b_m = (
-            array[epoch] for array in corrections.arrays()
+            array[cells] for array in corrections.arrays()
         )
         receivers = code_b_m.shape[1] if code_b_m.shape[1] > 1 else 0
         numbers = np.concatenate((
@@ -147,12 +149,22 @@ def _rounded_up(values: Floats, decimals: int = _DECIMALS) -> Floats:
     return np.where(nearest < values, (nearest + 10.0**-decimals).round(decimals), nearest)
 
 
+def _on_one_first_band(broadcast: Broadcast, epoch: int) -> tuple[bool, Bools | slice]:
+    """Whether BeiDou is on B1C at this epoch, and the columns to send. A block may span a change, but no epoch does."""
+    satellites = broadcast.satellites
+    if not (twin := is_twin(satellites)).any():
+        return False, slice(None)
+    b1c = any((one.reason[epoch, twin] != Reason.NOT_TRACKED).any() for one in broadcast.filters.values())
+    return b1c, twin_slots(satellites) == satellites if b1c else ~twin
+
+
 class CorrectionsMessage(Message):
     kind = Kind.CORRECTIONS
 
     time_s: GpsTime
     receivers: Annotated[int, Field(ge=0, le=MAX_RECEIVERS)]
     satellites: Names
+    b1c: bool = False  # BeiDou's first band is B1C, and not B1I
     issue: list[Annotated[int, Field(ge=-1, le=65_535)]]
     iono_alarm: Names
     coarse_monitor: Names
@@ -178,30 +190,34 @@ class CorrectionsMessage(Message):
 
     @classmethod
     def from_broadcast(cls, broadcast: Broadcast, epoch: int = 0) -> Self:
-        names = np.array([satellite_name(satellite) for satellite in broadcast.satellites.tolist()], str)
+        b1c, columns = _on_one_first_band(broadcast, epoch)
+        cells = epoch, columns
+        names = np.array([satellite_name(satellite) for satellite in broadcast.satellites[columns].tolist()], str)
         sigma_vig = float(broadcast.sfcs_sigma_vig_m_per_m[epoch])
         return cls(
             time_s=float(broadcast.time_s[epoch]),
             receivers=int(broadcast.receivers[epoch]),
             satellites=names.tolist(),
-            issue=broadcast.issue[epoch].tolist(),
-            iono_alarm=names[broadcast.iono_alarm[epoch]].tolist(),
-            coarse_monitor=names[broadcast.coarse_monitor[epoch]].tolist(),
+            b1c=b1c,
+            issue=broadcast.issue[cells].tolist(),
+            iono_alarm=names[broadcast.iono_alarm[cells]].tolist(),
+            coarse_monitor=names[broadcast.coarse_monitor[cells]].tolist(),
             sfcs_sigma_vig_m_per_m=sigma_vig if sigma_vig <= 1 else None,
             sfcs_screened_out=sigma_vig > 1,
-            filters={name.value: FilterColumns.from_corrections(one, epoch) for name, one in broadcast.filters.items()},
-            bands={band.value: BandColumns.from_corrections(one, epoch) for band, one in broadcast.bands.items()},
+            filters={name.value: FilterColumns.from_corrections(one, cells) for name, one in broadcast.filters.items()},
+            bands={band.value: BandColumns.from_corrections(one, cells) for band, one in broadcast.bands.items()},
         )
 
     def to_broadcast(self) -> Broadcast:
         """Satellites, filters and bands that only a later release knows are left out."""
-        names = sorted(SLOT_BY_NAME.keys() & self.satellites, key=SLOT_BY_NAME.__getitem__)
+        slots = _SLOT_BY_NAME_ON_B1C if self.b1c else SLOT_BY_NAME
+        names = sorted(slots.keys() & self.satellites, key=slots.__getitem__)
         columns = np.array([self.satellites.index(name) for name in names], np.intp)
         sigma_vig = math.inf if self.sfcs_screened_out else self.sfcs_sigma_vig_m_per_m
         known, bands = _FILTER_BY_NAME, _BAND_BY_NAME
         return Broadcast(
             time_s=np.array([self.time_s]),
-            satellites=np.array([SLOT_BY_NAME[name] for name in names], np.intp),
+            satellites=np.array([slots[name] for name in names], np.intp),
             issue=np.array([self.issue], np.intp)[:, columns],
             filters={known[name]: one.to_corrections(columns) for name, one in self.filters.items() if name in known},
             iono_alarm=np.array([[name in self.iono_alarm for name in names]], bool),

@@ -10,7 +10,7 @@ import numpy as np
 from gbas_core.arrays import Ints
 from gbas_core.broadcast import MAX_CORRECTION_AGE_S, MAX_RECEIVERS, Broadcast, Corrections
 from gbas_core.reasons import Reason
-from gbas_core.signals import Band, Filter, Mode, System, slots_of, systems_of
+from gbas_core.signals import Band, Filter, Mode, System, slots_of, twin_slots
 from protocol.messages import MalformedError
 from protocol.radio.bands import BandCoder
 from protocol.radio.columns import BitReader, BitWriter
@@ -18,6 +18,7 @@ from protocol.radio.resolution import COARSEST, Resolution, in_range, rounded, s
 
 # The places in these tables are on the air: add to the end of the reasons, and change nothing else.
 # The masks and the columns of issues follow the table of constellations, so a new row there needs a new frame version.
+_MASKS = (*map(slots_of, System), twin_slots(slots_of(System.BEIDOU)))  # the last is BeiDou ranged on B1C
 _FILTERS = (Filter.SFCS, Filter.DFREE, Filter.IFREE_L2, Filter.IFREE_L5, Filter.IFREE_L2P)
 _BANDS = (Band.L1, Band.L2, Band.L5, Band.L2P)
 _REASONS = (
@@ -67,11 +68,11 @@ def encode_epoch(broadcast: Broadcast, coarseness: int) -> bytes:
         out.count(_SCREENED + math.ceil(sigma_vig / _SIGMA_VIG_STEP))
     else:
         out.count(_SCREENED_OUT if sigma_vig > 1 else _UNSCREENED)
-    for system in System:
-        mask = np.isin(slots_of(system), satellites).tolist()
+    for slots in _MASKS:
+        mask = np.isin(slots, satellites).tolist()
         for bit in (True, *mask) if any(mask) else (False,):
             out.fixed(bit, 1)
-        out.column(broadcast.issue[0, systems_of(satellites) == system])
+        out.column(broadcast.issue[0, np.isin(satellites, slots)])
     out.column(broadcast.iono_alarm[0] + 2 * broadcast.coarse_monitor[0].astype(np.intp))
     before = _Before(len(satellites), receivers)
     for name in _FILTERS:
@@ -92,7 +93,7 @@ def decode_epoch(data: bytes, time_s: float) -> Broadcast:
     if coarseness > COARSEST or in_use > MAX_RECEIVERS:
         raise MalformedError("its resolution or its number of receivers is out of range")
     sigma_vig = (math.nan, math.inf, (screening - _SCREENED) * _SIGMA_VIG_STEP)[min(screening, _SCREENED)]
-    satellites, issue = np.hstack([_read_constellation(source, system) for system in System])
+    satellites, issue = np.hstack([_read_constellation(source, slots) for slots in _MASKS])
     flags = source.column(len(satellites))[None]
     steps, before = Resolution.at(coarseness), _Before(len(satellites), receivers)
     filters = {name: _read_smoothed(source, name, steps, before) for name in _FILTERS if source.fixed(1)}
@@ -104,9 +105,9 @@ def decode_epoch(data: bytes, time_s: float) -> Broadcast:
     )  # fmt: skip
 
 
-def _read_constellation(source: BitReader, system: System) -> Ints:
+def _read_constellation(source: BitReader, slots: Ints) -> Ints:
     """(2, S): its satellites, and their issues of data."""
-    satellites = [slot for slot in slots_of(system) if source.fixed(1)] if source.fixed(1) else []
+    satellites = [slot for slot in slots if source.fixed(1)] if source.fixed(1) else []
     return np.array([satellites, source.column(len(satellites))], np.intp)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gbas_core.signals import SLOTS
+from gbas_core.signals import ORDINARY_SLOTS
 from protocol.vdb import capacity as channel
 from testbed.cli.hex_blocks import read_blocks
 from testbed.cli.options import JsonFlag, print_json
@@ -35,7 +35,7 @@ def decode(
 
 @app.command()
 def capacity(
-    satellites: Annotated[int, typer.Option(min=1, max=SLOTS, help="How many have corrections.")] = 20,
+    satellites: Annotated[int, typer.Option(min=1, max=ORDINARY_SLOTS, help="How many have corrections.")] = 20,
     as_json: JsonFlag = False,
 ) -> None:
     """Say what each broadcast, dual-frequency ones included, would need of a VHF channel."""

@@ -12,10 +12,11 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.error_model import ErrorModel
 from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes, to_ecef_m
 from gbas_core.orbits import elements, propagate
-from gbas_core.signals import CLOCK_GROUPS, SLOTS, clock_groups_of
+from gbas_core.signals import ORDINARY_SLOTS, clock_groups_of
 
 _GEOSTATIONARY_RADIUS_M = 42_164_170.0
-_FIRST_SLOTS = np.unique(clock_groups_of(np.arange(SLOTS)), return_index=True)[1]  # of each clock group
+_FIRST_SLOTS = np.unique(clock_groups_of(np.arange(ORDINARY_SLOTS)), return_index=True)[1]  # of each clock group
+_CLOCK_GROUPS = len(_FIRST_SLOTS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,7 @@ class Tracks:
 
     @property
     def fleets(self) -> Counts:
-        return tuple(np.bincount(clock_groups_of(self.satellites), minlength=CLOCK_GROUPS).tolist())
+        return tuple(np.bincount(clock_groups_of(self.satellites), minlength=_CLOCK_GROUPS).tolist())
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +82,7 @@ class Skies:
         epochs, count, _ = direction_enu.shape
         elevation_rad = azimuth_elevation_rad(direction_enu)[1]
         unset, everyone = np.full((epochs, count), np.nan), np.ones((epochs, count), bool)
-        in_view = (*(counts or (count,)), *[0] * CLOCK_GROUPS)[: CLOCK_GROUPS + 1]
+        in_view = (*(counts or (count,)), *[0] * _CLOCK_GROUPS)[: _CLOCK_GROUPS + 1]
         satellites = np.broadcast_to(np.repeat([*_FIRST_SLOTS, 0], in_view), unset.shape)
         return cls(np.arange(epochs), in_view, direction_enu, elevation_rad, unset, everyone, satellites)
 
@@ -114,14 +115,14 @@ def skies_over(
 
     visible = _visible(direction.transpose(1, 2, 0), mask_deg, horizons) | ~in_space
     satellites = np.append(tracks.satellites, np.zeros(len(fixed), np.intp))
-    kinds = np.append(clock_groups_of(tracks.satellites), np.full(len(fixed), CLOCK_GROUPS))
+    kinds = np.append(clock_groups_of(tracks.satellites), np.full(len(fixed), _CLOCK_GROUPS))
     key = visible @ 256.0**kinds  # a byte for each kind's count
     for value in sorted(set(key.tolist())):
         rows = np.flatnonzero(key == value)
         columns = (np.flatnonzero(visible[rows]) % len(in_space)).reshape(len(rows), -1)
         seen = direction.reshape(3, -1).take(rows[:, None] * len(in_space) + columns, 1)
         elevation_rad = np.where(in_space[columns], np.arcsin(np.minimum(seen[2], 1)), like_rad[columns])
-        in_view = tuple(int(value).to_bytes(CLOCK_GROUPS + 1, "little"))
+        in_view = tuple(int(value).to_bytes(_CLOCK_GROUPS + 1, "little"))
         by_source = ground_m[columns], in_space[columns], satellites[columns]
         yield Skies(rows, in_view, seen.transpose(1, 2, 0), elevation_rad, *by_source)
 

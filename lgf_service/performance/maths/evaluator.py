@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from airborne_client.engine.settings import replay_correction_age_s
-from gbas_core.arrays import Bools, Floats, Ints, filled
+from gbas_core.arrays import Bools, Floats, filled
+from gbas_core.b1c import by_satellite
 from gbas_core.broadcast import Broadcast, Station
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.gps_time import to_unix_s
 from gbas_core.observations import Observations
 from gbas_core.reasons import REASONS, Reason
-from gbas_core.signals import SLOTS
 from lgf_service.engine.result import GroundResult
 from lgf_service.engine.settings import GroundSettings
 from lgf_service.performance.maths.arrivals import ArrivingAircraft
@@ -92,7 +92,7 @@ class Evaluator:
             return np.where(happened, time_s, np.nan)
 
         usable = np.any([one.reason == Reason.OK for one in broadcast.filters.values()], axis=0)
-        corrected = _by_slot(usable, broadcast.satellites) > 0
+        corrected = by_satellite(usable, broadcast.satellites) > 0
         elevation_rad, rate_m_s, alarmed = np.concatenate([_sky(result) for result in results], axis=1)
         visible = elevation_rad >= self._mask_rad
         rate_m_s, over = np.where(visible, rate_m_s, np.nan), (alarmed > 0) & visible
@@ -141,10 +141,4 @@ def _sky(result: GroundResult) -> Floats:
     alarmed = (rate_m_s > result.iono_rate_limit_m_s).any(1) & result.broadcast.iono_alarm
     # All antennas see the same ionosphere, so the smallest of their rates is taken.
     values = np.array([result.elevation_rad, np.fmin.reduce(rate_m_s, 1), alarmed], float)
-    return _by_slot(values, result.broadcast.satellites)
-
-
-def _by_slot(values: Floats | Bools, satellites: Ints) -> Floats:
-    table = np.full((*values.shape[:-1], SLOTS), np.nan)
-    table[..., satellites] = values
-    return table
+    return by_satellite(values, result.broadcast.satellites)

@@ -8,7 +8,7 @@ from gbas_core.arrays import Floats, filled
 from gbas_core.channels.processor import ChannelProcessor, Channels
 from gbas_core.memory import Memory
 from gbas_core.observations import Observations
-from gbas_core.signals import Band, Filter
+from gbas_core.signals import Band, Filter, ordinary_slots
 from gbas_core.statistics import median
 from lgf_service.engine.settings import GroundSettings
 from lgf_service.performance.maths.tallies import BAND_DEG, BANDS
@@ -40,7 +40,7 @@ class SignalMeter:
             ),
             2,
         )
-        band = np.minimum(np.degrees(elevation_rad[:, channels.satellites]) // BAND_DEG, BANDS - 1)
+        band = np.minimum(np.degrees(elevation_rad[:, ordinary_slots(channels.satellites)]) // BAND_DEG, BANDS - 1)
         member = (band[:, None, :, None] == np.arange(BANDS)).astype(float)
         interval_s = filled(channels.steps.interval_s)[..., None]
         return interval_s * np.isfinite(values) @ member, interval_s * filled(values) @ member
