@@ -45,7 +45,7 @@ def check():
     from gbas_formats.measurements.stream import StreamDecoder
     from tests.support.emulations import emulate, measured
 
-    assert (len(System), CLOCK_GROUPS, satellite_name(141), satellite_name(190)) == (6, 6, "V01", "L10")
+    assert (len(System), CLOCK_GROUPS, satellite_name(141), satellite_name(190)) == (6, 7, "V01", "L10")
     # The ionosphere is thick, so that a wrong frequency would show as an error or an exclusion.
     settings = {"duration_s": 120, "rate_hz": 1, "station": {"receivers": 2}, "ionosphere": {"delay_m": 20}}
     old, alone, every = (
