@@ -21,7 +21,7 @@ Truth = Annotated[
 ]
 Aircraft = Annotated[str | None, Option(metavar="NAME", help="Which of a folder's aircraft.")]
 Policy = Annotated[str | None, Option(metavar="P", help="How to switch: smaller-vpl (default) or first-exclusion.")]
-Systems = Annotated[str | None, Option(metavar="LIST", help="gps, galileo or gps,galileo (the default).")]
+Systems = Annotated[str | None, Option(metavar="LIST", help="Of gps,galileo,beidou,qzss; all by default.")]
 Service = Annotated[str | None, Option(metavar="LEVEL", help="cat1, cat3 (the default) or cat3-strict.")]
 Val = Annotated[float | None, Option(metavar="M", help="Vertical alert limit, in place of the service level's.")]
 ErrorModel = Annotated[str | None, Option(metavar="MODEL", help="A built-in name or error-model.toml, for both ends.")]

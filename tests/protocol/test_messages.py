@@ -85,7 +85,7 @@ def test_what_a_later_release_adds_is_left_out_and_never_taken_for_usable():
     filters["sfcs"]["reason"][0] = "solar_flare"
     payload = altered(
         samples.corrections(),
-        satellites=["G03", "G10", "C07"], coarse_monitor=[], filters=filters | {"other": filters["sfcs"]}, news=1,
+        satellites=["G03", "G10", "R07"], coarse_monitor=[], filters=filters | {"other": filters["sfcs"]}, news=1,
     )  # fmt: skip
     broadcast = CorrectionsMessage.decode(payload).to_broadcast()
     assert broadcast.satellites.tolist() == [2, 9]
