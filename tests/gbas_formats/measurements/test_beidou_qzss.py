@@ -232,10 +232,10 @@ def test_rtklib_solves_exported_beidou_and_qzss(hiroshima, tmp_path):
     assert all(np.linalg.norm(one[:3] - solved["G"][:3]) < 10 for one in solved.values())
 
 
-def test_b1c_without_b1i_is_named_as_the_cause():
+def test_b1c_without_b1i_gets_a_warning():
     found = summary("inspect", data("ubx/l1l2l5-walk-4hz.ubx.gz"))
     assert {"BeiDou B1C", "BeiDou B2a", "BeiDou B3I"} < set(found["signals"])
-    assert "BeiDou is measured on B2a, B3I, B1C but not on B1I" in found["warnings"][0]
+    assert "BeiDou is measured on B1C but not on B1I, so it is used only if both ends" in found["warnings"][0]
 
 
 def test_messages_that_are_not_decoded_are_named_as_the_cause(tmp_path):
