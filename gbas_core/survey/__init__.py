@@ -1,1 +1,1 @@
-"""Where fixed antennas are: one by its code, to a metre or two, and the others from it by carrier, to centimetres."""
+"""Where fixed antennas are: by their own code, to a metre or two, or from another by carrier, to centimetres."""

@@ -1,48 +1,75 @@
-"""Single differences between two nearby receivers, as residuals about their assumed positions."""
+"""Single differences between two receivers, as residuals about their assumed positions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gbas_core.arrays import Floats, Ints
+from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.channels.alignment import align
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.geodesy import enu_axes
 from gbas_core.gps_time import nominal_time_s
-from gbas_core.observations import CarrierFlag, Observations
+from gbas_core.observations import CarrierFlag, Observations, Track
 from gbas_core.orbits import at_transmission, geometric_range
-from gbas_core.signals import Band, clock_groups_of, wavelength_m
+from gbas_core.signals import (
+    CLOCK_GROUPS,
+    RANGING_BANDS,
+    Band,
+    clock_groups_of,
+    iono_scale,
+    is_geostationary,
+    wavelength_m,
+)
 from gbas_core.standalone import standard_tropo_m
 from gbas_core.survey.thinning import spread
 
-_MOST_EPOCHS = 240
 _PAIRED_WITHIN_S = 0.99  # the satellites' clocks wander by millimetres in that time
 _MASK_RAD = np.radians(12.0)
 _HALF_WEIGHT_LOSS_DB = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class Carrier:
-    """One signal of one constellation, whose satellites share an unknown phase at each epoch."""
+class Signals:
+    """Each (N,): one entry for each band of each satellite that both receivers measured."""
 
-    wavelength_m: float
-    phase_rad: Floats  # (T, S)
-    weight: Floats  # (T, S); zero where there is no measurement
-    direction_enu: Floats  # (T, S, 3)
+    satellites: Ints
+    clocks: Ints  # signals with the same number share the receivers' delays: one band of one constellation
+    wavelength_m: Floats
+    iono_scale: Floats
+
+    @property
+    def on_first_band(self) -> Bools:
+        return self.clocks < CLOCK_GROUPS
+
+    @property
+    def has_integer_ambiguity(self) -> Bools:
+        """Receivers of different makes can disagree by half a cycle on a geostationary satellite."""
+        return ~is_geostationary(self.satellites)
 
 
 @dataclass(frozen=True, slots=True)
 class BaselineDifferences:
-    time_s: Floats
-    groups: Ints
-    direction_enu: Floats  # (T, S, 3)
-    code_m: Floats  # (T, S) on L1
-    code_weight: Floats
-    carriers: list[Carrier]
+    """The second receiver's measurements less the first's. Arrays are (T, N), with NaN for a missing measurement."""
+
+    signals: Signals
+    time_s: Floats  # (T,)
+    code_m: Floats
+    carrier_m: Floats
+    clarity: Floats  # 1 for a clear signal, and less for one that is obstructed at either antenna
+    direction_enu: Floats  # (T, N, 3) from the second antenna
+    elevation_rad: Floats  # (T, N, 2) at each antenna
+
+    def take(self, epochs: slice | Ints) -> "BaselineDifferences":
+        arrays = self.time_s, self.code_m, self.carrier_m, self.clarity, self.direction_enu, self.elevation_rad
+        return BaselineDifferences(self.signals, *(array[epochs] for array in arrays))
+
+    def weight(self, measured_m: Floats) -> Floats:
+        """The sine of the elevation times the clarity, and zero where there is no measurement."""
+        return np.where(np.isfinite(measured_m), self.direction_enu[..., 2] * self.clarity, 0.0)
 
 
-def common_epochs(first: Observations, second: Observations) -> tuple[Observations, Observations]:
-    """Each epoch of the first with the nearest of the second, whose clock is set so that their tags agree.
+def common_epochs(first: Observations, second: Observations, most: int) -> tuple[Observations, Observations]:
+    """Up to `most` epochs of the first with the nearest of the second, whose clock is set so that their tags agree.
 
     Receivers whose clocks run free need not measure at the same instants, which does not matter to fixed antennas.
     """
@@ -51,45 +78,63 @@ def common_epochs(first: Observations, second: Observations) -> tuple[Observatio
     first_s, second_s = nominal_time_s(first.time_s), nominal_time_s(second.time_s)
     nearest = np.searchsorted((second_s[1:] + second_s[:-1]) / 2, first_s)
     rows = np.flatnonzero(np.abs(second_s[nearest] - first_s) < _PAIRED_WITHIN_S)
-    rows = rows[spread(len(rows), _MOST_EPOCHS)]
+    rows = rows[spread(len(rows), most)]
     return first.take(rows), second.take(nearest[rows]).with_clock_set_back(second_s[nearest[rows]] - first_s[rows])
 
 
 def differences(
     pair: tuple[Observations, Observations], positions_m: Floats, store: EphemerisStore
 ) -> BaselineDifferences:
-    """The second minus the first, for common epochs and (2, 3) positions. Each keeps its own exact time tags."""
-    both = align(pair, [band for band in Band if band == Band.L1 or any(band in one.tracks for one in pair)])
-    choice = store.choose(both.time_s, both.satellites)
-    code_m = np.where(choice.reason[:, None] == 0, both.tracks[Band.L1].code_m, np.nan)
-    state = at_transmission(choice.table[:, :, None], both.tag_s, code_m)
+    """For common epochs and (2, 3) positions. Each receiver keeps its own exact time tags."""
+    both = align([replace(one, tracks=_ranging_tracks(one)) for one in pair], RANGING_BANDS)
+    satellites, tracks = both.satellites, _with_l2_in_common(dict(both.tracks), both.satellites)
+    choice = store.choose(both.time_s, satellites)
+    l1_m = np.where(choice.reason[:, None] == 0, tracks[Band.L1].code_m, np.nan)
+    state = at_transmission(choice.table[:, :, None], both.tag_s, l1_m)
     range_m, direction = geometric_range(state.position_ecef_m, positions_m[:, None])
     local = direction @ np.swapaxes(enu_axes(positions_m), -1, -2)
     elevation_rad = np.arcsin(np.clip(local[..., 2], -1, 1))
     expected_m = range_m - state.clock_m + standard_tropo_m(positions_m, elevation_rad)
-    direction_enu, groups = np.nan_to_num(local[:, 1]), clock_groups_of(both.satellites)
+    expected_m[elevation_rad < _MASK_RAD] = np.nan
 
-    def difference(measured_m: Floats, band: Band) -> tuple[Floats, Floats]:
-        residual_m = np.diff(measured_m - expected_m, axis=1)[:, 0]
-        seen = np.isfinite(residual_m) & (elevation_rad[:, 1] > _MASK_RAD)
-        weight = direction_enu[..., 2] * _obstruction_weight(
-            np.where(seen[:, None], both.tracks[band].cn0_dbhz, np.nan)
-        )
-        return np.where(seen, residual_m, 0.0), np.where(seen, weight, 0.0)
-
-    carriers = []
-    for band, track in both.tracks.items():
+    codes_m, carriers_m, clarities = [], [], []
+    for track in tracks.values():
         whole_cycles = (track.flags & CarrierFlag.HALF_CYCLE_UNKNOWN) == 0
-        residual_m, weight = difference(np.where(whole_cycles, track.carrier_m, np.nan), band)
-        for group in np.unique(groups):
-            if (own := (groups == group) & weight.any(axis=0)).sum() > 1:
-                length_m = float(wavelength_m(band, both.satellites[own])[0])
-                phase_rad = 2 * np.pi * (residual_m[:, own] / length_m % 1)
-                carriers.append(Carrier(length_m, phase_rad, weight[:, own], direction_enu[:, own]))
-    return BaselineDifferences(both.time_s, groups, direction_enu, *difference(code_m, Band.L1), carriers)
+        codes_m.append(np.diff(track.code_m - expected_m, axis=1)[:, 0])
+        carriers_m.append(np.diff(np.where(whole_cycles, track.carrier_m, np.nan) - expected_m, axis=1)[:, 0])
+        clarities.append(_clarity(np.where(np.isfinite(codes_m[-1])[:, None], track.cn0_dbhz, np.nan)))
+    kept = np.flatnonzero(np.isfinite(np.hstack(codes_m)).any(0))
+    band_numbers, columns = np.divmod(kept, len(satellites))
+    signals = Signals(
+        satellites[columns],
+        CLOCK_GROUPS * band_numbers + clock_groups_of(satellites[columns]),
+        np.hstack([wavelength_m(band, satellites) for band in tracks])[kept],
+        np.hstack([iono_scale(satellites, band) for band in tracks])[kept],
+    )
+    code_m, carrier_m, clarity = (np.hstack(bands)[:, kept] for bands in (codes_m, carriers_m, clarities))
+    direction_enu, elevation_rad = np.nan_to_num(local[:, 1, columns]), np.moveaxis(elevation_rad[..., columns], 1, 2)
+    return BaselineDifferences(signals, both.time_s, code_m, carrier_m, clarity, direction_enu, elevation_rad)
 
 
-def _obstruction_weight(cn0_dbhz: Floats) -> Floats:
+def _ranging_tracks(observations: Observations) -> dict[Band, Track]:
+    return {band: track for band, track in observations.tracks.items() if band in RANGING_BANDS}
+
+
+def _with_l2_in_common(tracks: dict[Band, Track], satellites: Ints) -> dict[Band, Track]:
+    """Many stations record only L2 P(Y), and cheap receivers only L2C. The two differ alike on all satellites."""
+    same_frequency = wavelength_m(Band.L2, satellites) == wavelength_m(Band.L2P, satellites)
+    civil, precise = (
+        np.isfinite(tracks[band].carrier_m[..., same_frequency]).any((0, 2)) for band in (Band.L2, Band.L2P)
+    )
+    if civil.all() or precise.all():
+        return tracks
+    arrays = zip(tracks[Band.L2P].arrays(), tracks[Band.L2].arrays(), strict=True)
+    return tracks | {
+        Band.L2: Track(*(np.where(np.reshape(precise, (2, 1)) & same_frequency, *either) for either in arrays))
+    }
+
+
+def _clarity(cn0_dbhz: Floats) -> Floats:
     """(T, S) weights. A signal that is unusually weak at just one antenna is obstructed or diffracted there."""
     gap_db = cn0_dbhz[:, 1] - cn0_dbhz[:, 0]
     if not np.isfinite(gap_db).any():

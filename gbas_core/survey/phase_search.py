@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from gbas_core.arrays import Floats
-from gbas_core.survey.differences import Carrier
+from gbas_core.survey.differences import BaselineDifferences
 from gbas_core.survey.thinning import spread
 
 _STEP_M = 0.05  # a quarter of the shortest wavelength
@@ -18,6 +18,26 @@ _GRID_EPOCHS = 8
 _CANDIDATES = 40
 _REFINEMENTS = 4
 _SAME_PEAK_M = 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class Carrier:
+    """One signal of one constellation, whose satellites share an unknown phase at each epoch."""
+
+    wavelength_m: float
+    phase_rad: Floats  # (T, S)
+    weight: Floats  # (T, S); zero where there is no measurement
+    direction_enu: Floats  # (T, S, 3)
+
+
+def carriers_of(found: BaselineDifferences) -> list[Carrier]:
+    signals, weight, carriers = found.signals, found.weight(found.carrier_m), []
+    for clock in np.unique(signals.clocks):
+        if (own := (signals.clocks == clock) & signals.has_integer_ambiguity & weight.any(axis=0)).sum() > 1:
+            length_m = float(signals.wavelength_m[own][0])
+            phase_rad = 2 * np.pi * (np.nan_to_num(found.carrier_m[:, own]) / length_m % 1)
+            carriers.append(Carrier(length_m, phase_rad, weight[:, own], found.direction_enu[:, own]))
+    return carriers
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,7 +21,7 @@ _CSRS = rf"^[ \t]*+POS{_GAP}([XYZ]){_GAP}(\S++){_GAP}\S++{_GAP}\S++{_GAP}{_NUMBE
 _OPUS = rf"^[> \t]*+([XYZ]):[^\n]{{0,80}}?[ \t]{_NUMBER}\(m\){_GAP}{_NUMBER}\(m\)[ \t]*+$"
 _ANTENNA_HEIGHT = r"^[> \t]*+ARP(?: HEIGHT:)?((?:[ \t]++-?\d{1,9}\.?\d{0,9}){1,3})"
 # Services give the antenna's base, or guess at an unknown antenna; its phase centre is some centimetres higher.
-_PHASE_CENTRE_SIGMA_ENU_M = np.array([0.005, 0.005, 0.05])
+PHASE_CENTRE_SIGMA_ENU_M = np.array([0.005, 0.005, 0.05])
 _NATIONAL_FRAME_SIGMA_ENU_M = np.array([0.75, 0.75, 0.75])  # NAD 83's origin is 2.2 m from the geocentre
 
 
@@ -67,4 +67,4 @@ def read_ppp_result(path: Path) -> KnownPosition:
             "positions will be in it too, so the bound includes that offset. Ask the service for ITRF, or lower "
             "survey_accuracy_m if your runway and truth are in that frame."
         )
-    return KnownPosition(path.name, position_m, np.hypot(sigma_m, _PHASE_CENTRE_SIGMA_ENU_M), warnings)
+    return KnownPosition(path.name, position_m, np.hypot(sigma_m, PHASE_CENTRE_SIGMA_ENU_M), warnings)

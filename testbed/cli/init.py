@@ -15,6 +15,7 @@ from hw.links.ports import attached_ports
 from hw.sources import make_source
 from protocol import signing
 from testbed.site_setup.saving import create_files
+from testbed.site_setup.stated_position import stated_in_rtcm
 from testbed.site_setup.templates import aircraft_text, site_text
 
 _USUAL_PORTS = ("COM3", "COM4") if os.name == "nt" else ("/dev/ttyACM0", "/dev/ttyACM1")
@@ -38,9 +39,15 @@ def command(
     create_files(texts | keys)
     print(f"Wrote {site}, which reads {', '.join(grounds)},\nand {aircraft}, which reads {air}.")
     print("The station signs with station.key, which is secret. Copy station.pub wherever aircraft.toml goes.")
+    for source in grounds:
+        if os.path.isfile(source) and (stated := stated_in_rtcm(Path(source))):
+            print(f"{source} states {stated}. {stated.advice}")
+        elif "://" in source:
+            print(f"If {source} states its position in RTCM 1005 or 1006, the survey shows it and how to take it.")
     print(
         f"Check those sources against `gbas receivers`, then run:\n  gbas survey {site} --write\n  gbas doctor {site}"
     )
+    print("For centimetres, add --reference to the survey, with a nearby station's file or caster.")
 
 
 def _missing_keys(private: Path, public: Path) -> dict[Path, bytes]:

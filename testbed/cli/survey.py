@@ -11,14 +11,16 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_formats.measurements.files import read_ephemerides
 from gbas_formats.tables.ppp_results import KnownPosition, read_ppp_result
 from gbas_formats.text import printable
-from hw.sources import make_source
+from hw.sources import SourceOptions, make_source
 from testbed.cli.options import JsonFlag, in_range, parse_ecef, print_json, progress
 from testbed.site_setup import survey_report
 from testbed.site_setup.draft import load_draft, stated_antennas, write_positions
+from testbed.site_setup.reference import Reference
 from testbed.site_setup.sampling import Sample, pooled_ephemerides, take_samples
 from testbed.site_setup.survey import Survey, keeping_better, survey
 from testbed.status.serving import run_until_stopped
@@ -33,6 +35,15 @@ def command(
     ],
     nav: Annotated[list[Path] | None, typer.Option(help="A navigation file, for sources without ephemerides.")] = None,
     minutes: Annotated[float, typer.Option(help="How long to measure live receivers. Ctrl-C ends it early.")] = 15.0,
+    reference: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="A nearby station's file or caster, for centimetres.")
+    ] = None,
+    reference_at: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="Its antenna's ECEF position, in place of the one it states.")
+    ] = None,
+    reference_accuracy: Annotated[
+        float | None, typer.Option(metavar="M", help="The 95% bound of the reference's position.")
+    ] = None,
     ppp: Annotated[Path | None, typer.Option(help="The first antenna's result from CSRS-PPP (.sum) or OPUS.")] = None,
     at: Annotated[str | None, typer.Option(metavar="X,Y,Z", help="The first antenna's known ECEF position.")] = None,
     accuracy: Annotated[float | None, typer.Option(metavar="M", help="The 95% bound of --at.")] = None,
@@ -47,18 +58,21 @@ def command(
     site = load_draft(Path(sources[0])) if len(sources) == 1 and sources[0].lower().endswith(".toml") else None
     if write and site is None:
         raise InputError("--write needs a site file, named *.toml, in place of the sources. `gbas init` writes one.")
+    station = _reference(reference, reference_at, reference_accuracy, site.speed if site else 1.0)
+    if station and known:
+        raise InputError(f"--reference and {'--ppp' if ppp else '--at'} both place the first antenna. Remove one.")
     opened = [site.make_source(one, "") for one in site.receivers] if site else list(map(make_source, sources))
-    if len({source.address for source in opened}) < len(opened):
-        raise InputError("One source is given twice. Give each antenna's once.")
     samples = list(map(Sample, opened))
+    every = [*samples, station.sample] if station else samples
+    if len({sample.source.file.resolve() if sample.source.file else sample.source.address for sample in every}) < len(
+        every
+    ):
+        raise InputError("One source is given twice. Give each antenna's once.")
     ephemerides = read_ephemerides(nav or []) + (site.nav_ephemerides() if site else [])
-    for sample in samples:
-        if path := sample.source.file:
-            with progress(f"Reading {path.name}") as report:
-                sample.read(path, ephemerides, report)
-    _measure([sample for sample in samples if not sample.source.file], 60 * minutes, out)
+    _read_files(every, ephemerides)
+    _measure(samples, station.sample if station else None, ephemerides, 60 * minutes, out)
 
-    result = survey(samples, pooled_ephemerides(samples, ephemerides), known)
+    result = survey(samples, pooled_ephemerides(every, ephemerides), known, station)
     kept: list[int] = []
     if write and site and not replace and at is None:
         result, kept = keeping_better(result, stated_antennas(site.path), site.path)
@@ -96,12 +110,49 @@ def _known_position(ppp: Path | None, at: str | None, accuracy_m: float | None) 
     return read_ppp_result(ppp) if ppp else None
 
 
-def _measure(live: Sequence[Sample], span_s: float, out: Path | None) -> None:
+def _reference(source: str | None, at: str | None, accuracy_m: float | None, speed: float) -> Reference | None:
+    if source is None:
+        if at is not None or accuracy_m is not None:
+            raise InputError("--reference-at and --reference-accuracy are of a station. Name it with --reference.")
+        return None
+    return Reference(
+        Sample(make_source(source, SourceOptions(listen_only=True, speed=speed))),  # it is someone else's receiver
+        None if at is None else parse_ecef(at, "--reference-at"),
+        None if accuracy_m is None else in_range(accuracy_m, "--reference-accuracy", 0, 100),
+    )
+
+
+def _read_files(samples: Sequence[Sample], nav: Sequence[Ephemeris]) -> None:
+    """RTCM 3 states no week, so a file that has no ephemerides is read again with those of the others."""
+
+    def read(sample: Sample, known: Sequence[Ephemeris]) -> None:
+        if path := sample.source.file:
+            with progress(f"Reading {path.name}") as report:
+                sample.read(path, known, report)
+
+    for sample in samples:
+        read(sample, nav)
+    dated = [item for sample in samples if not sample.source.facts.week_guessed for item in sample.ephemerides]
+    for sample in samples:
+        if sample.source.facts.week_guessed and dated and not nav:
+            sample.forget()
+            read(sample, dated)
+
+
+def _measure(
+    antennas: Sequence[Sample], reference: Sample | None, nav: Sequence[Ephemeris], span_s: float, out: Path | None
+) -> None:
+    live = [sample for sample in antennas if not sample.source.file]
+    names = [f"antenna-{number}.ubx" for number in range(1, len(live) + 1)]
+    if reference and not reference.source.file:
+        live, names = [*live, reference], [*names, "reference.rtcm3"]
+        if not antennas[0].source.file:
+            reference.source.facts.station.user_time_s = lambda: antennas[0].last_s
     if not live:
         if out:
             raise InputError("--out keeps what live receivers send, and these are all recordings. Remove it.")
         return
-    paths = [out / f"antenna-{number}.ubx" for number in range(1, len(live) + 1)] if out else []
+    paths = [out / name for name in names] if out else []
     for path in paths:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and is left as it is. Give another folder as --out.")
@@ -109,6 +160,8 @@ def _measure(live: Sequence[Sample], span_s: float, out: Path | None) -> None:
     with progress(f"Measuring for {span_s / 60:g} min") as report:
 
         def enough() -> bool:
+            if reference in live and reference and not reference.source.facts.station.user_ecef_m:
+                reference.source.facts.station.user_ecef_m = antennas[0].rough_position_m(nav)  # for a virtual station
             done = min(sample.span_s for sample in live) / span_s
             report(done)
             return done >= 1 or any(sample.gave_up for sample in live)

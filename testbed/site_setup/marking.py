@@ -27,8 +27,9 @@ class Point(StrEnum):
 
 
 def rounded_up_m(bound_m: float) -> float:
-    """To centimetres. Rounding to a micrometre first keeps a value such as 0.07 as it is."""
-    return math.ceil(round(100 * bound_m, 4)) / 100
+    """To centimetres, or below 10 cm to millimetres. Rounding finely first keeps a value such as 0.07 as it is."""
+    per_m = 1000 if bound_m < 0.1 else 100
+    return math.ceil(round(per_m * bound_m, 4)) / per_m
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,8 +16,8 @@ from gbas_core.survey.relative import locate_from
 from hw.sources import State
 from lgf_service.position_check import describe_offset
 from testbed.site_setup.findings import Finding, Grade
+from testbed.site_setup.own_fix import contradicts, tolerance_m
 from testbed.site_setup.sampling import Sample
-from testbed.site_setup.survey import contradicts, tolerance_m
 
 _FEWEST_SATELLITES = 6  # one constellation's four unknowns, and two that the monitors may exclude
 _STRONG_DBHZ = 42.0  # the best satellites reach 45 to 50 under an open sky

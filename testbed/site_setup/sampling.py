@@ -13,8 +13,11 @@ from pathlib import Path
 from gbas_core import gps_time
 from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.ephemeris_store import EphemerisStore
+from gbas_core.geodesy import Position
 from gbas_core.observations import Batch
+from gbas_core.standalone import median_position_m, standalone_fixes
 from gbas_core.survey.thinning import Thinner
+from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.files import read_batches
 from hw.sources import Source, State
 from hw.sources.base import log
@@ -27,12 +30,24 @@ _COLD_START_S = 90.0
 class Sample:
     def __init__(self, source: Source) -> None:
         self.source = source
+        self._start()
+
+    def forget(self) -> None:
+        """Make ready to read the recording again."""
+        self.source.facts = FileFacts()
+        self._start()
+
+    def _start(self) -> None:
         self.thinner = Thinner()
         self.ephemerides: list[Ephemeris] = []
         self.warnings: list[str] = []
         self.first_s: float | None = None
         self.span_s = 0.0
         self.clock_ahead_s: float | None = None  # how far the computer's clock is ahead of a live receiver's
+
+    @property
+    def last_s(self) -> float | None:
+        return None if self.first_s is None else self.first_s + self.span_s
 
     @property
     def gave_up(self) -> bool:
@@ -45,6 +60,12 @@ class Sample:
             self.thinner.add(batch.observations)
             self.first_s = self.first_s or float(batch.observations.time_s[0])
             self.span_s = float(batch.observations.time_s[-1]) - self.first_s
+
+    def rough_position_m(self, nav: Sequence[Ephemeris]) -> Position | None:
+        """The own fix of the latest epoch, if there is one yet."""
+        latest = self.thinner.observations().take(slice(-1, None))
+        fix_m = median_position_m(standalone_fixes(latest, pooled_ephemerides([self], nav)))
+        return None if fix_m is None else (float(fix_m[0]), float(fix_m[1]), float(fix_m[2]))
 
     def read(self, path: Path, nav: Sequence[Ephemeris], progress: Callable[[float], None] | None = None) -> None:
         near_time_s = middle_toe_s(nav)

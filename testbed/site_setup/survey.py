@@ -10,17 +10,14 @@ import numpy as np
 from gbas_core.arrays import Floats
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.errors import InputError
-from gbas_core.geodesy import to_enu_m
-from gbas_core.observations import Observations
-from gbas_core.survey.absolute import CodePosition, PositionEstimate, locate
-from gbas_core.survey.relative import RelativePosition, locate_from
-from gbas_core.time_tags import tag_mismatch
+from gbas_core.survey.absolute import CodePosition, PositionEstimate
+from gbas_core.survey.relative import ANTENNAS_SIGMA_ENU_M, RelativePosition, locate_from
 from gbas_formats.tables.ppp_results import KnownPosition
 from lgf_service.site import ReferenceReceiver
+from testbed.site_setup.own_fix import contradicts, own_fix
+from testbed.site_setup.reference import Reference, Tie, tie_to
 from testbed.site_setup.sampling import Sample
-
-_MOVED_M, _MOVED_L1_M = 10.0, 40.0  # a storm in the ionosphere moves a fix on one frequency by tens of metres
-_DATUM_M = 3.0  # national datums and the satellites' frame differ by up to about this
+from testbed.site_setup.stated_position import StatedPosition
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +27,8 @@ class Survey:
     known: KnownPosition | None
     others: list[RelativePosition]
     warnings: list[str]
+    tie: Tie | None  # to the reference station from which `known` comes
+    stated: list[tuple[StatedPosition, CodePosition] | None]  # what each receiver says in RTCM 3, with its own fix
 
     @property
     def first(self) -> PositionEstimate:
@@ -43,18 +42,9 @@ class Survey:
     def accuracies_m(self) -> list[float]:
         """Each antenna's bound, or NaN where the first's is not known."""
         first_m = self.first.accuracy_m
-        return [first_m, *(math.hypot(first_m, other.accuracy_m) for other in self.others)]
-
-
-def contradicts(own: CodePosition, claimed_ecef_m: Floats, accuracy_m: float = 0.0) -> bool:
-    horizontal_m, vertical_m = tolerance_m(own)
-    east_m, north_m, up_m = to_enu_m(claimed_ecef_m, own.position_ecef_m)
-    return not (math.hypot(east_m, north_m) <= horizontal_m + accuracy_m and abs(up_m) <= vertical_m + accuracy_m)
-
-
-def tolerance_m(own: CodePosition) -> tuple[float, float]:
-    """Three sigmas, so that chance does not exceed it, and the offset of a national datum."""
-    return 1.5 * own.horizontal_95_m + _DATUM_M, 1.5 * own.vertical_95_m + _DATUM_M
+        # From a reference by way of the first antenna, that antenna's phase centre cancels, and one pair's is left.
+        twice_m2 = 4 * float(ANTENNAS_SIGMA_ENU_M @ ANTENNAS_SIGMA_ENU_M) if self.tie else 0.0
+        return [first_m, *(math.sqrt(first_m**2 + other.accuracy_m**2 - twice_m2) for other in self.others)]
 
 
 def keeping_better(found: Survey, stated: Sequence[ReferenceReceiver | None], path: Path) -> tuple[Survey, list[int]]:
@@ -88,6 +78,7 @@ def keeping_better(found: Survey, stated: Sequence[ReferenceReceiver | None], pa
     first_m = math.hypot(bounds_m[best], offsets_m[best]) if math.isfinite(bounds_m[best]) else math.nan
     anchored = replace(
         found,
+        tie=None,
         known=KnownPosition.within(path.name, found.first.position_ecef_m + shift_m, first_m),
         others=[replace(other, position_ecef_m=other.position_ecef_m + shift_m) for other in found.others],
     )
@@ -103,13 +94,16 @@ def keeping_better(found: Survey, stated: Sequence[ReferenceReceiver | None], pa
     ]
 
 
-def survey(samples: Sequence[Sample], store: EphemerisStore, known: KnownPosition | None) -> Survey:
+def survey(
+    samples: Sequence[Sample], store: EphemerisStore, known: KnownPosition | None, reference: Reference | None = None
+) -> Survey:
     names = [sample.source.address for sample in samples]
     measured = [sample.thinner.observations() for sample in samples]
     # A source that could not start cuts the others' samples short, so it is reported first.
-    for sample in sorted(samples, key=lambda sample: not sample.gave_up):
+    every = [*samples, reference.sample] if reference else samples
+    for sample in sorted(every, key=lambda sample: not sample.gave_up):
         _check_received(sample)
-    own, *near = (_own_fix(name, block, store) for name, block in zip(names, measured, strict=True))
+    own, *near = (own_fix(name, block, store) for name, block in zip(names, measured, strict=True))
     if known and contradicts(own, known.position_ecef_m):
         raise InputError(
             f"{known.origin}: this position is {math.dist(known.position_ecef_m, own.position_ecef_m):.0f} m from "
@@ -117,16 +111,20 @@ def survey(samples: Sequence[Sample], store: EphemerisStore, known: KnownPositio
         )
     if known and (mistake := samples[0].source.facts.marker_mistaken(known.position_ecef_m.tolist())):
         known = replace(known, warnings=[*known.warnings, f"{known.origin} for {names[0]}: {mistake}"])
+    tie = tie_to(reference, names[0], measured[0], own, store) if reference else None
+    known = tie.antenna if tie else known
     base_m = (known or own).position_ecef_m
     others = []
     for name, block, rough in zip(names[1:], measured[1:], near, strict=True):
         if (found := locate_from(measured[0], base_m, block, rough.position_ecef_m, store)) is None:
             raise InputError(f"{name} and {names[0]} have no time with satellites in common. Record them together.")
         others.append(found)
-    warnings = [text for sample in samples for text in sample.warnings]
-    for sample in samples:
+    warnings = [text for sample in every for text in sample.warnings]
+    for sample in every:
         warnings += (f"{sample.source.address}: {text}" for text in sample.source.status.warnings)
-    return Survey(names, own, known, others, warnings + (known.warnings if known else []))
+    claims = (StatedPosition.of(sample.source.facts) for sample in samples)
+    stated = [(one, fix) if one and one.in_rtcm else None for one, fix in zip(claims, (own, *near), strict=True)]
+    return Survey(names, own, known, others, warnings + (known.warnings if known else []), tie, stated)
 
 
 def _check_received(sample: Sample) -> None:
@@ -134,20 +132,3 @@ def _check_received(sample: Sample) -> None:
     if sample.first_s is None:
         why = "`gbas inspect` says what it holds." if sample.source.file else f"{status.detail}. {status.remedy}"
         raise InputError(f"{name} gave no measurements: {why}".strip())
-
-
-def _own_fix(name: str, observations: Observations, store: EphemerisStore) -> CodePosition:
-    if mismatch := tag_mismatch(observations, store):
-        raise InputError(f"{name}: {mismatch}")
-    if (own := locate(observations, store)) is None:
-        if np.all(store.choose(observations.time_s, observations.satellites).issue < 0):
-            raise InputError(
-                f"{name}: there is no ephemeris for its time. Give a navigation file of that day with --nav, "
-                "or record RXM-SFRBX for a minute or more."
-            )
-        raise InputError(f"{name} never has five good satellites with ephemerides. Give it a clearer sky, or longer.")
-    if own.wander_m > (_MOVED_M if own.iono_free else _MOVED_L1_M):
-        raise InputError(
-            f"{name}: its fixes wander by {own.wander_m:.0f} m. A survey needs a fixed antenna with a clear sky."
-        )
-    return own

@@ -21,7 +21,9 @@ def check_survey(site: Site) -> Iterator[Finding]:
         return
     service = SERVICE_LEVELS[user.service]
     limit_m = min(user.val_m or service.val_m, service.lal_m)
-    remedy = "Survey to centimetres with `gbas survey --ppp`, or measure the approach with `gbas mark`."
+    remedy = (
+        "Survey to centimetres with `gbas survey --reference` or `--ppp`, or measure the approach with `gbas mark`."
+    )
     if not site.approaches:
         yield _room("survey_accuracy_m adds", survey.accuracy_m, limit_m, remedy)
     for settings in site.approaches:

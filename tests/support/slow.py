@@ -25,6 +25,7 @@ gbas_analysis/reports/test_plots.py
 gbas_analysis/screening
 gbas_core/screening/test_bound.py
 gbas_core/screening/test_range_errors.py
+gbas_core/test_baseline.py
 gbas_core/test_survey.py
 gbas_emulator/test_command.py
 gbas_emulator/test_outside_checks.py
@@ -53,6 +54,7 @@ testbed/dashboard/test_page.py
 testbed/dashboard/test_server.py
 testbed/demo
 testbed/site_setup/test_commands.py
+testbed/site_setup/test_reference.py
 testbed/status/test_notifications.py
 testbed/test_api.py
 testbed/test_out_folders.py
