@@ -66,6 +66,9 @@ class OwnBaseService(AirService):
         await first_to_end(super()._work(), self.station.run())
 
     def _from_station(self, message: Message) -> None:
+        if isinstance(message, StationMessage) and self._latest is None and self._next_s < message.time_s:
+            # A recording that begins before its base needs the place from its first epoch, as it has in a replay.
+            message = message.model_copy(update={"time_s": self._next_s})
         if isinstance(message, StationMessage | CorrectionsMessage):
             self._note_traffic()
             self._receive(message)

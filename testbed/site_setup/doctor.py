@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,8 +22,10 @@ from lgf_service.site import Site, load_site
 from protocol import signing
 from protocol.mqtt.broker import embedded_broker
 from protocol.mqtt.link import probe
+from testbed.onboard.site import approaches_of
 from testbed.site_setup import receiver_checks
 from testbed.site_setup.autopilots.enquiry import check_autopilot
+from testbed.site_setup.base_checks import SUBJECT, BaseSample
 from testbed.site_setup.draft import DraftSite, is_surveyed, load_draft
 from testbed.site_setup.findings import Finding, Grade
 from testbed.site_setup.sampling import Sample, pooled_ephemerides, take_samples
@@ -60,17 +62,27 @@ async def examine(file: File, most_s: float) -> list[Finding]:
     airborne = isinstance(file, Aircraft)
     receivers = [file.receiver] if isinstance(file, Aircraft) else file.receivers
     samples = [Sample(file.make_source(receiver, "", airborne)) for receiver in receivers]
+    base = BaseSample(file, file.base, samples[0], nav) if isinstance(file, Aircraft) and file.base else None
+    samples += [base] if base else []
+    subjects = [SUBJECT if sample is base else f"receiver {number}" for number, sample in enumerate(samples, 1)]
+    unread = [_read(sample, nav, subject) for sample, subject in zip(samples, subjects, strict=True)]
     live = [sample for sample in samples if not sample.source.file]
     for sample in live:
         sample.source.options = replace(sample.source.options, check_only=True)
 
     def has_enough(sample: Sample) -> bool:
+        if base and sample is base and base.awaits_position:
+            return False
         awaits_ephemerides = not (nav or sample.source.status.polled)
         return sample.gave_up or sample.span_s >= (_ENOUGH_S if awaits_ephemerides else _ENOUGH_WITH_NAV_S)
 
-    sampling = take_samples(live, lambda: all(map(has_enough, live)), most_s)
-    autopilots, _ = await asyncio.gather(_check_autopilots(file), sampling)
-    findings += _judge(samples, _claimed_positions(file, len(samples)), nav)
+    checking = asyncio.ensure_future(_check_autopilots(file))
+    if base and base.is_relayed:  # both need the autopilot's port
+        await checking
+    async with base.connected() if base else nullcontext():
+        await take_samples(live, lambda: all(map(has_enough, live)), most_s)
+    autopilots = await checking
+    findings += _judge(samples, subjects, unread, _claimed_positions(file, len(samples)), nav)
     return [*findings, *autopilots, await _check_broker(file), receiver_checks.check_clock(samples)]
 
 
@@ -93,6 +105,9 @@ def _open_named_files(file: File) -> None:
         make_senders(file, file.notifications)
     if isinstance(file, Aircraft):
         LiveOutputs(file.nmea, file.mavlink, file.folder)
+        approaches_of(file)
+        if file.base:
+            load_error_model(file.base.error_model, file.folder)
         if file.station_key:
             signing.load_public_key(file.beside(file.station_key))
 
@@ -103,9 +118,13 @@ def _claimed_positions(file: File, count: int) -> list[Position | None]:
     return [file.truth.position_ecef_m if isinstance(file, Aircraft) and file.truth else None] * count
 
 
-def _judge(samples: Sequence[Sample], claimed: Sequence[Position | None], nav: list[Ephemeris]) -> Iterator[Finding]:
-    subjects = [f"receiver {number}" for number in range(1, len(samples) + 1)]
-    unread = [_read(sample, nav, subject) for sample, subject in zip(samples, subjects, strict=True)]
+def _judge(
+    samples: Sequence[Sample],
+    subjects: Sequence[str],
+    unread: Sequence[Finding | None],
+    claimed: Sequence[Position | None],
+    nav: list[Ephemeris],
+) -> Iterator[Finding]:
     store = pooled_ephemerides(samples, nav)
     base = None
     for sample, claimed_m, subject, problem in zip(samples, claimed, subjects, unread, strict=True):
@@ -118,6 +137,9 @@ def _judge(samples: Sequence[Sample], claimed: Sequence[Position | None], nav: l
             continue
         if (own := locate(observations, store)) is None and sample.source.status.polled:
             yield Finding(Grade.UNCHECKED, subject, _NO_NAVIGATION_DATA)
+            continue
+        if isinstance(sample, BaseSample):
+            yield from sample.check_position(own)
             continue
         position = receiver_checks.check_position(own, claimed_m, subject)
         yield position
@@ -147,8 +169,9 @@ async def _check_autopilots(file: File) -> list[Finding]:
 
 async def _check_broker(file: File) -> Finding:
     broker = file.broker.anchored(file.folder)
-    if isinstance(file, Aircraft) and file.radio and not broker.named:
-        return Finding(Grade.OK, "broker", "None is needed: the corrections come by radio.")
+    if isinstance(file, Aircraft) and (file.radio or file.base) and not broker.named:
+        origin = "from the base" if file.base else "by radio"
+        return Finding(Grade.OK, "broker", f"None is needed: the corrections come {origin}.")
     if broker.embedded and not isinstance(file, Aircraft):
         try:
             async with embedded_broker(broker):

@@ -5,7 +5,7 @@ import json
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,6 +130,17 @@ def mean_position(
     return MeanPosition(mean_m, float(times_s[0]), len(good), *levels_m)
 
 
+def station_of(fixes: Sequence[VehicleFix], until_s: float | None) -> Position:
+    """The position of the base that gave the last of these solutions, from their recording."""
+    last = next((fix for fix in reversed(fixes) if until_s is None or fix.time_s <= until_s + 0.01), None)
+    if last and last.source and (position_m := _recorded_station_m(last.source, last.time_s)):
+        return position_m
+    raise InputError(
+        "Nothing is marked: these solutions do not say where the base was. Give the aircraft file a [recording], wait "
+        "for the service, and name that file or the recording's folder."
+    )
+
+
 def _recorded_station_m(epochs_file: Path, time_s: float) -> Position | None:
     """The station's reference point at a time, if a journal or a replay's summary lies beside the epochs.csv."""
     if (journal := epochs_file.with_name(JOURNAL)).exists():
@@ -161,7 +172,9 @@ class LiveSolutions:
     async def collect(self, span_s: float) -> list[VehicleFix]:
         aircraft, topic = self._aircraft, Topic(self._aircraft.station, Kind.SOLUTION, self._aircraft.name)
         link = BrokerLink(aircraft.broker.anchored(aircraft.folder), [str(topic), self._station_topic], self._receive)
-        listening = [asyncio.create_task(link.run())] if aircraft.radio is None or aircraft.broker.host else []
+        listening = (
+            [asyncio.create_task(link.run())] if aircraft.broker.named or not (aircraft.radio or aircraft.base) else []
+        )
         try:
             while max(self._by_time, default=0) - min(self._by_time, default=0) < span_s:
                 if time.monotonic() - self._received_s > _SILENCE_S:
