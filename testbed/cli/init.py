@@ -12,11 +12,12 @@ from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.errors import InputError
 from gbas_formats.settings.toml import validate
 from hw.links.ports import attached_ports
+from hw.links.relay import MAVLINK
 from hw.sources import make_source
 from protocol import signing
 from testbed.site_setup.saving import create_files
 from testbed.site_setup.stated_position import stated_in_rtcm
-from testbed.site_setup.templates import aircraft_text, site_text
+from testbed.site_setup.templates import aircraft_text, own_base_text, site_text
 
 _USUAL_PORTS = ("COM3", "COM4") if os.name == "nt" else ("/dev/ttyACM0", "/dev/ttyACM1")
 
@@ -26,8 +27,19 @@ def command(
     ground: Annotated[list[str] | None, typer.Option(help="A reference receiver's source; up to four times.")] = None,
     air: Annotated[str | None, typer.Option(help="The aircraft's source.")] = None,
     name: Annotated[str, typer.Option(help="The station's name.")] = "lgf",
+    base: Annotated[
+        str | None, typer.Option(help="An RTK base's source, or mavlink. Only aircraft.toml is then written.")
+    ] = None,
+    mavlink: Annotated[str | None, typer.Option(help="With --base: the autopilot's link.")] = None,
 ) -> None:
     """Write commented site and aircraft files, and their keys. Without sources, it uses the attached receivers."""
+    if base is not None:
+        if ground:
+            raise InputError("--base takes the place of a station. Give either --base or --ground.")
+        _write_own_base(folder, base, air, mavlink)
+        return
+    if mavlink is not None:
+        raise InputError("--mavlink goes with --base. With a station, add mavlink = ADDRESS to aircraft.toml.")
     grounds, air = _assign_receivers([_absolute(source) for source in ground or []], air and _absolute(air))
     if len(set(grounds)) < len(grounds) or len(grounds) > MAX_RECEIVERS:
         raise InputError(f"A station has one to {MAX_RECEIVERS} different receivers. Check --ground.")
@@ -48,6 +60,19 @@ def command(
         f"Check those sources against `gbas receivers`, then run:\n  gbas survey {site} --write\n  gbas doctor {site}"
     )
     print("For centimetres, add --reference to the survey, with a nearby station's file or caster.")
+
+
+def _write_own_base(folder: Path, base: str, air: str | None, mavlink: str | None) -> None:
+    if base == MAVLINK and not mavlink:
+        raise InputError("--base mavlink needs the autopilot's link. Give it with --mavlink.")
+    base = base if base == MAVLINK else _absolute(base)
+    air = _assign_receivers([base], air and _absolute(air))[1]
+    aircraft, text = folder / "aircraft.toml", own_base_text(base, air, mavlink)
+    validate(tomllib.loads(text), Aircraft, "--base, --air or --mavlink")
+    folder.mkdir(parents=True, exist_ok=True)
+    create_files({aircraft: text.encode()})
+    print(f"Wrote {aircraft}, which reads {air} and the base at {base}. Next:")
+    print(f"  gbas doctor {aircraft}\n  gbas air {aircraft}")
 
 
 def _missing_keys(private: Path, public: Path) -> dict[Path, bytes]:

@@ -10,16 +10,22 @@ from airborne_client.aircraft import load_aircraft
 from gbas_analysis.replay.recorded import recorded_aircraft
 from gbas_core.errors import InputError
 from gbas_core.gps_time import WEEK_S
+from gbas_formats.settings.toml import read_toml
 from gbas_runtime.recording.layout import EPOCHS
 from testbed.cli.options import JsonFlag, in_range, print_json
 from testbed.site_setup.marking import Mark, Point
-from testbed.site_setup.vehicle_position import LiveSolutions, VehicleFix, mean_position, read_fixes
+from testbed.site_setup.vehicle_position import LiveSolutions, VehicleFix, mean_position, read_fixes, station_of
 from testbed.status.serving import run_until_stopped
 
 
 def command(
     point: Annotated[Point, typer.Argument(case_sensitive=False, help="What the vehicle stands on.")],
-    site: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The station's file, which gets the point.")],
+    site: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SITE.toml", help="The station's file, or an aircraft's with \\[base]. It gets the point."
+        ),
+    ],
     source: Annotated[
         Path,
         typer.Argument(
@@ -40,7 +46,8 @@ def command(
     """
     in_range(seconds, "--seconds", 1, 3600)
     in_range(antenna_height, "--antenna-height", 0, 20)
-    mark, until_s, broadcast_m = Mark.plan(site, point, name), None, None
+    # An aircraft's own base may state its position, which is then known only from the solutions.
+    mark, until_s, broadcast_m = None if "base" in read_toml(site) else Mark.plan(site, point, name), None, None
     if source.suffix.lower() == ".toml":
         if until is not None or aircraft is not None:
             raise InputError("--until and --aircraft choose within a past run. Leave them out, or name its folder.")
@@ -50,6 +57,7 @@ def command(
         fixes = [fix for file in _files(source, aircraft) for fix in read_fixes(file)]
         if until is not None and fixes:
             until_s = fixes[-1].time_s - (fixes[-1].time_s + 1 - in_range(until, "--until", 0, WEEK_S)) % WEEK_S + 1
+    mark = mark or Mark.plan(site, point, name, broadcast_m or station_of(fixes, until_s))
     found = mean_position(fixes, seconds, mark.station_ecef_m, until_s, broadcast_m)
     table, missing = mark.write(found, antenna_height)
     if as_json:
@@ -59,7 +67,8 @@ def command(
         return
     print(f"Wrote the {point} of {mark.name!r} to {site}, from {found.solutions} solutions.")
     print(f"It is within {table['mark_accuracy_m']:.2f} m, which is added to the protection levels on this approach.")
-    print(f"Next: mark its {missing}, which the station needs too." if missing else "Next: restart the station.")
+    service = "the station" if mark.base is None else "`gbas air`"
+    print(f"Next: mark its {missing}, which {service} needs too." if missing else f"Next: restart {service}.")
     if not mark.is_first:
         print(f"To fly it, give {mark.name!r} as `approach` in the aircraft file: the default is the station's first.")
 

@@ -67,6 +67,7 @@ class OnboardStation(Service):
 
     def add_ephemerides(self, items: Sequence[Ephemeris]) -> None:
         self._known.add(items)
+        self._whole.add_ephemerides(items)
         if self._facility:
             self._facility.add_ephemerides(items)
         if self._recorder:

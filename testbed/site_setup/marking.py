@@ -8,6 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from airborne_client.aircraft import load_aircraft
 from gbas_analysis.replay.wording import time_text
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, from_enu_m
@@ -42,11 +43,15 @@ class Mark:
     survey: StationSurvey
     station_ecef_m: Position
     is_first: bool  # the approach that an aircraft flies unless it names another
+    base: dict[str, Any] | None  # in an aircraft file, its base as a site's receiver
 
     @classmethod
-    def plan(cls, path: Path, point: Point, name: str | None) -> "Mark":
-        """Check all that can be checked before the measuring begins."""
-        tables = read_toml(path)
+    def plan(cls, path: Path, point: Point, name: str | None, base_ecef_m: Position | None = None) -> "Mark":
+        """Check all that can be checked before the measuring begins. An aircraft file needs its base's position."""
+        base = None
+        if base_ecef_m and (own := load_aircraft(path).base):
+            base = own.model_dump(exclude_none=True) | ({} if own.is_given else {"ecef_m": list(base_ecef_m)})
+        tables = _as_site(read_toml(path), base)
         site = validate(tables | {"approaches": []} if "receivers" in tables else tables, Site, str(path))
         approaches = _approaches(tables, path)
         if name is None:
@@ -62,7 +67,7 @@ class Mark:
         validate(tables | {"approaches": [alone]}, Site, "--name")
         if {Point.PAD, Point.THRESHOLD} <= {point, *next((one for one in approaches if one["name"] == name), ())}:
             raise InputError(f"Approach {name!r} cannot have both a pad and a threshold. Give another --name.")
-        return cls(path, point, name, site.survey, station_m, not approaches or approaches[0]["name"] == name)
+        return cls(path, point, name, site.survey, station_m, not approaches or approaches[0]["name"] == name, base)
 
     def write(self, vehicle: MeanPosition, antenna_height_m: float) -> tuple[dict[str, Any], Point | None]:
         """Returns the point's table, and the point that the approach still needs, if any."""
@@ -75,7 +80,7 @@ class Mark:
         table = _mark_table(position_m, vehicle.accuracy_m, round(vehicle.time_s, 3), antenna_height_m, self.survey)
         approaches[index] |= {self.point.value: table}
         if not (missing := _missing(approaches[index])):
-            whole = tables | {"approaches": [one for one in approaches if not _missing(one)]}
+            whole = _as_site(tables, self.base) | {"approaches": [one for one in approaches if not _missing(one)]}
             validate(whole, Site, f"{self.path} is unchanged, because with this point")
 
         file, lines = TomlLines(self.path), _mark_lines(self.point, table)
@@ -89,6 +94,10 @@ class Mark:
             _replace_point(file, index, self.point, lines)
         file.save(tables | {"approaches": approaches})
         return table, missing
+
+
+def _as_site(tables: dict[str, Any], base: dict[str, Any] | None) -> dict[str, Any]:
+    return {"receivers": [base], "approaches": tables.get("approaches", [])} if base else tables
 
 
 def move_marks(file: TomlLines, old: StationSurvey | None, new: StationSurvey) -> Iterator[str]:

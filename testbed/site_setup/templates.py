@@ -57,7 +57,6 @@ _AIRCRAFT = """\
 version = 1
 name = "aircraft"   # each aircraft of a station needs its own
 {station}
-station_key = "station.pub"   # refuse broadcasts that the station has not signed
 # mode = "auto"   # or sfcs, dfree, ifree
 # estimator = "carrier"   # or smoothed: how DFree and IFree are solved
 # service = "cat3"   # or cat1, cat3-strict
@@ -67,7 +66,7 @@ station_key = "station.pub"   # refuse broadcasts that the station has not signe
 
 [receiver]
 {source}
-{options}
+{options}{base}
 ## For an antenna that stands still on a roof: its true position, so that the error is shown.
 # [truth]
 # latitude_deg = 35.0424
@@ -75,6 +74,18 @@ station_key = "station.pub"   # refuse broadcasts that the station has not signe
 # height_m = 73.2
 
 {shared}"""
+
+_STATION_KEY = 'station_key = "station.pub"   # refuse broadcasts that the station has not signed'
+
+_BASE = """
+## The RTK base: a serial radio, tcp://HOST:PORT, ntrip://USER@HOST/MOUNTPOINT, a recording, or "mavlink" for what the
+## autopilot forwards. Its position is the one that it states, unless you give ecef_m here.
+## Without survey_accuracy_m the levels include some metres for that position, except towards a marked pad.
+[base]
+{source}
+# survey_accuracy_m = 0.05   # the position's 95% bound, or 0 if it defines your frame
+# virtual_distance_m = 40000   # from a network's virtual base to its real antennas; detected if left out
+"""
 
 
 def _setting(key: str, value: str) -> str:
@@ -90,5 +101,19 @@ def site_text(name: str, sources: Sequence[str]) -> str:
 
 def aircraft_text(station: str, source: str) -> str:
     shared = _SHARED.format(account="aircraft", metrics_port=9121)
-    settings = {"station": _setting("station", station), "source": _setting("source", source)}
-    return _AIRCRAFT.format(**settings, options=_RECEIVER_OPTIONS, shared=shared)
+    top = f"{_setting('station', station)}\n{_STATION_KEY}"
+    return _AIRCRAFT.format(
+        station=top, source=_setting("source", source), options=_RECEIVER_OPTIONS, base="", shared=shared
+    )
+
+
+def own_base_text(base: str, source: str, mavlink: str | None) -> str:
+    """An aircraft file with a [base]."""
+    broker = "## No broker is needed. Name one to watch the aircraft with `gbas dashboard aircraft.toml`.\n"
+    shared = broker + _SHARED.format(account="aircraft", metrics_port=9121).partition("\n")[2]
+    lines = [_setting("mavlink", mavlink)] if mavlink else []
+    top = "\n".join([*lines, "# check = true   # also bound the receiver's own RTK fix"])
+    table = _BASE.format(source=_setting("source", base))
+    return _AIRCRAFT.format(
+        station=top, source=_setting("source", source), options=_RECEIVER_OPTIONS, base=table, shared=shared
+    )

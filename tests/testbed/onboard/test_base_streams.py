@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from airborne_client.aircraft import Aircraft
 from gbas_core.errors import InputError
 from gbas_core.geodesy import from_enu_m
-from gbas_core.signals import System
+from gbas_core.signals import SLOTS, System
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.station import Placement
 from gbas_formats.measurements.stream import StreamDecoder
@@ -87,11 +88,13 @@ def test_a_virtual_base_is_used_only_at_the_position_given(virtual, kept):
 def test_an_epoch_that_lost_a_message_is_left_out_until_the_constellation_stays_away():
     lost = {3, *range(8, 20)}
     some = [
-        [frame for frame in epoch if index not in lost or number_of(frame) != 1097]
+        [frame for frame in epoch if index not in lost or number_of(frame) != 1077]
         for index, epoch in enumerate(bases.epochs("stromlo", "base")[:20])
     ]
-    for systems, left_out in (((System.GPS, System.GALILEO), [3, 8, 9, 10, 11, 12]), ((System.GPS,), [])):
+    two = (System.GPS, System.GALILEO)
+    for systems, left_out in ((two, [3, 8, 9, 10, 11, 12]), (tuple(System), [3, 8, 9, 10, 11]), (two[1:], [])):
         whole = WholeEpochs(systems)
+        whole.add_ephemerides(SimpleNamespace(satellite=slot) for slot in range(SLOTS))
         admitted = [whole.admits(epoch) for epoch in decoded(some, FileFacts()).epochs()]
         assert np.flatnonzero(~np.array(admitted)).tolist() == left_out
 

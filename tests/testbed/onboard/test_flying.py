@@ -130,7 +130,7 @@ async def test_a_virtual_base_gets_the_aircrafts_own_fix_and_its_distance_enters
 
 
 async def test_a_base_that_states_a_wrong_running_fix_gives_no_service_until_its_position_is_given(tmp_path):
-    base = {"source": bases.written(tmp_path / "base.rtcm3", bases.epochs("laos", "base")[:40])}
+    base = {"source": bases.written(tmp_path / "base.rtcm3", bases.epochs("laos", "base")[:70])}
     air = bases.service(bases.aircraft_file(tmp_path, "laos", 35, base | {"survey_accuracy_m": 0}, nav=nav("laos")))
     await air.run()
     status = air.status()
