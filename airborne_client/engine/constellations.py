@@ -5,15 +5,20 @@ constellation with a short record is in use. The established ones are then hypot
 the separation is significant: their faults are so rare that a weak remainder must not cost the service.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from airborne_client.engine.ranges import Ranges, atmosphere_m2
 from airborne_client.engine.separation import separations
-from gbas_core.arrays import Bools, Floats, Ints
+from airborne_client.engine.situation import Situation
+from airborne_client.engine.solver import Fit, exclude_faults, solve
+from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.geometry import spare_satellites
+from gbas_core.reasons import Reason
 from gbas_core.risk_budget import CONSTELLATION_MISS, ESTABLISHED, k_factor
-from gbas_core.signals import System, clock_groups_of, systems_of
+from gbas_core.signals import Mode, System, clock_groups_of, systems_of
 
 _SIGNIFICANT_SIGMAS = 3.0
 
@@ -28,11 +33,11 @@ class Remainders:
     covariance_m2: Floats  # (H, T, 3, 3)
 
 
-def testable(present: Bools, satellites: Ints) -> Bools:
-    """(systems, T): the hypotheses for the (T, S) satellites. The others must have a solution with one to spare."""
+def testable(used: Bools, at_hand: Bools, satellites: Ints) -> Bools:
+    """(systems, T): the hypotheses for the (T, S) satellites in use. The others at hand must have one to spare."""
     member = systems_of(satellites) == np.arange(len(System))[:, None]
-    in_use = member @ present.T
-    checked = spare_satellites(present & ~member[:, None], clock_groups_of(satellites)) > 0
+    in_use = member @ used.T
+    checked = spare_satellites(at_hand & ~member[:, None], clock_groups_of(satellites)) > 0
     return in_use & checked & in_use[~ESTABLISHED].any(0)
 
 
@@ -44,3 +49,35 @@ def constellation_levels_m(remainders: Remainders, shift_m: Floats, covariance_m
     significant = (apart_m > _SIGNIFICANT_SIGMAS * apart_sigma_m).any(-1)
     counts = remainders.tested & (significant | ~ESTABLISHED[remainders.systems, None])
     return np.where(counts[..., None], level_m, 0.0)
+
+
+def smoothed_levels_m(mode: Mode, fit: Fit, ranges_of: Callable[[Mode], Ranges], situation: Situation) -> Floats:
+    """(2, T) for a mode's smoothed solution.
+
+    The others are solved in this mode and on one band, which more satellites have, and the better bound counts. Each
+    does its own exclusion, since the solution from all satellites may have excluded the sound ones.
+    """
+    point, satellites, used = situation.point, situation.satellites, ranges_of(mode).reason == Reason.OK
+    if not anywhere(used & ~ESTABLISHED[systems_of(satellites)]):
+        return np.zeros((2, len(used)))
+    tested = testable(used, used | (ranges_of(Mode.SFCS).reason == Reason.OK), satellites)
+    systems = np.unique(systems_of(satellites))
+    others = (systems_of(satellites) != systems[:, None])[:, None]
+    weights, pre_fits_m = [], []
+    for one in dict.fromkeys((mode, Mode.SFCS)):
+        ranges = ranges_of(one)
+        variance_m2 = ranges.ground_m2 + ranges.air_m2 + sum(atmosphere_m2(one, situation))
+        weights.append(others * np.where(ranges.reason == Reason.OK, 1 / variance_m2, 0.0))
+        pre_fits_m += [ranges.corrected_m - point.expected_m] * len(systems)
+    direction, pre_fit_m = np.tile(point.line_of_sight, (len(pre_fits_m), 1, 1)), np.concatenate(pre_fits_m)
+    rest = solve(direction, pre_fit_m, np.reshape(weights, pre_fit_m.shape), situation.clock_groups)
+    rest = exclude_faults(rest, direction, pre_fit_m, situation.clock_groups)
+    remainders = Remainders(
+        systems=np.tile(systems, len(weights)),
+        tested=np.tile(tested[systems], (len(weights), 1)),
+        shift_m=rest.shift_m.reshape(len(pre_fits_m), -1, 3),
+        covariance_m2=(rest.covariance_m2 * rest.growth[:, None, None]).reshape(len(pre_fits_m), -1, 3, 3),
+    )
+    levels_m = constellation_levels_m(remainders, fit.shift_m, fit.covariance_m2, situation.level_axes())
+    levels_m[np.isnan(remainders.shift_m[..., 0])] = np.nan
+    return filled(np.fmin.reduce(levels_m.reshape(len(weights), len(systems), -1, 2))).max(0).T

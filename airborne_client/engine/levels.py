@@ -7,22 +7,22 @@ from functools import cache
 import numpy as np
 
 from airborne_client.engine.common_bias import common_bias_hypotheses
-from airborne_client.engine.constellations import Remainders, constellation_levels_m, testable
+from airborne_client.engine.constellations import smoothed_levels_m
 from airborne_client.engine.linearisation import LINEAR_M
 from airborne_client.engine.mode_solution import ModeSolution
-from airborne_client.engine.ranges import RATE_SIGMA_M_S, Ranges
+from airborne_client.engine.ranges import RATE_SIGMA_M_S, Ranges, atmosphere_m2
 from airborne_client.engine.separation import separations
 from airborne_client.engine.situation import Situation
 from airborne_client.engine.solver import Fit, exclude_faults, solve
 from gbas_core import protection
 from gbas_core.alarms import Causes, first_reason
-from gbas_core.arrays import Floats, anywhere, filled
-from gbas_core.atmosphere import obliquity, sigma_iono_m, tropo_difference_m
+from gbas_core.arrays import Floats, filled
+from gbas_core.atmosphere import obliquity
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.geodesy import length
 from gbas_core.reasons import Reason
-from gbas_core.risk_budget import ESTABLISHED, SATELLITE_PRIORS, k_factor, raised_k
-from gbas_core.signals import ESTIMATORS, Mode, systems_of
+from gbas_core.risk_budget import SATELLITE_PRIORS, k_factor, raised_k
+from gbas_core.signals import ESTIMATORS, Mode
 
 _BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
 
@@ -31,22 +31,20 @@ def solve_mode(mode: Mode, ranges_of: Callable[[Mode], Ranges], situation: Situa
     ranges = ranges_of(mode)
     point, usable = situation.point, ranges.reason == Reason.OK
     ground_m2 = np.where(usable, ranges.ground_m2, 1.0)
-    tropo_m2, iono_m2 = _atmosphere_m2(mode, situation)
+    tropo_m2, iono_m2 = atmosphere_m2(mode, situation)
     other_m2 = np.where(usable, ranges.air_m2 + (tropo_m2 + iono_m2), 1.0)
     pre_fit_m = ranges.corrected_m - point.expected_m
     first = solve(point.line_of_sight, pre_fit_m, usable / (ground_m2 + other_m2), situation.clock_groups)
     fit = exclude_faults(first, point.line_of_sight, pre_fit_m, situation.clock_groups)
 
-    # Residuals larger than the sigmas allow mean that the sigmas are too small, even while the check passes.
-    growth = _growth(fit)
+    growth = fit.growth
     ground_m2, other_m2 = ground_m2 * growth[:, None], other_m2 * growth[:, None]
     gains = np.array(axis_gains(fit.gain, fit.covariance_m2, situation))
     sigmas_m = protection.position_sigma_m(gains, ground_m2 + other_m2)
     by_axis = (situation.level_axes() @ fit.gain).swapaxes(0, 1)
     bounds_m = _bounds_m(mode, by_axis, sigmas_m, fit, ranges.b_m, ground_m2, other_m2, situation)
     bounds_m["common_bias"] = _common_bias_m(first, fit, situation)
-    if anywhere(usable & ~ESTABLISHED[systems_of(situation.satellites)]):
-        bounds_m["separation"] = np.maximum(bounds_m["separation"], _constellations_m(mode, fit, ranges_of, situation))
+    bounds_m["separation"] = np.maximum(bounds_m["separation"], smoothed_levels_m(mode, fit, ranges_of, situation))
     vpl_m, lpl_m = np.maximum.reduce(list(bounds_m.values()))
     causes: Causes = [
         (np.isnan(vpl_m + lpl_m), Reason.TOO_FEW_SATELLITES),
@@ -76,61 +74,6 @@ def solve_mode(mode: Mode, ranges_of: Callable[[Mode], Ranges], situation: Situa
         vpl_by_estimator_m=np.where(np.arange(len(ESTIMATORS)) == 0, vpl_m[:, None], np.nan),
         details=details,
     )
-
-
-def _growth(fit: Fit) -> Floats:
-    return np.maximum(fit.chi_square / np.maximum(fit.redundancy, 1), 1)
-
-
-def _constellations_m(mode: Mode, fit: Fit, ranges_of: Callable[[Mode], Ranges], situation: Situation) -> Floats:
-    """(2, T): the bound with a whole constellation faulty.
-
-    The others are solved in this mode and on one band, which more satellites have, and the better bound counts. Each
-    does its own exclusion, since the solution from all satellites may have excluded the sound ones.
-    """
-    point, satellites = situation.point, situation.satellites
-    in_use = testable((ranges_of(mode).reason == Reason.OK) | (ranges_of(Mode.SFCS).reason == Reason.OK), satellites)
-    (systems,) = in_use.any(1).nonzero()
-    others = (systems_of(satellites) != systems[:, None])[:, None]
-    weights, pre_fits_m = [], []
-    for one in dict.fromkeys((mode, Mode.SFCS)):
-        ranges = ranges_of(one)
-        variance_m2 = ranges.ground_m2 + ranges.air_m2 + sum(_atmosphere_m2(one, situation))
-        weights.append(others * np.where(ranges.reason == Reason.OK, 1 / variance_m2, 0.0))
-        pre_fits_m += [ranges.corrected_m - point.expected_m] * len(systems)
-    if not pre_fits_m:
-        return np.zeros((2, len(fit.shift_m)))
-    direction, pre_fit_m = np.tile(point.line_of_sight, (len(pre_fits_m), 1, 1)), np.concatenate(pre_fits_m)
-    rest = solve(direction, pre_fit_m, np.reshape(weights, pre_fit_m.shape), situation.clock_groups)
-    rest = exclude_faults(rest, direction, pre_fit_m, situation.clock_groups)
-    remainders = Remainders(
-        systems=np.tile(systems, len(weights)),
-        tested=np.tile(in_use[systems], (len(weights), 1)),
-        shift_m=rest.shift_m.reshape(len(pre_fits_m), -1, 3),
-        covariance_m2=(rest.covariance_m2 * _growth(rest)[:, None, None]).reshape(len(pre_fits_m), -1, 3, 3),
-    )
-    levels_m = constellation_levels_m(remainders, fit.shift_m, fit.covariance_m2, situation.level_axes())
-    levels_m[np.isnan(remainders.shift_m[..., 0]) & remainders.tested] = np.nan
-    return filled(np.fmin.reduce(levels_m.reshape(len(weights), len(systems), -1, 2))).max(0).T
-
-
-def _atmosphere_m2(mode: Mode, situation: Situation) -> tuple[Floats, Floats]:
-    """The troposphere's variance and the ionosphere's."""
-    point, station = situation.point, situation.station
-    elevation_rad, distance_m = point.elevation_rad, point.distance_m[:, None]
-    tropo_m = tropo_difference_m(
-        elevation_rad, point.height_m[:, None], station.refractivity_sigma, station.scale_height_m
-    )
-    if mode == Mode.IFREE:
-        return tropo_m**2, np.zeros(tropo_m.shape)
-    if mode == Mode.DFREE:
-        return tropo_m**2, sigma_iono_m(
-            elevation_rad, station.sigma_vig_m_per_m * situation.iono_scale, distance_m
-        ) ** 2
-    screened = situation.uplink.broadcast.sfcs_sigma_vig_m_per_m
-    sigma_vig = np.fmax(np.where(np.isinf(screened), np.nan, screened), station.sigma_vig_m_per_m)
-    sigma_vig = sigma_vig[:, None] * situation.iono_scale
-    return tropo_m**2, sigma_iono_m(elevation_rad, sigma_vig, distance_m, situation.lag_m[:, None]) ** 2
 
 
 def axis_gains(

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from airborne_client.engine.situation import Situation
 from airborne_client.engine.uplink import CurrentCorrections
 from gbas_core.alarms import Causes, first_reason
 from gbas_core.arrays import Floats
+from gbas_core.atmosphere import sigma_iono_m, tropo_difference_m
 from gbas_core.broadcast import Corrections
 from gbas_core.channels.noise import Noise
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
@@ -34,6 +36,25 @@ class Ranges:
 
 def correct(smoothed_m: Floats | float, corrections: Corrections, age_s: Floats) -> Floats:
     return smoothed_m + corrections.prc_m + corrections.rrc_m_s * age_s[:, None]
+
+
+def atmosphere_m2(mode: Mode, situation: Situation) -> tuple[Floats, Floats]:
+    """The troposphere's variance and the ionosphere's."""
+    point, station = situation.point, situation.station
+    elevation_rad, distance_m = point.elevation_rad, point.distance_m[:, None]
+    tropo_m = tropo_difference_m(
+        elevation_rad, point.height_m[:, None], station.refractivity_sigma, station.scale_height_m
+    )
+    if mode == Mode.IFREE:
+        return tropo_m**2, np.zeros(tropo_m.shape)
+    if mode == Mode.DFREE:
+        return tropo_m**2, sigma_iono_m(
+            elevation_rad, station.sigma_vig_m_per_m * situation.iono_scale, distance_m
+        ) ** 2
+    screened = situation.uplink.broadcast.sfcs_sigma_vig_m_per_m
+    sigma_vig = np.fmax(np.where(np.isinf(screened), np.nan, screened), station.sigma_vig_m_per_m)
+    sigma_vig = sigma_vig[:, None] * situation.iono_scale
+    return tropo_m**2, sigma_iono_m(elevation_rad, sigma_vig, distance_m, situation.lag_m[:, None]) ** 2
 
 
 def mode_ranges(

@@ -32,6 +32,11 @@ class Fit:
         return _LIMITS.take(self.redundancy, mode="clip")
 
     @property
+    def growth(self) -> Floats:
+        """Residuals larger than the sigmas allow mean that the variances are too small, even while the test passes."""
+        return np.maximum(self.chi_square / np.maximum(self.redundancy, 1), 1)
+
+    @property
     def failed(self) -> Bools:
         return self.chi_square > self.limit
 

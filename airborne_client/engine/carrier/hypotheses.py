@@ -55,7 +55,7 @@ def _distribute(groups: list[tuple[int, Bools]], active: Bools, new: Bools, line
             joined[satellite] = True
     while len(busy()) < min(most, active.sum()):
         source, members = max(groups, key=lambda group: (group[1] & active).sum())
-        satellite = (members & active).argmax()
+        satellite = int((members & active).argmax())
         members[satellite] = False
         groups.append((source, single[satellite].copy()))
     return len(busy())

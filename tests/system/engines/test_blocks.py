@@ -10,6 +10,7 @@ from gbas_core.observations import Batch, concatenate
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 from lgf_service.engine.ground import GroundEngine
+from tests.support.altered_pairs import shortened
 from tests.support.pairs import airborne_engine, ground_engine, load
 
 
@@ -40,14 +41,15 @@ def assert_same(engines, bases, rover):
         assert events == whole_events
 
 
-def test_a_forest_recording():
-    pair = load("rosalia")
+@pytest.mark.parametrize(("name", "interval_s"), [("rosalia", 5.0), ("cardedeu-drive", 1.0)])
+def test_a_recording_in_a_forest_and_one_in_streets_with_beidou(name, interval_s):
+    pair = shortened(load(name), 160 * interval_s)
 
     def engines():
         ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides)
-        return ground, airborne_engine(ground, pair.ephemerides, 5.0)
+        return ground, airborne_engine(ground, pair.ephemerides, interval_s)
 
-    assert_same(engines, [pair.base.take(slice(160))], pair.rover.take(slice(160)))
+    assert_same(engines, [pair.base], pair.rover)
 
 
 @pytest.mark.parametrize("receivers", [2, 4])
@@ -90,7 +92,7 @@ def test_work_begun_before_the_corrections_changes_nothing(station_lags):
     ground = ground_engine(pair.truth["base_ecef_m"], known)
     broadcast = ground.process([base]).broadcast
     assert ((broadcast.issue[0] >= 0) & (broadcast.issue[0] != own_issue)).any() == station_lags
-    plain, early = (airborne_engine(ground, pair.ephemerides, 5.0) for _ in range(2))
+    plain, early = (airborne_engine(ground, pair.ephemerides, interval_s) for _ in range(2))
     for engine in (plain, early):
         engine.receive(broadcast)
     for epoch in rover.epochs():

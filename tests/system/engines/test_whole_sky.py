@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from airborne_client.engine import levels
+from airborne_client.engine import constellations
 from airborne_client.engine.carrier import schedule
 from airborne_client.engine.carrier.selection import MOST_SIGNALS
 from gbas_analysis.replay.flying import fly
@@ -87,8 +87,8 @@ def test_a_constellation_that_fits_a_false_position_does_not_mislead(fault):
 
 
 def test_without_its_hypothesis_such_a_constellation_would_mislead(monkeypatch):
-    for module in (levels, schedule):
-        monkeypatch.setattr(module, "testable", lambda present, _: np.zeros((len(System), len(present)), bool))
+    for module in (constellations, schedule):
+        monkeypatch.setattr(module, "testable", lambda used, *_: np.zeros((len(System), len(used)), bool))
     pair = with_false_position(shortened(load("laos"), 100), System.BEIDOU, standing_at(3, 3, 12))
     assert worst_ratio(*run(pair, service=VAL_50, estimator=Estimator.SMOOTHED)[1:]) > 1
 
