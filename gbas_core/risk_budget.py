@@ -7,12 +7,11 @@ import numpy as np
 
 from gbas_core.arrays import Floats
 from gbas_core.protection import SATELLITE_FAULT_PRIOR, q_inverse
-from gbas_core.signals import SLOTS, System, systems_of
+from gbas_core.signals import SLOTS, is_established
 
-# By system: those whose faults have been counted for many years. The others get the rates that one year of BDS-3
-# showed (NAVIGATION 70(1), doi 10.33012/navi.553), which are 8e-5 for a satellite and 1e-3 for the constellation.
-ESTABLISHED = np.isin(list(System), (System.GPS, System.GALILEO))
-SATELLITE_PRIORS = np.where(ESTABLISHED, SATELLITE_FAULT_PRIOR, 8e-5)[systems_of(np.arange(SLOTS))]  # by slot
+# A constellation that is not established gets the rates that one year of BDS-3 showed (NAVIGATION 70(1),
+# doi 10.33012/navi.553), which are 8e-5 for a satellite and 1e-3 for the constellation.
+SATELLITE_PRIORS = np.where(is_established(np.arange(SLOTS)), SATELLITE_FAULT_PRIOR, 8e-5)  # by slot
 # A constellation's fault is taken to get past the corrections and the ground's monitors once in a thousand times.
 # The level then fails with this probability, which makes 1e-10 in all.
 CONSTELLATION_MISS = 1e-4

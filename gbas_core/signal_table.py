@@ -37,6 +37,8 @@ class Constellation:
     name: str
     letter: str  # in RINEX and in satellites' names
     prns: int  # satellites are numbered from 1 to this
+    # Its faults have been counted for many years. The others get higher fault rates, and give way where room is short.
+    established: bool = False
     # Rows that name the same group share one receiver clock. That needs the same signals and the same time scale.
     clock_group: str
     # Satellites that may be of an older generation. Receivers delay their codes differently, so they get a clock of
@@ -61,7 +63,7 @@ class Constellation:
 # Satellites get their slots in this order. Stored files hold slots, so a new row goes at the end.
 CONSTELLATIONS = [
     Constellation(
-        name="GPS", letter="G", prns=32, clock_group="GPS", gm_m3_s2=3.986005e14,
+        name="GPS", letter="G", prns=32, established=True, clock_group="GPS", gm_m3_s2=3.986005e14,
         nominal_orbit=(26_559_800.0, 55.0), message=NavMessage.LNAV, ephemeris_valid_s=(7800.0, 7800.0),
         typical_range_m=22.8e6, ubx_gnss_id=0, msm_family=107, nmea=("GP", "1", "1"),
         signals={
@@ -74,7 +76,7 @@ CONSTELLATIONS = [
         },
     ),
     Constellation(
-        name="Galileo", letter="E", prns=36, clock_group="Galileo", gm_m3_s2=3.986004418e14,
+        name="Galileo", letter="E", prns=36, established=True, clock_group="Galileo", gm_m3_s2=3.986004418e14,
         nominal_orbit=(29_599_800.0, 56.0), message=NavMessage.INAV, ephemeris_valid_s=(3600.0, 14_400.0),
         typical_range_m=25.9e6, ubx_gnss_id=2, msm_family=109,
         nmea=("GA", "3", "7"),

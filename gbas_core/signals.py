@@ -44,6 +44,8 @@ _CLOCK_NUMBERS = {clock: number for number, clock in enumerate(dict.fromkeys(_CL
 _CLOCK_GROUPS = np.array([_CLOCK_NUMBERS[clock] for clock in _CLOCKS])
 CLOCK_GROUPS = len(_CLOCK_NUMBERS)
 
+ESTABLISHED = np.array([row.established for row in CONSTELLATIONS])  # by system
+
 SIGNALS = {(system, band): signal for system in System for band, signal in CONSTELLATIONS[system].signals.items()}
 SECOND_BANDS = (Band.L2, Band.L5, Band.L2P)
 RANGING_BANDS = (Band.L1, *SECOND_BANDS)  # those that the engines use
@@ -157,6 +159,10 @@ def prns_of(satellites: Ints) -> Ints:
 def clock_groups_of(satellites: Ints) -> Ints:
     """Which receiver clock each satellite's ranges share, as a number below CLOCK_GROUPS."""
     return _CLOCK_GROUPS.take(satellites)
+
+
+def is_established(satellites: Ints) -> Bools:
+    return ESTABLISHED.take(systems_of(satellites))
 
 
 def is_geostationary(satellites: Ints) -> Bools:

@@ -17,8 +17,8 @@ from airborne_client.engine.solver import Fit, exclude_faults, solve
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.geometry import spare_satellites
 from gbas_core.reasons import Reason
-from gbas_core.risk_budget import CONSTELLATION_MISS, ESTABLISHED, k_factor
-from gbas_core.signals import Mode, System, clock_groups_of, systems_of
+from gbas_core.risk_budget import CONSTELLATION_MISS, k_factor
+from gbas_core.signals import ESTABLISHED, Mode, System, clock_groups_of, is_established, systems_of
 
 _SIGNIFICANT_SIGMAS = 3.0
 
@@ -58,7 +58,7 @@ def smoothed_levels_m(mode: Mode, fit: Fit, ranges_of: Callable[[Mode], Ranges],
     does its own exclusion, since the solution from all satellites may have excluded the sound ones.
     """
     point, satellites, used = situation.point, situation.satellites, ranges_of(mode).reason == Reason.OK
-    if not anywhere(used & ~ESTABLISHED[systems_of(satellites)]):
+    if not anywhere(used & ~is_established(satellites)):
         return np.zeros((2, len(used)))
     tested = testable(used, used | (ranges_of(Mode.SFCS).reason == Reason.OK), satellites)
     systems = np.unique(systems_of(satellites))

@@ -11,8 +11,7 @@ from gbas_core.channels.alignment import Aligned
 from gbas_core.channels.clock_drift import ClockDrift
 from gbas_core.memory import Memory
 from gbas_core.observations import Track
-from gbas_core.risk_budget import ESTABLISHED
-from gbas_core.signals import LIGHT_M_S, Band, iono_ratio, systems_of
+from gbas_core.signals import LIGHT_M_S, Band, iono_ratio, is_established
 from gbas_core.statistics import median
 
 # One cycle on either band moves the geometry-free carrier by 0.19 m or more. The fastest front of the threat
@@ -195,7 +194,7 @@ def voters(tracked: Bools, paired: Bools, satellites: Ints) -> Bools:
     An L1/L2 receiver has one band on most of BeiDou. Those satellites show few slips and all of a storm, and there are
     enough of them to outvote the rest. So they count only where the rest are too few.
     """
-    voting = paired | ESTABLISHED[systems_of(satellites)]
+    voting = paired | is_established(satellites)
     return voting | ((voting & tracked).sum(-1, keepdims=True) < _FEWEST_VOTERS)
 
 

@@ -8,7 +8,6 @@ from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.channels.noise import Noise
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE, fullest_pair
 from gbas_core.orbits import code_delay_m
-from gbas_core.risk_budget import ESTABLISHED
 from gbas_core.signals import (
     CLOCK_GROUPS,
     IFREE_FILTERS,
@@ -17,8 +16,8 @@ from gbas_core.signals import (
     clock_groups_of,
     iono_free_m,
     iono_ratio,
+    is_established,
     is_geostationary,
-    systems_of,
 )
 from lgf_service.engine.sky import StationSky
 
@@ -65,7 +64,7 @@ def code_residuals(raw_m: dict[Filter, Floats], noise: Noise, sky: StationSky, s
     groups, raw_m = clock_groups_of(satellites), _without_group_delays(raw_m, sky, satellites)
     free_m, free_m2 = _iono_free(raw_m, noise, groups)
     variance_m2 = np.array([noise.variance_m2[Filter.SFCS] + ONE_BAND.sigma_m**2, free_m2 + TWO_BANDS.sigma_m**2])
-    factor = np.where(ESTABLISHED[systems_of(satellites)], 1.0, _NEWER_FACTOR)
+    factor = np.where(is_established(satellites), 1.0, _NEWER_FACTOR)
     factor *= np.where(is_geostationary(satellites), _GEOSTATIONARY_FACTOR, 1.0)
     variance_m2 += (factor**2 - 1) * TWO_BANDS.sigma_m**2
     return CodeResiduals(

@@ -13,8 +13,7 @@ from gbas_core.broadcast import BandCorrections, Broadcast, Corrections
 from gbas_core.channels.pairs import IFREE_BY_PREFERENCE
 from gbas_core.geodesy import direction_enu
 from gbas_core.reasons import Reason
-from gbas_core.risk_budget import ESTABLISHED
-from gbas_core.signals import IFREE_FILTERS, SLOTS, Band, Filter, Mode, System, systems_of
+from gbas_core.signals import ESTABLISHED, IFREE_FILTERS, SLOTS, Band, Filter, Mode, System, systems_of
 from gbas_core.usefulness import most_useful_first
 
 _LEAST_FOR_SERVICE = 6  # satellites. With fewer of GPS and Galileo, all constellations are equal.

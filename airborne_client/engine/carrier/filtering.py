@@ -19,8 +19,8 @@ from gbas_core.arrays import Bools, Floats, Ints, filled
 from gbas_core.geodesy import length
 from gbas_core.protection import SATELLITE_FAULT_PRIOR
 from gbas_core.reasons import Action, Event, Reason
-from gbas_core.risk_budget import ESTABLISHED, SATELLITE_PRIORS, RiskBudget
-from gbas_core.signals import SLOTS, Mode, systems_of
+from gbas_core.risk_budget import SATELLITE_PRIORS, RiskBudget
+from gbas_core.signals import ESTABLISHED, SLOTS, Mode, systems_of
 
 FAULT_SIGMAS = 5.0
 _CLIPPED_SIGMAS = 4.0  # one outlier is no drift

@@ -10,12 +10,11 @@ sub-filters. Those others share the sub-filters that are left over.
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints
-from gbas_core.risk_budget import ESTABLISHED
-from gbas_core.signals import SLOTS, systems_of
+from gbas_core.signals import SLOTS, is_established
 
 MOST_SUB_FILTERS = 12  # of those that leave out a satellite in use
 FEWEST_FOR_NEWER = 2
-_ESTABLISHED_SLOTS = ESTABLISHED[systems_of(np.arange(SLOTS))]
+_ESTABLISHED_SLOTS = is_established(np.arange(SLOTS))
 _REGULAR = 1e-6 * np.eye(4)
 
 

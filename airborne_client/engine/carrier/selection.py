@@ -9,8 +9,7 @@ import numpy as np
 from airborne_client.engine.carrier.differences import Differences
 from airborne_client.engine.carrier.signal_keys import SATELLITE_OF
 from gbas_core.arrays import Bools
-from gbas_core.risk_budget import ESTABLISHED
-from gbas_core.signals import SLOTS, systems_of
+from gbas_core.signals import SLOTS, is_established
 from gbas_core.usefulness import most_useful_first
 
 MOST_SIGNALS = 64
@@ -21,7 +20,7 @@ def spared(epoch: Differences, in_use: Bools) -> Bools:
     result = np.zeros(SLOTS, bool)
     if len(epoch.signals) > MOST_SIGNALS:
         satellites, first, counts = np.unique(SATELLITE_OF[epoch.signals], return_index=True, return_counts=True)
-        established = ESTABLISHED[systems_of(satellites)]
+        established = is_established(satellites)
         weight = np.bincount(SATELLITE_OF[epoch.signals], 1 / epoch.code_m2[0])[satellites]
         order = most_useful_first(satellites, epoch.line_of_sight[0, first], weight, in_use[satellites], established)
         result[satellites[order]] = (counts[order].cumsum() > MOST_SIGNALS) & ~established[order]

@@ -19,8 +19,8 @@ from gbas_core.broadcast import Station
 from gbas_core.channels.noise import standing_m2
 from gbas_core.error_model import DEFAULT_ERROR_MODEL
 from gbas_core.geometry import project, redundancy_numbers, spare_satellites
-from gbas_core.risk_budget import CONSTELLATION_MISS, ESTABLISHED, k_factor
-from gbas_core.signals import systems_of
+from gbas_core.risk_budget import CONSTELLATION_MISS, k_factor
+from gbas_core.signals import ESTABLISHED, systems_of
 
 _STATION = Station(reference_ecef_m=(0.0, 0.0, 0.0))  # for its default ephemeris bound
 

@@ -11,8 +11,14 @@ import pytest
 from airborne_client.engine.airborne import AirborneEngine
 from gbas_core.geodesy import to_enu_m
 from gbas_core.reasons import Reason
-from gbas_core.risk_budget import ESTABLISHED
-from gbas_core.signals import RANGING_BANDS, Band, Filter, System, satellite_name, systems_of
+from gbas_core.signals import (
+    RANGING_BANDS,
+    Band,
+    Filter,
+    System,
+    is_established,
+    satellite_name,
+)
 from hw.links.radio import RadioLine
 from hw.links.relay import RtcmRelay
 from lgf_service.radio import RadioBroadcaster
@@ -120,7 +126,7 @@ def test_satellites_that_only_fill_the_room_get_two_bands_and_the_others_keep_th
     frames, shortfall = send(whole, "/dev/ttyABSENT?capacity_bit_s=10000")
     last = heard(frames)[-1]
     bands = sum(np.isfinite(one.carrier_m[0]) for one in last.bands.values())
-    first = ESTABLISHED[systems_of(last.satellites)]
+    first = is_established(last.satellites)
     assert (bands[first].max(), bands[~first].max()) == (4, 2) and "ifree_l2 of BeiDou" in shortfall
 
 
