@@ -55,7 +55,8 @@ def _allowing_for_a_virtual_base(inputs: Inputs, streams: Sequence[Stream], warn
     station, distance_m = inputs.ground.station, inputs.virtual_distance_m
     if distance_m is None:
         found_m = max(stream.facts.station.virtual_distance_m(station.reference_ecef_m) for stream in streams)
-        if distance_m := station.virtual_distance_m or found_m:
+        distance_m = station.virtual_distance_m or found_m
+        if distance_m:
             warn(f"{virtual_text(distance_m)} If you know that distance, give it with --virtual-distance.")
     check_virtual(distance_m, inputs.screening is not None, inputs.vdb)
     return replace(inputs, ground=with_virtual_distance(inputs.ground, distance_m))

@@ -4,16 +4,17 @@ import asyncio
 import logging
 import math
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from airborne_client.aircraft import Aircraft, BaseReceiver
 from airborne_client.engine.settings import OWN_BASE_AGE_S
 from airborne_client.service import AirService
-from gbas_core.ephemeris import Ephemeris
+from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.gps_time import nominal_time_s
-from gbas_core.observations import Observations
+from gbas_core.observations import Batch, Observations
 from gbas_core.plugins import Plugin
 from gbas_core.standalone import median_position_m, standalone_fixes
 from gbas_formats.measurements.files import read_batches
@@ -43,6 +44,12 @@ def base_source(aircraft: Aircraft, base: BaseReceiver, relay: RtcmRelay | None 
     return source
 
 
+def _date_s(file: Path) -> float | None:
+    """By a recording's first ephemerides. It gives the other end its week, if that is RTCM 3 with none of its own."""
+    with closing(read_batches(file, warn=lambda text: None)) as batches:
+        return middle_toe_s(next(batches, Batch()).ephemerides)
+
+
 class OwnBaseService(AirService):
     def __init__(
         self, aircraft: Aircraft, base: BaseReceiver, *, out: Path | None = None, plugins: tuple[Plugin, ...] = ()
@@ -61,6 +68,8 @@ class OwnBaseService(AirService):
         self._frame = ""
 
     async def _work(self) -> None:
+        if self._source.file and self.station.source.file and not self._known:
+            self._source.near_time_s = await asyncio.to_thread(_date_s, self.station.source.file)
         if self._sends_position and self._source.file:
             await asyncio.to_thread(self._locate_recording, self._source.file)
         await first_to_end(super()._work(), self.station.run())

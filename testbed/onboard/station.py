@@ -224,7 +224,8 @@ class OnboardStation(Service):
         if health.state not in (State.RUNNING, State.ENDED):
             return f"the {wait_text(health)}"
         if facility is None:
-            return f"the base's position. {self._refusal or NO_POSITION}"
+            remedy = self._refusal or f"Most bases state it within 30 s. If this one does not: {NO_POSITION}"
+            return f"the base's position. {remedy}"
         if not facility.has_ephemerides:
             return f"ephemerides. {NO_EPHEMERIS_REMEDY}"
         return reporting.shortage(facility.result) if facility.result else "the base's first epoch"

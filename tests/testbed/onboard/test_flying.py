@@ -191,3 +191,13 @@ def test_a_base_file_that_cannot_serve_is_named(tmp_path, kept, cause):
 def test_settings_that_cannot_work_are_refused(tmp_path, settings, cause):
     settings = {"base": {"source": "tcp://127.0.0.1:9"}} | settings
     assert cause in refusal("air", bases.aircraft_file(tmp_path, "stromlo", 1, **settings))
+
+
+async def test_the_ephemerides_and_the_week_may_be_the_bases_alone(tmp_path):
+    """The pair's ends are swapped, since only its rover's stream begins with ephemerides."""
+    truth = bases.truth("shanghai-a")
+    source = bases.written(tmp_path / "base.rtcm3", bases.epochs("shanghai-a", "rover")[:15])
+    path = bases.aircraft_file(tmp_path, "shanghai-a", 0, {"source": source, "ecef_m": truth["rover_ecef_m"]})
+    bases.written(tmp_path / "rover.rtcm3", bases.epochs("shanghai-a", "base")[:12])
+    await bases.service(path).run()
+    assert np.linalg.norm(flown(tmp_path).position_ecef_m[-1] - truth["base_ecef_m"]) < 5
