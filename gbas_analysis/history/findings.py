@@ -81,7 +81,8 @@ def _storm(summary: Figures) -> Iterator[Finding]:
     ]
     if stormy["count"]:
         refused = stormy["count"] - stormy["served"]
-        headline += f", and {refused or 'none'} of {stormy['count']:,} arriving aircraft then lacked service on final"
+        lacked = f", and {refused:,} of {stormy['count']:,} arriving aircraft then lacked service on final"
+        headline += lacked if refused else ", but arriving aircraft had service on final"
         sentences.append(f"An aircraft that arrived in an episode {_arrivals_text(stormy)}.")
         if refused:
             sentences.append(f"It most often lacked service because {reason_text(stormy['cause'])}.")
@@ -100,7 +101,7 @@ def _arrivals_text(arrivals: Figures) -> str:
     if arrivals["vpl_max_m"] is None:
         return served
     usual, largest = (metres_text(arrivals[key]) for key in ("vpl_median_m", "vpl_max_m"))
-    return f"{served}, with a VPL of typically {usual} and at most {largest}"
+    return f"{served}, with a VPL of {usual if usual == largest else f'typically {usual} and at most {largest}'}"
 
 
 def _receivers(summary: Figures) -> Iterator[Finding]:

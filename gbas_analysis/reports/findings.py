@@ -7,7 +7,7 @@ Tone = Literal["bad", "warning", "neutral", "good"]  # the worst first
 
 
 class Finding(NamedTuple):
-    headline: str  # without a full stop
+    headline: str
     detail: str = ""
     tone: Tone = "neutral"
 

@@ -1,4 +1,6 @@
-"""A page's numbers are those of its files, on runs whose truth is wrong by a seeded amount."""
+"""A page's numbers are those of its files, on seeded inputs."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,8 @@ from gbas_core.geodesy import from_enu_m
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.folder import write_folder
 from gbas_emulator.scenario import Scenario
+from testbed.cli import screen
+from tests.support import data
 from tests.support.replays import summary, xyz
 from tests.support.shown import number, shown
 
@@ -86,3 +90,32 @@ def test_the_banner_of_an_evaluation_is_the_sum_of_its_table(flight, truth, tmp_
     assert page.tone == "bad" and number(page.banner) == table.misleading_epochs.sum() > 0
     assert [number(row[-1]) for row in rows] == pytest.approx(table.baseline_m.tolist(), abs=0.5)
     assert "Smoothing for longer than 100 s hardly lowers the levels" in page.text
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_studies_of_a_site_show_the_figures_of_their_tables(seed, tmp_path, monkeypatch):
+    site = "--site={:.1f},{:.1f}".format(*np.random.default_rng(seed).uniform((-60, -180), (60, 180)))
+    told = summary("availability", site, "--epochs=6", "--workers=1", "--out", out := tmp_path / "availability")
+    page, day = shown(out), pd.read_csv(out / "day.csv")
+    assert number(page.facts["Availability"]) == pytest.approx(100 * told["availability"], abs=1e-3)
+    assert number(page.facts["Largest VPL, all healthy"]) == pytest.approx(day.vpl_m.max(), abs=0.006)
+    assert page.facts["Availability"] in page.banner and (page.tone == "bad") == (told["availability"] < told["target"])
+
+    monkeypatch.setattr(screen, "ScreeningStudy", partial(screen.ScreeningStudy, epochs=4))
+    told = summary("screen", site, "--distance-km=0", "--out", out := tmp_path / "screen")
+    page, day = shown(out), pd.read_csv(*out.glob("*.csv"))
+    assert number(page.facts["Largest VPL, inflated"]) == pytest.approx(day.vpl_inflated_m.max(), abs=0.006)
+    assert f"{told['unsafe_subsets_uninflated']:,} without inflation, {told['unsafe_subsets_left']} left" in page.banner
+
+
+def test_a_calibration_shows_its_summary_and_no_legend_covers_a_panel(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, *_, **__: figures.append(figure))
+    told, page = (
+        summary("calibrate", data("stromlo/base.crx.gz"), "--nav", data("stromlo/nav.rnx.gz"), "--out", tmp_path),
+        shown(tmp_path),
+    )
+    assert number(page.facts["Raw L1 sigma, m"]) == pytest.approx(told["model"]["raw_m"]["sigma"], abs=6e-4)
+    assert all(text in page.text for text in told["findings"]) and "final prediction error (FPE)" in page.text
+    panels = [axes for figure in figures for axes in figure.axes if axes.get_legend()]
+    assert len(panels) > 10 and not any(axes.get_legend().get_window_extent().overlaps(axes.bbox) for axes in panels)
