@@ -12,7 +12,7 @@ import numpy as np
 from airborne_client.engine.levels import k_by_axis, sizes
 from airborne_client.engine.mode_solution import ModeSolution
 from airborne_client.engine.situation import Situation
-from gbas_core.arrays import Bools, Floats, anywhere, side_by_side
+from gbas_core.arrays import Bools, Floats, side_by_side
 from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
 
@@ -70,10 +70,7 @@ class CrossCheck:
         if details:
             named_m = zip(("vpl_iono_m", "lpl_iono_m"), front_m.T, strict=True)
             details = details | {name: np.fmax(details[name], level_m) for name, level_m in named_m}
-        if anywhere(held):
-            vpl_m, lpl_m = np.where(held, np.nan, (vpl_m, lpl_m))
-            solution = replace(solution, reason=np.where(held, np.uint8(Reason.IONO_GRADIENT), solution.reason))
-        return replace(solution, vpl_m=vpl_m, lpl_m=lpl_m, details=details)
+        return replace(solution, vpl_m=vpl_m, lpl_m=lpl_m, details=details).contradicted(held)
 
 
 def _separation_m(solution: ModeSolution, other: ModeSolution, situation: Situation) -> Floats:

@@ -1,12 +1,13 @@
 """One mode's position and protection levels, as any estimator gives them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, everywhere
+from gbas_core.reasons import Reason
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,14 @@ class ModeSolution:
     integers: Ints  # how many fixed ambiguities it rests on
     vpl_by_estimator_m: Floats  # (T, estimators)
     details: dict[str, Floats]  # (T,) or (T, S), by column name; empty unless the settings ask for them
+
+    def contradicted(self, rows: Bools) -> "ModeSolution":
+        """Without levels in the rows at which the ionosphere is beyond what this solution assumes."""
+        if not anywhere(rows):
+            return self
+        vpl_m, lpl_m = np.where(rows, np.nan, (self.vpl_m, self.lpl_m))
+        reason = np.where(rows & (self.reason == Reason.OK), np.uint8(Reason.IONO_GRADIENT), self.reason)
+        return replace(self, vpl_m=vpl_m, lpl_m=lpl_m, reason=reason)
 
     def where(self, rows: Bools, other: "ModeSolution") -> "ModeSolution":
         """With these rows from the other."""

@@ -1,7 +1,7 @@
 """Each mode's solution, from whichever estimator serves it better, and the choice among the modes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -61,8 +61,8 @@ class Modes:
         estimates = self.estimator.process(block, smoothed)
 
         def best(mode: Mode, solution: ModeSolution) -> ModeSolution:
-            if mode == Mode.DFREE and anywhere(estimates.contradicts_dfree):
-                solution = _withdrawn(solution, estimates.contradicts_dfree)
+            if mode == Mode.DFREE:
+                solution = solution.contradicted(estimates.contradicts_dfree)
             if mode not in estimates.by_mode:
                 return solution
             return better_of(solution, estimates.by_mode[mode], smoothed(Mode.IFREE), situation)
@@ -138,12 +138,6 @@ def _judged(mode: Mode, solution: ModeSolution, block: Block) -> ModeSolution:
     return judge(
         mode, with_survey_share(solution, situation.survey_share_m, situation.approach), block.flags, situation
     )
-
-
-def _withdrawn(solution: ModeSolution, rows: Bools) -> ModeSolution:
-    vpl_m, lpl_m = np.where(rows, np.nan, (solution.vpl_m, solution.lpl_m))
-    reason = np.where(rows & (solution.reason == Reason.OK), np.uint8(Reason.IONO_GRADIENT), solution.reason)
-    return replace(solution, vpl_m=vpl_m, lpl_m=lpl_m, reason=reason)
 
 
 def _shown_to_rule(
