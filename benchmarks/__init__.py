@@ -1,1 +1,1 @@
-"""Speed and memory targets. Each module has `run() -> list[Figure]`; `python -m benchmarks` runs them."""
+"""The measurements of docs/validation.md. A benchmark has `run() -> list[Figure]`, and `make bench` runs them."""

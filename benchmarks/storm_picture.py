@@ -1,18 +1,15 @@
-"""`python -m benchmarks.storm_picture` draws the README's picture: three real pairs with a storm laid over them."""
-
-from io import BytesIO
+"""`python -m benchmarks.storm_picture` draws a picture for the manual: three real pairs with a storm laid over them."""
 
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from PIL import Image
 
+from benchmarks.pictures import save
 from gbas_analysis.reports.style import GRID, INK, MODE_COLOURS, MODE_NAMES, MUTED, RED, new_figure
 from gbas_core.signals import MODES, Estimator
-from tests.support import ROOT, pairs
+from tests.support import pairs
 from tests.support.disturbed import STORM_START_S, in_a_storm, settled
 
-_PICTURE = ROOT / "docs/images/storm.png"
 _TITLES = {
     "stromlo": "Mount Stromlo, 70 m apart",
     "fujisawa-drive": "Fujisawa, a car at 5.3 km",
@@ -59,9 +56,7 @@ def main() -> None:
         Patch(facecolor=_STORM_SHADE, edgecolor=GRID, label="Added storm"),
     ]
     figure.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False)
-    drawn = BytesIO()
-    figure.savefig(drawn, dpi=150)
-    Image.open(drawn).convert("RGB").quantize(dither=Image.Dither.NONE).save(_PICTURE, optimize=True)  # half the size
+    save(figure, "storm.png")
 
 
 if __name__ == "__main__":

@@ -8,12 +8,15 @@ import numpy as np
 
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import from_week
+from gbas_core.signals import System, systems_of
 from gbas_formats.measurements.files import open_bytes
 from gbas_formats.rinex.writing import Contents, Installation, observation_lines
 from tests.support import data, program
 from tests.support.pairs import STREAMED, load
 
-OPTIONS = "pos1-navsys=9\npos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow\n"
+OPTIONS = "pos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow\n"
+# RTKLIB fixes less often when it is given all four constellations, so it gets BeiDou only where GPS is absent.
+_GPS_AND_GALILEO, _BEIDOU = 9, 32
 
 
 def position_file_text(name, scratch):
@@ -26,7 +29,8 @@ def position_file_text(name, scratch):
         else:
             with open_bytes(data(name) / pair.truth["files"][end]) as packed, file.open("wb") as plain:
                 shutil.copyfileobj(packed, plain)
-    (scratch / "rtk.conf").write_text(OPTIONS)
+    systems = _GPS_AND_GALILEO if System.GPS in systems_of(pair.rover.satellites) else _BEIDOU
+    (scratch / "rtk.conf").write_text(f"pos1-navsys={systems}\n{OPTIONS}")
     options = ["-k", scratch / "rtk.conf", "-p", 2, "-f", 2, "-m", 15, "-e", "-r", *pair.truth["base_ecef_m"]]
     return subprocess.run([program("rnx2rtkp"), *map(str, options), *files], capture_output=True, text=True).stdout
 
