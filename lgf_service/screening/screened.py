@@ -18,7 +18,7 @@ class ScreenedEngine(GroundEngine):
     def __init__(self, settings: GroundSettings, screening: "ScreeningSettings | None", can_wait: bool = True) -> None:
         super().__init__(settings)
         self.screener = None
-        if screening:  # these take 0.3 s to import
+        if screening:  # these are slow to import
             from lgf_service.screening.runner import ScreeningRunner
             from lgf_service.screening.screener import Screener
 
