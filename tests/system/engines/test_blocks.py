@@ -92,7 +92,7 @@ def test_work_begun_before_the_corrections_changes_nothing(station_lags):
     ground = ground_engine(pair.truth["base_ecef_m"], known)
     broadcast = ground.process([base]).broadcast
     assert ((broadcast.issue[0] >= 0) & (broadcast.issue[0] != own_issue)).any() == station_lags
-    plain, early = (airborne_engine(ground, pair.ephemerides, interval_s) for _ in range(2))
+    plain, early = (airborne_engine(ground, pair.ephemerides, 5.0) for _ in range(2))
     for engine in (plain, early):
         engine.receive(broadcast)
     for epoch in rover.epochs():
