@@ -44,10 +44,11 @@ def base_source(aircraft: Aircraft, base: BaseReceiver, relay: RtcmRelay | None 
     return source
 
 
-def _date_s(file: Path) -> float | None:
-    """By a recording's first ephemerides. It gives the other end its week, if that is RTCM 3 with none of its own."""
-    with closing(read_batches(file, warn=lambda text: None)) as batches:
-        return middle_toe_s(next(batches, Batch()).ephemerides)
+def _first_batch(source: Source) -> Batch:
+    """Of a recording, without disturbing the source that plays it."""
+    assert source.file
+    with closing(read_batches(source.file, near_time_s=source.near_time_s, warn=lambda _: None, moving=True)) as read:
+        return next(read, Batch())
 
 
 class OwnBaseService(AirService):
@@ -68,10 +69,8 @@ class OwnBaseService(AirService):
         self._frame = ""
 
     async def _work(self) -> None:
-        if self._source.file and self.station.source.file and not self._known:
-            self._source.near_time_s = await asyncio.to_thread(_date_s, self.station.source.file)
-        if self._sends_position and self._source.file:
-            await asyncio.to_thread(self._locate_recording, self._source.file)
+        if self._source.file:
+            await self._look_ahead()
         await first_to_end(super()._work(), self.station.run())
 
     def _from_station(self, message: Message) -> None:
@@ -99,14 +98,17 @@ class OwnBaseService(AirService):
             self.station.source.facts.station.user_ecef_m = float(fix_m[0]), float(fix_m[1]), float(fix_m[2])
         return fix_m is not None
 
-    def _locate_recording(self, file: Path) -> None:
-        """A recording waits for the base's first epoch, and a virtual base for the aircraft's first fix."""
-        store = EphemerisStore()
-        store.add(self._known)
-        for batch in read_batches(file, near_time_s=self._source.near_time_s, warn=lambda text: None, moving=True):
-            store.add(replace(item, from_file=True) for item in batch.ephemerides)
-            if self._locate(batch.observations.take(slice(_FIRST_EPOCHS)), store):
-                return
+    async def _look_ahead(self) -> None:
+        """A recording waits for the base's first epoch, which may itself need the recording's ephemerides and fix."""
+        if self.station.source.file and not self._known:  # RTCM 3 without ephemerides takes its week from the base
+            base = await asyncio.to_thread(_first_batch, self.station.source)
+            self._source.near_time_s = middle_toe_s(base.ephemerides)
+        batch = await asyncio.to_thread(_first_batch, self._source)
+        self.station.add_ephemerides(batch.ephemerides)  # none is used before the time at which it was heard
+        if self._sends_position:
+            store = EphemerisStore()
+            store.add([*self._known, *(replace(item, from_file=True) for item in batch.ephemerides)])
+            self._locate(batch.observations.take(slice(_FIRST_EPOCHS)), store)
 
     def status(self) -> AircraftStatus:
         own, ground, frame = super().status(), self.station.status(), self.station.frame
