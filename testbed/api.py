@@ -59,7 +59,7 @@ def replay(
     nav: _Files = (),
     truth: _File | Sequence[float] | None = None,
     events: Sequence[Mapping[str, Any]] = (),
-    check: _File | None = None,
+    check: _File | Sequence[float] | None = None,
     lever_arm_m: Sequence[float] | None = None,
     approach: _File | None = None,
     mode: str | None = None,
@@ -84,7 +84,7 @@ def replay(
 
     `ground` holds each reference recording with its antenna's ECEF position in metres. `truth` is such a position
     or a file of them. `events` are laid over the recordings; each is a scenario's [[events]] table.
-    `check` is a file of another program's positions, which get protection levels too.
+    `check` gives another program's positions in the same ways as `truth`, and they get protection levels too.
     """
     options = _options(locals())
     files, positions = [Path(file) for file, _ in ground], [position for _, position in ground]
@@ -101,7 +101,7 @@ def replay_folder(
     aircraft: str | None = None,
     nav: _Files = (),
     truth: _File | Sequence[float] | None = None,
-    check: _File | None = None,
+    check: _File | Sequence[float] | None = None,
     lever_arm_m: Sequence[float] | None = None,
     approach: _File | None = None,
     mode: str | None = None,
@@ -234,8 +234,8 @@ def _listed(names: _Names) -> str:
     return names if isinstance(names, str) else ",".join(names)
 
 
-def _truth(truth: _File | Sequence[float] | None) -> Truth | None:
-    return Path(truth) if isinstance(truth, str | PathLike) else None if truth is None else checked_ecef(truth, "truth")
+def _truth(truth: _File | Sequence[float] | None, name: str = "truth") -> Truth | None:
+    return Path(truth) if isinstance(truth, str | PathLike) else None if truth is None else checked_ecef(truth, name)
 
 
 def _arm(lengths_m: Sequence[float] | None) -> Position | None:
@@ -252,7 +252,7 @@ def _replay(
     out: _File | None,
     report: bool,
     lever_arm_m: Sequence[float] | None,
-    check: _File | None,
+    check: _File | Sequence[float] | None,
 ) -> _Result:
-    arm_m, track = _arm(lever_arm_m), None if check is None else Path(check)
+    arm_m, track = _arm(lever_arm_m), _truth(check, "check")
     return _run(out, lambda to: run.replay(inputs, to, report and out is not None, lever_arm_m=arm_m, check=track))

@@ -7,22 +7,29 @@ from pathlib import Path
 import numpy as np
 
 from airborne_client.engine.fix_check import FixChecker
+from gbas_analysis.replay.inputs import Truth
 from gbas_analysis.replay.truth import FlightStretch
 from gbas_analysis.replay.wording import span_text
 from gbas_core.errors import InputError
 from gbas_core.gps_time import TAG_TOLERANCE_S
+from gbas_core.tracks import PositionTrack
 from gbas_formats.tables.truth import read_track
 
 
 class TrackCheck:
-    def __init__(self, path: Path | None, same_base: bool) -> None:
-        self._path, self._track = path, read_track(path) if path else None
+    """A single position stands for a track that stays there, and claims to be fixed."""
+
+    def __init__(self, given: Truth | None, same_base: bool) -> None:
+        self._given, self._track = given, read_track(given) if isinstance(given, Path) else None
         self._checker = FixChecker(same_base)
         self._overlaps = False
         self._first_s, self._last_s = math.inf, -math.inf
 
     def checked(self, stretch: FlightStretch) -> FlightStretch:
         solutions, track = stretch.solutions, self._track or stretch.own_fixes
+        if solutions and isinstance(self._given, tuple):
+            count = len(solutions)
+            track = PositionTrack(solutions.time_s, np.tile(self._given, (count, 1)), np.ones(count, bool))
         if not solutions or track is None:
             return stretch
         self._overlaps = self._overlaps or bool(np.isfinite(track.at_epochs(solutions.time_s).time_s).any())
@@ -33,7 +40,7 @@ class TrackCheck:
         """After the last epoch: a track that never applied must not look like one without a wrong fix."""
         if self._track is not None and not self._overlaps and self._first_s <= self._last_s:
             raise InputError(
-                f"The track in {self._path} has no position at any airborne epoch: it covers "
+                f"The track in {self._given} has no position at any airborne epoch: it covers "
                 f"{span_text(self._track.time_s[0], self._track.time_s[-1])}, and the recording "
                 f"{span_text(self._first_s, self._last_s)}. Give a track of this recording, with its rows within "
                 f"{1000 * TAG_TOLERANCE_S:.0f} ms of the epochs, in GPS time."

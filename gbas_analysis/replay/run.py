@@ -10,7 +10,7 @@ from gbas_analysis.replay import events
 from gbas_analysis.replay.checked_track import TrackCheck
 from gbas_analysis.replay.debrief.record import Debrief
 from gbas_analysis.replay.engines import solve
-from gbas_analysis.replay.inputs import Inputs
+from gbas_analysis.replay.inputs import Inputs, Truth
 from gbas_analysis.replay.outcome import RUNS_PLOTTED, RunOutcome
 from gbas_analysis.replay.streams import Progress, Warn, Warnings
 from gbas_analysis.replay.truth import FlightStretch, TruthJudge
@@ -35,13 +35,14 @@ def replay(
     report: bool = True,
     progress: Progress = lambda fraction: None,
     lever_arm_m: Position | None = None,
-    check: Path | None = None,
+    check: Truth | None = None,
 ) -> dict[str, Any]:
     """Return the summary. `check` is another program's track. If the input turns out bad, `out` is left as it was."""
     warnings = Warnings()
     warn = warnings.warn
     judge, debrief = TruthJudge(inputs.truth, lever_arm_m), Debrief()
-    track_check, files = TrackCheck(check, inputs.airborne.own_base), [*inputs.files, *filter(None, [check])]
+    track_check = TrackCheck(check, inputs.airborne.own_base)
+    files = [*inputs.files, check] if isinstance(check, Path) else inputs.files
     outcome = RunOutcome(inputs.airborne.service.val_m, plotted=report)
     detailed = inputs.airborne.details
     unwritten = [*(() if report else ["report.html"]), *(() if detailed else DETAILS)]

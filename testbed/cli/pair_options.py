@@ -31,12 +31,12 @@ AirErrorModel = Annotated[str | None, Option(metavar="MODEL", help="The same, fo
 _NUMBERS = re.compile(r"[-+\d.,;eE\s()\[\]\N{MINUS SIGN}]*")
 
 
-def parse_truth(text: str) -> Position | Path:
+def parse_truth(text: str, option: str = "--truth") -> Position | Path:
     if os.path.exists(path := os.path.expanduser(text)):  # a shell leaves ~ alone after "="
         return Path(path)
     if _NUMBERS.fullmatch(text):
-        return parse_ecef(text, "--truth")
-    raise InputError(f"--truth {text[:200]!r} is neither a file nor X,Y,Z (ECEF in metres). Check the path.")
+        return parse_ecef(text, option)
+    raise InputError(f"{option} {text[:200]!r} is neither a file nor X,Y,Z (ECEF in metres). Check the path.")
 
 
 def pair_inputs(

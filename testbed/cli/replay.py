@@ -39,8 +39,8 @@ def command(
     nav: pair.Nav = None,
     truth: pair.Truth = None,
     check: Annotated[
-        Path | None,
-        typer.Option(metavar="TRACK", help="Also bound another program's positions: a CSV or an RTKLIB .pos file."),
+        str | None,
+        typer.Option(metavar="TRACK", help="Also bound another program's positions: a CSV, an RTKLIB .pos or X,Y,Z."),
     ] = None,
     lever_arm: Annotated[
         str | None,
@@ -105,8 +105,9 @@ def command(
         inputs = from_folder(folder, aircraft, nav or (), options)
         if truth is not None:
             inputs = replace(inputs, truth=pair.parse_truth(truth))
+    track = None if check is None else pair.parse_truth(check, "--check")
     with progress("Replaying") as advance:
-        summary = replay(inputs, out, not no_report, advance, _lever_arm_m(lever_arm), check)
+        summary = replay(inputs, out, not no_report, advance, _lever_arm_m(lever_arm), track)
     print_warnings(summary["warnings"])
     if as_json:
         print_json(summary)

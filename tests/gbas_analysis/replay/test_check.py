@@ -17,7 +17,7 @@ from gbas_formats.tables.epochs_csv import read_epochs
 from tests.support.emulations import emulate
 from tests.support.live import Pair
 from tests.support.pairs import load
-from tests.support.replays import real_pair, refusal, rows, summary
+from tests.support.replays import real_pair, refusal, rows, summary, xyz
 from tests.support.rtklib import position_file_text
 
 pytestmark = pytest.mark.slow
@@ -65,6 +65,16 @@ def test_a_track_of_other_epochs_is_refused(tmp_path):
     options = real_pair("stromlo", ground=pair.base, air=pair.rover)
     assert "no position at any airborne epoch" in refusal("replay", *options, "--check", track, "--out", tmp_path / "o")
     assert not (tmp_path / "o").exists()
+
+
+def test_a_single_position_is_checked_at_every_epoch(tmp_path):
+    pair, high_m = Pair("stromlo", tmp_path).cut(20), from_enu_m((0, 0, 20), load("stromlo").rover_ecef_m[0])
+    options = *real_pair("stromlo", ground=pair.base, air=pair.rover), "--out", tmp_path / "o"
+    summary("replay", *options, f"--check={xyz(high_m)}")
+    found = read_epochs(tmp_path / "o/epochs.csv")
+    assert (found.checked.reason[-5:] == Reason.WRONG_FIX).all()
+    assert (found.checked.vpl_m - found.vpl_m)[-5:] == pytest.approx(20, abs=0.2)
+    assert "--check 'absent.pos' is neither a file nor X,Y,Z" in refusal("replay", *options, "--check=absent.pos")
 
 
 @cache
