@@ -107,11 +107,8 @@ class NtripLink(TcpLink):
         station, self._first_sent_m, due_s = self.facts.station, None, 0.0
         if not (station.is_virtual or self._wants_position):
             await asyncio.sleep(_SILENT_S)
-            measures = self.facts.format == "ubx" or any(1070 < number < 1140 for number in self.facts.rtcm_messages)
-            if self._wants_position is None and not measures:
-                self._wants_position = True  # unless the source table says otherwise
-                self._tasks.append(asyncio.create_task(self._read_source_table()))
-                await asyncio.wait(self._tasks[-1:], timeout=_TABLE_WAIT_S)
+            if self._may_await_position:
+                await self._explain_silence()
         while True:
             if due_s <= 0 and station.user_ecef_m and (station.is_virtual or self._wants_position):
                 self.write(_gga(station.user_ecef_m))
@@ -123,7 +120,23 @@ class NtripLink(TcpLink):
             await asyncio.sleep(_POLL_S)
             due_s -= _POLL_S
 
-    async def _read_source_table(self) -> None:
+    @property
+    def _may_await_position(self) -> bool:
+        measures = self.facts.format == "ubx" or any(1070 < number < 1140 for number in self.facts.rtcm_messages)
+        return self._wants_position is None and not measures
+
+    async def _explain_silence(self) -> None:
+        """Silence counts as asking for the position only if it lasts, and the source table does not say otherwise."""
+        answers, waited_s = asyncio.Event(), 0.0
+        self._tasks.append(reading := asyncio.create_task(self._read_source_table(answers)))
+        while self._may_await_position:
+            if waited_s >= _TABLE_WAIT_S and (reading.done() or not answers.is_set()):
+                self._wants_position = True
+                return
+            await asyncio.sleep(_POLL_S)
+            waited_s += _POLL_S
+
+    async def _read_source_table(self, answers: asyncio.Event) -> None:
         """A mountpoint that asks for NMEA makes its measurements for the user's place, or may."""
         link, table = TcpLink(self._host, self._port, self._tls), b""
         record = re.compile(rb"^STR;%s;.*\n" % re.escape(self._mount.encode(errors="replace")), re.MULTILINE)
@@ -132,15 +145,18 @@ class NtripLink(TcpLink):
                 async with asyncio.timeout(_TABLE_S):
                     await link.open()
                     link.write(self._table_request)
-                    while not record.search(table) and len(table) < _TABLE_BYTES:
+                    while not (record.search(table) or b"ENDSOURCETABLE" in table) and len(table) < _TABLE_BYTES:
                         table += await link.read()
-                        if len(table) > 1000 and b"sourcetable" not in table[:1000].lower():
+                        if b"sourcetable" in table[:1000].lower():
+                            answers.set()
+                        elif len(table) > 1000:
                             break
         finally:
             await link.close()
         if (found := record.search(table)) and len(fields := found[0].split(b";")) > _NMEA_FIELD:
-            self._wants_position = fields[_NMEA_FIELD].strip() != b"0"
-            self.facts.station.virtual |= fields[_NMEA_FIELD].strip() == b"1"
+            asks = {b"0": False, b"1": True}.get(fields[_NMEA_FIELD].strip())
+            self._wants_position = self._wants_position if asks is None else asks
+            self.facts.station.virtual |= bool(asks)
 
     async def _read_reply(self) -> None:
         self._chunked, self._chunk_left = False, 0

@@ -5,6 +5,7 @@ import base64
 import gzip
 import ssl
 import subprocess
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from gbas_core.errors import InputError
 from gbas_core.observations import concatenate
 from gbas_formats.measurements.files import read_all
-from hw.sources import SourceOptions, make_source
+from hw.sources import SourceOptions, make_source, ntrip
 from tests.support import data, free_port, program
 from tests.support.devices import START_S, rawx, until
 from tests.support.streams import caster, reading
@@ -162,3 +163,44 @@ def test_a_bad_address_is_refused_and_its_password_not_shown(address, cause, mon
     with pytest.raises(InputError, match=cause) as refusal:
         make_source(address)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("nmea", "measures", "is_sent"),
+    [(b"0", False, False), (b"1", False, True), (b"", False, True), (b"", True, False)],
+    ids=["needs none", "asks", "only silent", "slow to begin"],
+)
+async def test_the_position_goes_only_to_a_caster_that_asks_though_its_table_is_slow(
+    nmea, measures, is_sent, monkeypatch
+):
+    for name in ("_SILENT_S", "_POLL_S"):
+        monkeypatch.setattr(ntrip, name, 0.01)
+    monkeypatch.setattr(ntrip, "_TABLE_WAIT_S", 0.2)  # counted in polls, so that a busy computer stretches it
+    streams, heard, listed = [], bytearray(), asyncio.Event()
+
+    async def polls(count):
+        for _ in range(count):
+            await asyncio.sleep(0.01)
+
+    async def serve(reader, writer):
+        if (await reader.readuntil(b"\r\n\r\n")).startswith(b"GET / "):
+            writer.write(b"SOURCETABLE 200 OK\r\n\r\n")
+            await polls(40)
+            if measures:
+                streams[0].write(STREAM)
+                await until(lambda: source.status.epochs)
+            writer.write(b"STR;ROOF;;RTCM 3.2;;2;GPS;;AUS;0;0;%s;0;;none;N;N;0;\r\n" % nmea)
+            listed.set()
+        else:
+            writer.write(b"ICY 200 OK\r\n")
+            streams.append(writer)
+            heard.extend(await reader.readline())
+        await reader.read()
+
+    with closing(await asyncio.start_server(serve, "127.0.0.1", 0)) as server:
+        source = make_source(f"ntrip://127.0.0.1:{server.sockets[0].getsockname()[1]}/ROOF")
+        source.facts.station.user_ecef_m = -4467074.0, 2683012.0, -3667008.0
+        async with reading(source):
+            await until(listed.is_set)
+            await (until(lambda: heard) if is_sent else polls(20))
+    assert heard[:6] == b"$GPGGA" * is_sent and source.facts.station.is_virtual == (nmea == b"1")
