@@ -163,6 +163,8 @@ def _measure(
             if reference in live and reference and not reference.source.facts.station.user_ecef_m:
                 reference.source.facts.station.user_ecef_m = antennas[0].rough_position_m(nav)  # for a virtual station
             done = min(sample.span_s for sample in live) / span_s
+            if live == [reference] and (live[0].last_s or -math.inf) >= (antennas[0].last_s or -math.inf):
+                return True  # the stream has passed the end of the recording, so nothing more would be in common
             report(done)
             return done >= 1 or any(sample.gave_up for sample in live)
 

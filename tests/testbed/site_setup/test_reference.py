@@ -16,7 +16,7 @@ from gbas_emulator.scenario import Scenario
 from gbas_emulator.ubx import ubx_bytes
 from lgf_service.site import load_site
 from testbed.cli import init, survey
-from tests.support import GBAS, data
+from tests.support import GBAS, bases, data
 from tests.support.streams import caster
 
 
@@ -76,10 +76,11 @@ def test_a_rinex_header_needs_a_stated_accuracy(tmp_path):
 
 
 async def test_a_casters_own_position_is_shown_and_used(tmp_path):
+    """The recording is shorter than the default `--minutes`, and the survey ends once the stream has passed it."""
     stream = gzip.decompress(data("stromlo/base.rtcm3.gz").read_bytes())
-    site = site_of(tmp_path, data("stromlo/rover.crx.gz"))
+    site = site_of(tmp_path, bases.written(tmp_path / "rover.rtcm3", bases.epochs("stromlo", "rover")[:200]))
     async with caster(b"ICY 200 OK\r\n" + stream[: len(stream) // 4]) as (address, _):
-        options = "--reference", f"ntrip://{address}/STR1", "--nav", data("stromlo/nav.rnx.gz"), "--minutes=3"
+        options = "--reference", f"ntrip://{address}/STR1", "--nav", data("stromlo/nav.rnx.gz")
         child = await asyncio.create_subprocess_exec(*GBAS, "survey", site, *options, "--write", stdout=-1)
         output = (await child.communicate())[0].decode()
     (antenna,) = load_site(site).receivers
