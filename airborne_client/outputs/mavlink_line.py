@@ -15,6 +15,7 @@ Message: TypeAlias = common.MAVLink_message
 
 _FORM = "udp://HOST:PORT, tcp://HOST:PORT or a serial port, such as /dev/ttyAMA0?baud=115200"
 _OPTIONS = {"system_id": (1, 255), "gps_id": (0, 1), "px4": (0, 1), "gps": (0, 1), "pad": (0, 1)}
+AUTOPILOTS = {common.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", common.MAV_AUTOPILOT_PX4: "PX4"}
 _TELEMETRY_BAUD = 57_600  # both autopilots' default
 
 
@@ -31,6 +32,7 @@ class MavlinkLine:
         self.sends_pad = bool(options.get("pad", 1))
         self._codec = common.MAVLink(None, self.system_id, common.MAV_COMP_ID_GPS)
         self._codec.robust_parsing = True
+        self._autopilot_components = {common.MAV_COMP_ID_AUTOPILOT1}  # a heartbeat may show another
 
     def pack(self, messages: Iterable[Message]) -> bytes:
         frames = []
@@ -42,4 +44,7 @@ class MavlinkLine:
     def from_autopilots(self, data: bytes) -> list[Message]:
         """The messages that these bytes complete, less those of ground stations, cameras and the like."""
         heard = self._codec.parse_buffer(data) or ()
-        return [one for one in heard if one.get_srcComponent() == common.MAV_COMP_ID_AUTOPILOT1]
+        self._autopilot_components.update(
+            one.get_srcComponent() for one in heard if one.get_type() == "HEARTBEAT" and one.autopilot in AUTOPILOTS
+        )
+        return [one for one in heard if one.get_srcComponent() in self._autopilot_components]

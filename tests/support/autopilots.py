@@ -42,19 +42,21 @@ class _Autopilot:
         return source
 
     @asynccontextmanager
-    async def serving(self, system_id=1, loses=lambda count: False):
+    async def serving(self, system_id=1, loses=lambda count: False, component=1, by_name=True):
         """Answers on a TCP port of loopback, and yields the address."""
 
         async def attend(reader, writer):
-            codec = common.MAVLink(writer, system_id, 1)
+            codec = common.MAVLink(writer, system_id, component)
             while data := await reader.read(9999):
                 for message in codec.parse_buffer(data) or ():
                     self.heard.append(message.get_type())
                     if message.get_type() == "HEARTBEAT":
                         codec.heartbeat_send(self.vehicle, self.KIND, 0, 0, common.MAV_STATE_STANDBY)
-                    elif getattr(message, "param_id", "") in self.parameters and not loses(len(self.heard)):
-                        value, kind = self._encoded(self.parameters[message.param_id])
-                        codec.param_value_send(message.param_id.encode(), value, kind, len(self.parameters), 0)
+                    elif message.target_component == component and not loses(len(self.heard)):
+                        lists = message.get_type() == "PARAM_REQUEST_LIST"
+                        for name, value in self.parameters.items():
+                            if lists or (by_name and name == message.param_id):
+                                codec.param_value_send(name.encode(), *self._encoded(value), len(self.parameters), 0)
             writer.close()
 
         async with await asyncio.start_server(attend, "127.0.0.1", 0) as server:

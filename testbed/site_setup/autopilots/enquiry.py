@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pymavlink.dialects.v20 import common
 
-from airborne_client.outputs.mavlink_line import MavlinkLine, Message
+from airborne_client.outputs.mavlink_line import AUTOPILOTS, MavlinkLine, Message
 from airborne_client.outputs.mavlink_messages import heartbeat
 from gbas_formats.nmea import Fix
 from testbed.site_setup.autopilots import rules
@@ -18,7 +18,6 @@ from testbed.site_setup.findings import Finding, Grade
 _STEP_S = 0.02  # between requests: an autopilot queues only a few
 _HEARTBEAT_STEPS, _HEARTBEATS = 25, 8
 _ANSWER_STEPS, _TRIES = 25, 4  # a name that it lacks is never answered, so only repeating tells that from a loss
-_NAMES = {common.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", common.MAV_AUTOPILOT_PX4: "PX4"}
 
 
 class _Enquiry:
@@ -51,11 +50,12 @@ class _Enquiry:
         return next(iter(self.heartbeats.values()), None)
 
     async def read(self, autopilot: Message, names: set[str]) -> dict[str, float]:
-        system = autopilot.get_srcSystem()
-        for _ in range(_TRIES):
+        system, component = autopilot.get_srcSystem(), autopilot.get_srcComponent()
+        for attempt in range(_TRIES):
+            if attempt == 1 and not self._values:  # nothing is answered by name
+                await self._send(common.MAVLink_param_request_list_message(system, component))
             for name in sorted(name for name in names if (system, name) not in self._values):
-                target = system, common.MAV_COMP_ID_AUTOPILOT1
-                await self._send(common.MAVLink_param_request_read_message(*target, name.encode(), -1))
+                await self._send(common.MAVLink_param_request_read_message(system, component, name.encode(), -1))
             await self._send(heartbeat(Fix()), _ANSWER_STEPS, lambda: all((system, n) in self._values for n in names))
         values = {
             name: _value(self._values[system, name], autopilot) for name in names if (system, name) in self._values
@@ -64,8 +64,12 @@ class _Enquiry:
 
 
 def _value(message: Message, autopilot: Message) -> float:
-    """ArduPilot converts an integer to the message's float, while PX4 copies its bytes there."""
-    if autopilot.autopilot == common.MAV_AUTOPILOT_PX4 and message.param_type != common.MAV_PARAM_TYPE_REAL32:
+    """MAVLink lets an integer be converted to the message's float, or copied there byte for byte, as PX4 does.
+
+    The bytes of no integer that is asked for here read as a float of 1 or more.
+    """
+    is_px4 = autopilot.autopilot == common.MAV_AUTOPILOT_PX4
+    if is_px4 and message.param_type != common.MAV_PARAM_TYPE_REAL32 and not abs(message.param_value) >= 1:
         return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])
     return float(message.param_value)
 
@@ -76,7 +80,7 @@ async def check_autopilot(address: str, folder: Path, checks_own_fix: bool) -> l
     await line.sink.open()
     try:
         autopilot = await enquiry.find_autopilot()
-        if autopilot is None or autopilot.autopilot not in _NAMES:
+        if autopilot is None or autopilot.autopilot not in AUTOPILOTS:
             why = line.sink.problem.removesuffix(" It is tried again every second.")
             text = f"No ArduPilot or PX4 answers on the {line.address.name}, so its parameters are not checked. {why}"
             return [Finding(Grade.UNCHECKED, SUBJECT, text.strip())]
@@ -88,15 +92,13 @@ async def check_autopilot(address: str, folder: Path, checks_own_fix: bool) -> l
     finally:
         await line.sink.close(b"")
     findings = [*_check_address(line, autopilot, checks_own_fix), *rules.judge(wanted, found)]
-    return [*findings, _conclusion(line, _NAMES[autopilot.autopilot], findings)]
+    return [*findings, _conclusion(line, AUTOPILOTS[autopilot.autopilot], findings)]
 
 
 def _check_address(line: MavlinkLine, autopilot: Message, checks_own_fix: bool) -> Iterator[Finding]:
     is_px4 = autopilot.autopilot == common.MAV_AUTOPILOT_PX4
     if is_px4 != line.is_px4:
-        text = (
-            f"It is {_NAMES[autopilot.autopilot]}, and drops what we send. Put px4={is_px4:d} in the mavlink address."
-        )
+        text = f"It is {AUTOPILOTS[autopilot.autopilot]}, and drops what we send. Put px4={is_px4:d} in the mavlink address."
         yield Finding(Grade.PROBLEM, SUBJECT, text)
     if (system := autopilot.get_srcSystem()) != line.system_id:
         text = f"It is system {system}, and we send as {line.system_id}. Put system_id={system} in the mavlink address."

@@ -135,6 +135,13 @@ async def test_doctor_knows_a_rover_a_wrong_address_a_monitor_and_a_missing_answ
     assert [one.verdict for one in of_monitor] == ["unchecked"] and "does not act" in of_monitor[0].text
 
 
+async def test_doctor_reads_another_component_that_only_lists_its_parameters_and_converts_its_integers(shipped):
+    autopilot = Px4(shipped | {"SENS_GPS_MASK": 7})
+    autopilot._encoded = lambda value: (value, common.MAV_PARAM_TYPE_INT32)
+    findings = await findings_of(autopilot, component=2, by_name=False)
+    assert problems(findings) == {"SENS_GPS_MASK"} and "is 7:" in findings[0].text
+
+
 async def test_an_autopilot_that_is_not_there_is_not_passed():
     (finding,) = await enquiry.check_autopilot(f"tcp://127.0.0.1:{free_port()}", Path(), False)
     assert finding.verdict == "unchecked" and "refused" in finding.text
