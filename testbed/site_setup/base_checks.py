@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from airborne_client.aircraft import Aircraft, BaseReceiver
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
-from gbas_core.survey.absolute import CodePosition, locate
+from gbas_core.survey.absolute import CodePosition
 from gbas_formats.decoding.station import Placement
 from gbas_formats.nmea import Fix
 from hw.links.relay import MAVLINK, RtcmRelay
@@ -18,7 +18,7 @@ from testbed.onboard.site import site_at
 from testbed.onboard.station import NO_POSITION
 from testbed.site_setup import receiver_checks
 from testbed.site_setup.findings import Finding, Grade
-from testbed.site_setup.sampling import Sample, pooled_ephemerides
+from testbed.site_setup.sampling import Sample
 
 SUBJECT = "base"
 _STATED_WITHIN_S = 35.0  # bases seldom leave longer between two statements of their position
@@ -58,18 +58,11 @@ class BaseSample(Sample):
                 while True:
                     for line in lines:
                         line.sink.write(line.pack([heartbeat(Fix())]))
-                    self._locate_aircraft()
+                    self._facts.user_ecef_m = self._facts.user_ecef_m or self._own.rough_position_m(self._nav)
                     await asyncio.sleep(1.0)
 
             stack.callback(asyncio.create_task(each_second()).cancel)
             yield
-
-    def _locate_aircraft(self) -> None:
-        if self._facts.user_ecef_m is None and self._own.first_s is not None:
-            store = pooled_ephemerides([self._own], self._nav)
-            if own := locate(self._own.thinner.observations(), store):
-                x_m, y_m, z_m = map(float, own.position_ecef_m)
-                self._facts.user_ecef_m = x_m, y_m, z_m
 
     def check_position(self, own: CodePosition | None) -> Iterator[Finding]:
         base, facts = self._base, self._facts

@@ -98,7 +98,8 @@ async def check_autopilot(address: str, folder: Path, checks_own_fix: bool) -> l
 def _check_address(line: MavlinkLine, autopilot: Message, checks_own_fix: bool) -> Iterator[Finding]:
     is_px4 = autopilot.autopilot == common.MAV_AUTOPILOT_PX4
     if is_px4 != line.is_px4:
-        text = f"It is {AUTOPILOTS[autopilot.autopilot]}, and drops what we send. Put px4={is_px4:d} in the mavlink address."
+        name = AUTOPILOTS[autopilot.autopilot]
+        text = f"It is {name}, and drops what we send. Put px4={is_px4:d} in the mavlink address."
         yield Finding(Grade.PROBLEM, SUBJECT, text)
     if (system := autopilot.get_srcSystem()) != line.system_id:
         text = f"It is system {system}, and we send as {line.system_id}. Put system_id={system} in the mavlink address."
