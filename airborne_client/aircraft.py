@@ -30,6 +30,11 @@ class BaseReceiver(ReferenceSettings):
 
     optional = True
 
+    @field_validator("source")
+    @classmethod
+    def _takes_mavlink_in_any_case(cls, source: str) -> str:
+        return MAVLINK if source.strip().lower() == MAVLINK else source
+
     def options(self, speed: float = 1.0, airborne: bool = False, paced: bool = False) -> SourceOptions:
         """A base that must state its position speaks RTCM 3, and so is never written to."""
         options = super().options(speed, airborne, paced)
@@ -107,6 +112,8 @@ class Aircraft(ServiceFile):
 
     @model_validator(mode="after")
     def _has_the_autopilots_link(self) -> Self:
+        if self.receiver.source.strip().lower() == MAVLINK:
+            raise ValueError('source = "mavlink" belongs in [base]. Give [receiver] the aircraft\'s own receiver')
         if self.takes_rtcm_from_autopilot and not self.mavlink:
             raise ValueError(
                 '"mavlink" stands for the autopilot\'s link, and the file names none. '

@@ -3,11 +3,12 @@
 import glob
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from gbas_core.errors import InputError
 from gbas_formats.secret_files import without_secrets
-from hw.links.addresses import parse_tcp, serial_port_name
+from hw.links.addresses import OTHER_PROGRAMS_FORM, parse_tcp, serial_port_name
 from hw.sources.base import Pace, Reading, Source, SourceOptions
 from hw.sources.status import ReceiverStatus, State
 
@@ -33,9 +34,20 @@ def make_source(
         return source
     if "://" in address:
         return LiveSource(TcpLink(*parse_tcp(address, also="ntrip://HOST/MOUNTPOINT, ")), options, name)
-    if port := serial_port_name(address, base):
-        return LiveSource(SerialLink(port), options, name)
+    if port := serial_port_name(address.partition("?")[0] or address, base):
+        return LiveSource(SerialLink(port), _with_baud_of(address, options), name)
     path = base / os.path.expanduser(address)
     if re.search(r"[@=]|:(?![\\/]|$)", address) and not glob.glob(str(path)) and not os.path.lexists(path):
         raise InputError(f"The source {without_secrets(address)!r} is no file. {_FORMS}")
     return PlayedFile(path, options, name, pace)
+
+
+def _with_baud_of(address: str, options: SourceOptions) -> SourceOptions:
+    """A serial port may carry its rate, as a radio's or an output's does."""
+    _, asks, query = address.partition("?")
+    found = re.fullmatch(r"baud=([0-9]{1,7})", query)
+    if (asks and not found) or OTHER_PROGRAMS_FORM.fullmatch(address):
+        raise InputError(f"{without_secrets(address)!r} is no serial port. Write it as in /dev/ttyUSB0?baud=57600.")
+    if found and options.baud not in (None, int(found[1])):
+        raise InputError(f"{address!r} has baud = {options.baud} beside it. Remove one of the two rates.")
+    return replace(options, baud=int(found[1])) if found else options

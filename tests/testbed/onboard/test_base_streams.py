@@ -142,3 +142,28 @@ def test_init_writes_one_file_that_needs_no_station(tmp_path):
     assert result.code == 0 and [path.name for path in tmp_path.iterdir()] == ["aircraft.toml"]
     aircraft = bases.load_aircraft(tmp_path / "aircraft.toml")
     assert aircraft.takes_rtcm_from_autopilot and aircraft.station == aircraft.name and not aircraft.broker.named
+
+
+def source_of(receiver="tcp://127.0.0.1:9", **base):
+    aircraft = Aircraft(mavlink="udp://127.0.0.1:9", receiver={"source": receiver}, base=base)
+    return base_source(aircraft, aircraft.base)
+
+
+def test_a_source_is_taken_as_the_other_links_are_written():
+    radio = source_of(source="/dev/ttyUSB9?baud=57600")
+    assert (radio.address, radio.options.baud) == ("/dev/ttyUSB9", 57_600)
+    assert source_of(source="MAVLink").address == "mavlink"
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"source": "/dev/ttyUSB9?baud=57600", "baud": 9600}, "two rates"),
+        ({"source": "/dev/ttyUSB9?rate=57600"}, "Write it as in"),
+        ({"source": "/dev/ttyUSB9,57600"}, "Write it as in"),
+        ({"source": "COM9", "receiver": "mavlink"}, r"belongs in \[base\]"),
+    ],
+)
+def test_a_source_that_would_be_awaited_for_ever_is_refused(settings, cause):
+    with pytest.raises((InputError, ValueError), match=cause):
+        source_of(**settings)
