@@ -18,7 +18,7 @@ from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.geometry import spare_satellites
 from gbas_core.reasons import Reason
 from gbas_core.risk_budget import CONSTELLATION_MISS, k_factor
-from gbas_core.signals import ESTABLISHED, Mode, System, clock_groups_of, is_established, systems_of
+from gbas_core.signals import ESTABLISHED, Mode, clock_groups_of, is_established, systems_of
 
 _SIGNIFICANT_SIGMAS = 3.0
 
@@ -28,17 +28,15 @@ class Remainders:
     """For each of H constellations, the solution without it. The numbers are NaN where there is none."""
 
     systems: Ints  # (H,)
-    tested: Bools  # (H, T) from `testable`
+    tested: Bools  # (H, T)
     shift_m: Floats  # (H, T, 3) east, north and up
     covariance_m2: Floats  # (H, T, 3, 3)
 
 
-def testable(used: Bools, at_hand: Bools, satellites: Ints) -> Bools:
-    """(systems, T): the hypotheses for the (T, S) satellites in use. The others at hand must have one to spare."""
-    member = systems_of(satellites) == np.arange(len(System))[:, None]
-    in_use = member @ used.T
-    checked = spare_satellites(at_hand & ~member[:, None], clock_groups_of(satellites)) > 0
-    return in_use & checked & in_use[~ESTABLISHED].any(0)
+def testable(systems: Ints, at_hand: Bools, satellites: Ints) -> Bools:
+    """(H, T): whether the other constellations have one to spare among the (T, S) satellites at hand."""
+    others = systems_of(satellites) != systems[:, None, None]
+    return spare_satellites(at_hand & others, clock_groups_of(satellites)) > 0
 
 
 def constellation_levels_m(remainders: Remainders, shift_m: Floats, covariance_m2: Floats, axes: Floats) -> Floats:
@@ -58,11 +56,12 @@ def smoothed_levels_m(mode: Mode, fit: Fit, ranges_of: Callable[[Mode], Ranges],
     does its own exclusion, since the solution from all satellites may have excluded the sound ones.
     """
     point, satellites, used = situation.point, situation.satellites, ranges_of(mode).reason == Reason.OK
-    if not anywhere(used & ~is_established(satellites)):
+    if not anywhere(newer_in_use := (used & ~is_established(satellites)).any(-1)):
         return np.zeros((2, len(used)))
-    tested = testable(used, used | (ranges_of(Mode.SFCS).reason == Reason.OK), satellites)
     systems = np.unique(systems_of(satellites))
-    others = (systems_of(satellites) != systems[:, None])[:, None]
+    others = systems_of(satellites) != systems[:, None, None]
+    tested = testable(systems, used | (ranges_of(Mode.SFCS).reason == Reason.OK), satellites)
+    tested &= (used & ~others).any(-1) & newer_in_use
     weights, pre_fits_m = [], []
     for one in dict.fromkeys((mode, Mode.SFCS)):
         ranges = ranges_of(one)
@@ -74,7 +73,7 @@ def smoothed_levels_m(mode: Mode, fit: Fit, ranges_of: Callable[[Mode], Ranges],
     rest = exclude_faults(rest, direction, pre_fit_m, situation.clock_groups)
     remainders = Remainders(
         systems=np.tile(systems, len(weights)),
-        tested=np.tile(tested[systems], (len(weights), 1)),
+        tested=np.tile(tested, (len(weights), 1)),
         shift_m=rest.shift_m.reshape(len(pre_fits_m), -1, 3),
         covariance_m2=(rest.covariance_m2 * rest.growth[:, None, None]).reshape(len(pre_fits_m), -1, 3, 3),
     )

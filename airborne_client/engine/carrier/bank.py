@@ -76,6 +76,7 @@ class FilterBank:
     def __init__(self) -> None:
         self.left_out: Bools = np.zeros((0, SLOTS), bool)
         self.without_systems: Ints = np.zeros(0, np.intp)
+        self._used_systems: set[int] = set()
         self.mean = np.zeros((1, 0, COLUMNS))
         self.covariance = np.zeros((1, 0, 0))
         self.misfit = np.zeros((1, 2))  # fading sums of the innovations' chi-square, and of its degrees of freedom
@@ -89,11 +90,15 @@ class FilterBank:
         self.left_out = left_out
 
     def add_filter_without(self, system: int, guessed: str) -> None:
-        """It starts from the prior. Only the first guesses of one block's states come from the all-in-view filter."""
+        """A copy of the all-in-view filter, if that has never used the constellation.
+
+        Otherwise it starts from the prior, and takes only the first guesses of one block's states from that filter.
+        """
         self._keep([*range(len(self.mean)), 0])
         self.without_systems = np.append(self.without_systems, system)
-        self.mean[-1], self.covariance[-1], self.misfit[-1] = 0, np.diag(self.prior_variance), 0
-        self.mean[-1, self.states[guessed], 0] = self.mean[0, self.states[guessed], 0]
+        if system in self._used_systems:
+            self.mean[-1], self.covariance[-1], self.misfit[-1] = 0, np.diag(self.prior_variance), 0
+            self.mean[-1, self.states[guessed], 0] = self.mean[0, self.states[guessed], 0]
 
     def _keep(self, filters: list[int]) -> None:
         if filters != list(range(len(self.mean))):
@@ -187,6 +192,7 @@ class FilterBank:
 
     def correct(self, measurements: Measurements, fading: float) -> None:
         """The measurement update. `fading` is the weight that earlier innovations keep in `misfit`."""
+        self._used_systems.update(systems_of(measurements.satellites).tolist())
         design = measurements.design
         projected = design @ self.covariance  # H P
         innovation_m2 = projected @ design.T + measurements.white_m2

@@ -213,8 +213,9 @@ class Schedule:
     ) -> None:
         systems, solution, remainders = self._filters.bank.without_systems, result.by_mode[mode], None
         if len(systems):
-            # What was offered decides, since a fault may have ended the sound satellites' arcs.
-            tested = testable(result.offered[rows], result.offered[rows], result.satellites)[systems]
+            # What was offered decides, since a fault may have ended the sound satellites' arcs. A constellation that
+            # has gone is still tested, since its errors stay in the others' ambiguities.
+            tested = testable(systems, result.offered[rows], result.satellites)
             remainders = Remainders(systems, tested, positions.remainder_shift_m, positions.remainder_covariance_m2)
         levels = protection_levels(positions, axes[rows], self._filters.budget, ifree, remainders)
         solution.shift_m[rows], solution.sigma_m[rows] = positions.shift_m[0], levels.sigma_m
