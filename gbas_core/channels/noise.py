@@ -7,7 +7,6 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
 from gbas_core.channels.processor import Channels
-from gbas_core.channels.slips import voters
 from gbas_core.curves import Curve
 from gbas_core.error_model import SMOOTHING_S, ErrorModel
 from gbas_core.memory import Memory
@@ -21,6 +20,7 @@ from gbas_core.signals import (
     is_geostationary,
     may_be_older,
 )
+from gbas_core.voting import voters
 
 _BAND_OF = {name: band for band, name in IFREE_FILTERS.items()}
 # The variance of a uniform average of multipath with a 30 s correlation time decays roughly as exp(-age / 60 s).

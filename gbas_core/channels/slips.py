@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbas_core.arrays import Bools, Floats, Ints, anywhere, filled
+from gbas_core.arrays import Bools, Floats, anywhere, filled
 from gbas_core.channels.alignment import Aligned
 from gbas_core.channels.clock_drift import ClockDrift
 from gbas_core.memory import Memory
 from gbas_core.observations import Track
-from gbas_core.signals import LIGHT_M_S, Band, iono_ratio, is_established
+from gbas_core.signals import LIGHT_M_S, Band, iono_ratio
 from gbas_core.statistics import median
+from gbas_core.voting import clock_medians, voters
 
 # One cycle on either band moves the geometry-free carrier by 0.19 m or more. The fastest front of the threat
 # model (300 mm/s) moves it by at most 0.13 m in an epoch at 2 Hz.
@@ -24,7 +25,6 @@ _STORM_GROWTH = 4.0  # of that acceleration, from one epoch to the next
 _MANY_SLIPS, _MANY_SLIPS_SHARE = 3, 0.25
 # The median satellite's step of code less carrier must pass both a floor and a multiple of its running mean.
 _SCATTER_M, _SCATTER_GROWTH, _SCATTER_GAIN = 1.5, 4.0, 0.2
-_FEWEST_VOTERS = 4
 _MILLISECOND_M = LIGHT_M_S * 1e-3
 _ALWAYS_BRIDGED_S = 3.5
 _NEVER_BRIDGED_S = 65.0
@@ -164,7 +164,7 @@ class SlipDetector:
     def _doppler_disagrees(self, aligned: Aligned, step_m: Floats, interval_s: Floats, clock_jumped: Bools) -> Bools:
         rate_m_s = aligned.tracks[Band.L1].range_rate_m_s
         miss_m = step_m - 0.5 * (rate_m_s + self._channels.previous("doppler", rate_m_s)) * interval_s
-        clock_m = median(miss_m)
+        clock_m = clock_medians(miss_m, aligned.satellites)
         miss_m = np.abs(miss_m - clock_m)
         # Doppler noise, and the jerk that the trapezoid misses; wider when all satellites miss, as in a manoeuvre.
         limit_m = np.maximum(0.15 + 0.5 * interval_s + 0.05 * interval_s**3, 8 * median(miss_m))
@@ -186,16 +186,6 @@ def _any_band_m(steps_m: Iterable[Floats]) -> Floats:
         result_m = np.where(np.isnan(result_m), step_m, result_m)
     # A storm on a constellation that has one band would otherwise pass for a drift of the receiver's clocks.
     return filled(np.where(np.isnan(result_m), median(result_m), result_m) if result_m.ndim else result_m)
-
-
-def voters(tracked: Bools, paired: Bools, satellites: Ints) -> Bools:
-    """(..., S): the satellites that speak for their receiver as a whole.
-
-    An L1/L2 receiver has one band on most of BeiDou. Those satellites show few slips and all of a storm, and there are
-    enough of them to outvote the rest. So they count only where the rest are too few.
-    """
-    voting = paired | is_established(satellites)
-    return voting | ((voting & tracked).sum(-1, keepdims=True) < _FEWEST_VOTERS)
 
 
 def many_slipped(slipped: Bools, tested: Bools) -> Bools:

@@ -20,7 +20,7 @@ from gbas_core.observations import Observations
 from gbas_core.plugins import Hook, Plugins, by_filter, shown
 from gbas_core.reasons import Reason
 from gbas_core.signals import Band, Filter
-from gbas_core.statistics import median
+from gbas_core.voting import clock_medians
 from lgf_service.engine.antennas import AntennaMonitor
 from lgf_service.engine.averaging import on_one_clock
 from lgf_service.engine.bands.corrector import BandCorrector, valid_channels
@@ -87,7 +87,7 @@ class GroundEngine:
             expected_m = np.where(failed, np.nan, expected_m)
             raw_m = {name: np.where(failed, np.nan, one_m) for name, one_m in raw_m.items()}
         motion = self._motion.process(channels, expected_m, choice.issue)
-        l1_m = raw_m[Filter.SFCS] - median(raw_m[Filter.SFCS])
+        l1_m = raw_m[Filter.SFCS] - clock_medians(raw_m[Filter.SFCS], channels.satellites)
 
         executive = self._executive
         executive.begin(channels)

@@ -6,10 +6,9 @@ import numpy as np
 
 from gbas_core.arrays import Floats, Ints, filled
 from gbas_core.channels.processor import Channels
-from gbas_core.channels.slips import voters
 from gbas_core.memory import Memory
 from gbas_core.signals import Filter, Mode
-from gbas_core.statistics import median
+from gbas_core.voting import clock_medians, voters
 
 # This keeps carrier noise out of the rates at 10 Hz, and still follows a satellite clock that starts to run away.
 _RATE_SMOOTHING_S = 2.0
@@ -39,7 +38,7 @@ class MotionMeter:
         iono_step_m = filled(steps.monitored_iono_m)
         residual_step_m = expected_step_m - steps.locked_carrier_m - iono_step_m
         voting = voters(np.isfinite(expected_m), np.isfinite(steps.monitored_iono_m), channels.satellites)
-        residual_step_m -= median(np.where(voting, residual_step_m, np.nan))
+        residual_step_m -= clock_medians(np.where(voting, residual_step_m, np.nan), channels.satellites)
         raw_m_s = residual_step_m / steps.interval_s
         span_s = np.maximum(steps.interval_s, _RATE_SMOOTHING_S)
         gain = steps.interval_s / span_s

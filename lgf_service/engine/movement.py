@@ -18,6 +18,7 @@ from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
 from gbas_core.signals import Band
 from gbas_core.statistics import median
+from gbas_core.voting import FEWEST_FOR_A_POSITION, established_first
 from lgf_service.engine.displacement import displacement
 from lgf_service.engine.range_changes import (
     BOUND_SIGMAS,
@@ -100,7 +101,7 @@ class MovementMonitor:
         for step_m in steps.iono_free_m.values():
             iono_free_m = np.where(np.isnan(step_m), iono_free_m, step_m)
         measured_m = iono_free_m, steps.locked_carrier_m, (steps.code_m[Band.L1] + steps.carrier_m) / 2
-        step_m = np.array(measured_m) - modelled_step_m
+        step_m = established_first(np.array(measured_m) - modelled_step_m, channels.satellites, FEWEST_FOR_A_POSITION)
         variance_m2 = _variances_m2(model, range(len(step_m)), [steps.interval_s] * len(step_m))
 
         paired = np.isfinite(step_m[_IONO_FREE])

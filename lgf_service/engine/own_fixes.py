@@ -14,7 +14,8 @@ from gbas_core.geodesy import length
 from gbas_core.geometry import spare_satellites
 from gbas_core.memory import Memory
 from gbas_core.reasons import Reason
-from gbas_core.signals import clock_groups_of
+from gbas_core.signals import clock_groups_of, is_established
+from gbas_core.voting import FEWEST_FOR_A_POSITION, established_first
 from lgf_service.engine.code_residuals import FIX_KINDS, ONE_BAND, CodeResiduals, FixKind
 from lgf_service.engine.displacement import Displacement, displacement
 from lgf_service.engine.sky import StationSky
@@ -26,6 +27,9 @@ _CONFIRMATION_S = 30.0  # A mean that stays beyond its limit for longer is not d
 _READMISSION_SHARE = 0.5  # The fixes of a wrong position do not come within this share of the limit by chance.
 _SINGLE_FIX_SIGMAS = 6.0
 _MAX_OUTLIERS = 2
+# The newer constellations overrule a fix that is this many times as far off as theirs. To hide a position that is off
+# by twice the first limit, their own error would have to exceed that limit, and point the right way.
+_OVERRULING_RATIO = 3.0
 # The sigma of each kind of fix is an upper bound. Real residuals have about this share of it.
 _TYPICAL_RESIDUAL_RMS = 0.3
 _POOR_GEOMETRY_SIGMAS = 0.5  # This widens the limit where few satellites give a poor fix.
@@ -98,6 +102,29 @@ class _FixAverager:
         return _Mean(results[..., :3], results[..., 3:4], results[..., 4:])
 
 
+def _fixes(
+    direction_enu: Floats, ranges: CodeResiduals, first_m: Floats, wanted: Bools, satellites: Ints
+) -> Displacement:
+    """For the `wanted` (kinds, T, R) cells, from the residuals `first_m` unless the newer constellations overrule.
+
+    A wrong position shifts every constellation's fix alike. Wrong orbits shift only their own constellation's.
+    """
+    groups, residual_m, variance_m2 = clock_groups_of(satellites), first_m[wanted], ranges.variance_m2[wanted]
+    fixes = displacement(direction_enu, residual_m, variance_m2, groups, _MAX_OUTLIERS)
+    newer_m = np.where(is_established(satellites), np.nan, ranges.residual_m[wanted])
+    kinds = [FIX_KINDS[index] for index in wanted.nonzero()[0].tolist()]
+    usual_m = np.array([(0, 0, kind.height_bias_m) for kind in kinds])
+    offset_m = length(fixes.shift_m - usual_m)
+    doubted = offset_m > _READMISSION_SHARE * np.array([kind.first_limit_m for kind in kinds])
+    if not anywhere(doubted := doubted & (np.isfinite(newer_m).sum(-1) >= FEWEST_FOR_A_POSITION)):
+        return fixes
+    newer = displacement(direction_enu, newer_m, variance_m2, groups, _MAX_OUTLIERS)
+    overruled = doubted & (_OVERRULING_RATIO * length(newer.shift_m - usual_m) < offset_m)
+    return displacement(
+        direction_enu, np.where(overruled[:, None], newer_m, residual_m), variance_m2, groups, _MAX_OUTLIERS
+    )
+
+
 class OwnFixMonitor:
     def __init__(self) -> None:
         self._receivers = Memory()
@@ -110,7 +137,8 @@ class OwnFixMonitor:
     def process(self, channels: Channels, sky: StationSky, ranges: CodeResiduals) -> FixVerdict:
         memory, groups = self._receivers, clock_groups_of(channels.satellites)
         time_s = channels.time_s[:, None, None] + np.zeros(channels.tag_s.shape)
-        tracked = np.isfinite(ranges.residual_m + ranges.variance_m2)
+        residual_m = established_first(ranges.residual_m, channels.satellites, FEWEST_FOR_A_POSITION)
+        tracked = np.isfinite(residual_m + ranges.variance_m2)
         on_l1 = tracked[FIX_KINDS.index(ONE_BAND)]
         spare = spare_satellites(tracked, groups)
         # A fix is due at regular times, and whenever the number of satellites on either kind of range changes.
@@ -125,9 +153,7 @@ class OwnFixMonitor:
         wanted, fixes, self._block = due[..., 0] & (spare > 0), None, []
         if anywhere(wanted):
             direction = sky.direction_enu[wanted.nonzero()[1]]
-            fixes = displacement(
-                direction, ranges.residual_m[wanted], ranges.variance_m2[wanted], groups, _MAX_OUTLIERS
-            )
+            fixes = _fixes(direction, ranges, residual_m, wanted, channels.satellites)
         for index, kind in enumerate(FIX_KINDS):
             rows = wanted[index].nonzero()
             fix = fixes.take(wanted.nonzero()[0] == index) if fixes and len(rows[0]) else None

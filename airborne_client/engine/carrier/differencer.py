@@ -24,7 +24,7 @@ from gbas_core.geodesy import length
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag
 from gbas_core.reasons import Reason
-from gbas_core.signals import Band, Mode, is_geostationary
+from gbas_core.signals import Band, Mode
 
 _GRAVITY_M_S2 = 9.81
 _ROUGH_POSITION_M = 3.0  # the linearisation point's error, which counts as distance too
@@ -87,8 +87,6 @@ class Differencer:
             point.elevation_rad, point.height_m[:, None], station.refractivity_sigma, station.scale_height_m
         )
         resolved = by_band(lambda band: tracks[band].flags[:, 0] & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0)
-        # Receivers of different makes can differ by half a cycle between geostationary satellites and the others.
-        resolved = resolved * ~is_geostationary(channels.satellites)
         limit_m_s = np.where(np.isfinite(channels.iono_rate_m_s[:, 0]), flags.iono_rate_limit_m_s, np.nan)
         differences = Differences(
             signals=keys.ravel()[columns],

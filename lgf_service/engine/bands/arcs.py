@@ -38,7 +38,7 @@ class Arcs:
     step_m: Floats  # over that interval, less the clock's; NaN unless unbroken, and across a change of ephemeris
     surprise_m: Floats  # the step less what the rate predicted; NaN without a rate
     rate_m_s: Floats  # NaN until known
-    whole: Bools  # the receiver has resolved the half cycle
+    whole: Bools  # the half cycle is resolved
 
 
 class ArcTracker:
@@ -88,7 +88,8 @@ class ArcTracker:
             step_m=np.where(unbroken, step_m, np.nan),
             surprise_m=surprise_m,
             rate_m_s=rate_m_s,
-            whole=track.flags & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0,
+            # Receivers of different makes can differ by half a cycle between geostationary satellites and the others.
+            whole=(track.flags & int(CarrierFlag.HALF_CYCLE_UNKNOWN) == 0) & ~signals.geostationary,
         )
 
     def _held_lock(

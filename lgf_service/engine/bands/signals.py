@@ -19,9 +19,11 @@ from gbas_core.signals import (
     clock_groups_of,
     iono_ratio,
     iono_scale,
+    is_geostationary,
     wavelength_m,
 )
 from gbas_core.statistics import median, median_by_system
+from gbas_core.voting import established_first
 
 SIGNAL_SLOTS = len(RANGING_BANDS) * SLOTS
 PHASE_GROUPS = len(RANGING_BANDS) * CLOCK_GROUPS  # the signals of one band and clock group share a receiver's phase
@@ -39,6 +41,7 @@ class Signals:
         self.groups = numbers * CLOCK_GROUPS + self.repeated(clock_groups_of(self.satellites))
         self.member = np.eye(PHASE_GROUPS).take(self.groups, 0)  # (C, PHASE_GROUPS)
         self.first = self.band_index == 0
+        self.geostationary = self.repeated(is_geostationary(self.satellites))
         self.wavelength_m = self.joined(wavelength_m(band, self.satellites) for band in bands)
         ratio = self.joined(iono_ratio(band, self.satellites) for band in bands)
         self.iono_scale = ratio * self.repeated(iono_scale(self.satellites))  # the delay over that on GPS L1
@@ -61,7 +64,7 @@ class Signals:
 
     def band_medians(self, values: Floats) -> Floats:
         """(..., B)."""
-        return median(self.split(values))[..., 0]
+        return median(established_first(self.split(values), self.satellites))[..., 0]
 
     def less_band_median(self, values: Floats) -> Floats:
         return values - self.band_medians(values).take(self.band_index, -1)

@@ -6,16 +6,26 @@ import numpy as np
 import pytest
 
 from airborne_client.engine import constellations
-from airborne_client.engine.carrier import schedule
 from airborne_client.engine.carrier.selection import MOST_SIGNALS
 from gbas_analysis.replay.flying import fly
 from gbas_core.reasons import Action, Reason
-from gbas_core.signals import MODES, Estimator, Mode, System, is_geostationary, systems_of
+from gbas_core.signals import (
+    LIGHT_M_S,
+    MODES,
+    Estimator,
+    Mode,
+    System,
+    is_geostationary,
+    system_of,
+    systems_of,
+    wavelength_m,
+)
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import load_scenario
-from tests.support.altered_pairs import shortened, standing_at, stretch, with_false_position
+from lgf_service.engine.ground import GroundEngine
+from tests.support.altered_pairs import elapsed_s, shortened, standing_at, stretch, with_false_position
 from tests.support.disturbed import VAL_50, in_a_storm, settled, with_added, worst_ratio
-from tests.support.pairs import GPS_AND_GALILEO, load, run
+from tests.support.pairs import GPS_AND_GALILEO, ground_engine, load, run
 
 SFCS = MODES.index(Mode.SFCS)
 BEIDOU = {"systems": (System.BEIDOU,), "service": VAL_50}
@@ -28,6 +38,22 @@ def creeping(seconds):
 
 def emulated(**changes):
     return fly(Emulation(load_scenario("whole-sky").changed(rate_hz=1, **changes)))
+
+
+def with_ranges_changed(pair, system, added_m, ends=("base", "rover")):
+    """`added_m` is a function of the seconds. Where it is NaN, the constellation is not received."""
+    for end in ends:
+        block = getattr(pair, end)
+        change_m = np.where(systems_of(block.satellites) == system, added_m(elapsed_s(pair, block))[:, None], 0)
+        pair = replace(pair, **{end: with_added(block, *[lambda _, change_m=change_m: change_m] * 2)})
+    return pair
+
+
+def with_ephemerides_off(pair, system, name, error):
+    def changed(item):
+        return replace(item, **{name: getattr(item, name) + error * (system_of(item.satellite) == system)})
+
+    return replace(pair, ephemerides=[changed(item) for item in pair.ephemerides])
 
 
 def test_beidou_alone_serves_sichuan():
@@ -87,10 +113,51 @@ def test_a_constellation_that_fits_a_false_position_does_not_mislead(fault):
 
 
 def test_without_its_hypothesis_such_a_constellation_would_mislead(monkeypatch):
-    for module in (constellations, schedule):
-        monkeypatch.setattr(module, "testable", lambda used, *_: np.zeros((len(System), len(used)), bool))
+    monkeypatch.setattr(constellations, "testable", lambda systems, used, _: np.zeros((len(systems), len(used)), bool))
     pair = with_false_position(shortened(load("laos"), 100), System.BEIDOU, standing_at(3, 3, 12))
     assert worst_ratio(*run(pair, service=VAL_50, estimator=Estimator.SMOOTHED)[1:]) > 1
+
+
+def test_a_faulty_constellation_is_still_bounded_after_it_has_gone():
+    pair = with_false_position(shortened(load("laos"), 100), System.BEIDOU, standing_at(0, 0, 30))
+    pair = with_ranges_changed(pair, System.BEIDOU, lambda seconds: np.where(seconds > 60, np.nan, 0), ["rover"])
+    _, solutions, error_m = run(pair, service=VAL_50)
+    assert solutions.available[-10:].all() and worst_ratio(solutions, error_m) < 1
+
+
+def test_a_constellation_that_appears_late_does_not_undo_the_convergence():
+    pair = shortened(load("laos"), 250)
+    pair = with_ranges_changed(pair, System.BEIDOU, lambda seconds: np.where(seconds < 240, np.nan, 0), ["rover"])
+    _, solutions, _ = run(pair, service=VAL_50)
+    assert solutions.used[-1].sum() > 20 and solutions.vpl_m[-10:].max() < 1.05 * solutions.vpl_m[-11]
+
+
+@pytest.mark.parametrize("system", [System.GPS, System.BEIDOU])
+def test_a_clock_error_of_one_whole_constellation_excludes_no_other(system):
+    pair = with_ephemerides_off(stretch(load("laos"), 1, 41), system, "af0_s", 200 / LIGHT_M_S)
+    ground, solutions, error_m = run(with_ranges_changed(pair, system, lambda s: 5.0 * (s > 20)), service=VAL_50)
+    assert {event.reason for event in ground.events} == {Reason.UNHEALTHY}
+    assert solutions.available.all() and worst_ratio(solutions, error_m) < 1
+
+
+@pytest.mark.parametrize("system", [System.GPS, System.BEIDOU])
+@pytest.mark.parametrize("shift_m", [15, 22, 30])
+def test_orbits_that_fit_a_false_position_are_not_laid_to_the_antenna(system, shift_m):
+    pair = with_ephemerides_off(stretch(load("laos"), 1, 61), system, "node_rad", shift_m / 6.4e6)
+    ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides).process([pair.base])
+    assert (ground.receiver_reason == Reason.OK).all()
+
+
+def test_reference_receivers_may_differ_by_half_a_cycle_on_geostationary_satellites():
+    emulation = Emulation(load_scenario("whole-sky").changed(rate_hz=1, duration_s=40, systems=["gps", "beidou"]))
+    first, *others = (next(emulation.batches(name)) for name in emulation.ground_names)
+    slots = first.observations.satellites
+    unlike = with_added(
+        first.observations, lambda _: 0, lambda band: wavelength_m(band, slots) / 2 * is_geostationary(slots)
+    )
+    engine = GroundEngine(emulation.ground_settings())
+    engine.add_ephemerides(first.ephemerides)
+    assert not engine.process([unlike, *(batch.observations for batch in others)]).offset_in_doubt.any()
 
 
 def test_a_fault_in_space_costs_only_its_constellation():
