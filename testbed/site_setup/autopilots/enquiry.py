@@ -91,7 +91,12 @@ async def check_autopilot(address: str, folder: Path, checks_own_fix: bool) -> l
         found = await enquiry.read(autopilot, rules.names_in(wanted))
     finally:
         await line.sink.close(b"")
-    findings = [*_check_address(line, autopilot, checks_own_fix), *rules.judge(wanted, found)]
+    findings = list(_check_address(line, autopilot, checks_own_fix))
+    if line.feeds_gps and (gps_id := rules.ardupilot_gps_id(found, line.gps_id)) != line.gps_id:
+        text = f"It takes GPS {gps_id + 1} from MAVLink, and drops what we send. Put gps_id={gps_id} in the address."
+        findings.append(Finding(Grade.PROBLEM, SUBJECT, text))
+        wanted = rules.ardupilot_rules(autopilot.type, gps_id, line.feeds_gps)
+    findings += rules.judge(wanted, found)
     return [*findings, _conclusion(line, AUTOPILOTS[autopilot.autopilot], findings)]
 
 

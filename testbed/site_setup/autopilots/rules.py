@@ -64,6 +64,12 @@ def ardupilot_rules(vehicle_type: int, gps_id: int, feeds_gps: bool) -> list[Rul
     ]
 
 
+def ardupilot_gps_id(found: Parameters, sent_as: int) -> int:
+    """The GPS that it takes from MAVLink, where that is only one."""
+    taken = [gps_id for gps_id, names in enumerate(_GPS_TYPES) if _MAVLINK_GPS in map(found.get, names)]
+    return taken[0] if len(taken) == 1 else sent_as
+
+
 def px4_rules(feeds_gps: bool) -> list[Rule]:
     rules = [
         Rule(("SENS_GPS_MASK", "EKF2_GPS_MASK"), 0, "two receivers are blended, which no level covers", optional=True),

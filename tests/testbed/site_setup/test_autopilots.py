@@ -142,6 +142,11 @@ async def test_doctor_reads_another_component_that_only_lists_its_parameters_and
     assert problems(findings) == {"SENS_GPS_MASK"} and "is 7:" in findings[0].text
 
 
+async def test_with_our_file_loaded_doctor_mends_the_address_and_not_the_parameters(shipped):
+    (problem,) = (one for one in await findings_of(ArduCopter(shipped), "") if one.verdict == "problem")
+    assert "Put gps_id=1" in problem.text
+
+
 async def test_an_autopilot_that_is_not_there_is_not_passed():
     (finding,) = await enquiry.check_autopilot(f"tcp://127.0.0.1:{free_port()}", Path(), False)
     assert finding.verdict == "unchecked" and "refused" in finding.text
