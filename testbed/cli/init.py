@@ -8,10 +8,12 @@ from typing import Annotated
 import typer
 
 from airborne_client.aircraft import Aircraft
+from airborne_client.outputs.live import LiveOutputs
 from gbas_core.broadcast import MAX_RECEIVERS
 from gbas_core.errors import InputError
 from gbas_formats.settings.toml import validate
 from hw.links.ports import attached_ports
+from hw.links.radio import RadioLine
 from hw.links.relay import MAVLINK
 from hw.sources import make_source
 from protocol import signing
@@ -30,22 +32,27 @@ def command(
     base: Annotated[
         str | None, typer.Option(help="An RTK base's source, or mavlink. Only aircraft.toml is then written.")
     ] = None,
-    mavlink: Annotated[str | None, typer.Option(help="With --base: the autopilot's link.")] = None,
+    radio: Annotated[str | None, typer.Option(help="The radio of both the station and the aircraft.")] = None,
+    mavlink: Annotated[str | None, typer.Option(help="The autopilot's link.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Also bound the aircraft receiver's own fix.")] = False,
 ) -> None:
     """Write commented site and aircraft files, and their keys. Without sources, it uses the attached receivers."""
+    if mavlink:
+        LiveOutputs([], [mavlink], folder)
     if base is not None:
-        if ground:
-            raise InputError("--base takes the place of a station. Give either --base or --ground.")
-        _write_own_base(folder, base, air, mavlink)
+        if ground or radio:
+            raise InputError("--base takes the place of a station. Leave out --ground and --radio, or --base.")
+        _write_own_base(folder, base, air, mavlink, check)
         return
-    if mavlink is not None:
-        raise InputError("--mavlink goes with --base. With a station, add mavlink = ADDRESS to aircraft.toml.")
+    if radio:
+        RadioLine(radio, folder)
     grounds, air = _assign_receivers([_absolute(source) for source in ground or []], air and _absolute(air))
     if len(set(grounds)) < len(grounds) or len(grounds) > MAX_RECEIVERS:
         raise InputError(f"A station has one to {MAX_RECEIVERS} different receivers. Check --ground.")
-    validate(tomllib.loads(aircraft_text(name, air)), Aircraft, "--name or --air")
+    text = aircraft_text(name, air, radio, mavlink, check)
+    validate(tomllib.loads(text), Aircraft, "--name, --air, --radio or --mavlink")
     site, aircraft = folder / "site.toml", folder / "aircraft.toml"
-    texts = {site: site_text(name, grounds).encode(), aircraft: aircraft_text(name, air).encode()}
+    texts = {site: site_text(name, grounds, radio).encode(), aircraft: text.encode()}
     keys = _missing_keys(folder / "station.key", folder / "station.pub")
     folder.mkdir(parents=True, exist_ok=True)
     create_files(texts | keys)
@@ -62,17 +69,20 @@ def command(
     print("For centimetres, add --reference to the survey, with a nearby station's file or caster.")
 
 
-def _write_own_base(folder: Path, base: str, air: str | None, mavlink: str | None) -> None:
+def _write_own_base(folder: Path, base: str, air: str | None, mavlink: str | None, check: bool) -> None:
     if base == MAVLINK and not mavlink:
         raise InputError("--base mavlink needs the autopilot's link. Give it with --mavlink.")
     base = base if base == MAVLINK else _absolute(base)
     air = _assign_receivers([base], air and _absolute(air))[1]
-    aircraft, text = folder / "aircraft.toml", own_base_text(base, air, mavlink)
+    aircraft, text = folder / "aircraft.toml", own_base_text(base, air, mavlink, check)
     validate(tomllib.loads(text), Aircraft, "--base, --air or --mavlink")
     folder.mkdir(parents=True, exist_ok=True)
     create_files({aircraft: text.encode()})
     print(f"Wrote {aircraft}, which reads {air} and the base at {base}. Next:")
     print(f"  gbas doctor {aircraft}\n  gbas air {aircraft}")
+    print(f"  gbas mark pad {aircraft} --width METRES      # in a second terminal, with the vehicle on its pad")
+    if not check:
+        print(f"If the vehicle flies on this receiver's own fix, switch on `check = true` in {aircraft} first.")
 
 
 def _missing_keys(private: Path, public: Path) -> dict[Path, bytes]:

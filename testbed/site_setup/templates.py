@@ -33,7 +33,7 @@ _SITE = """\
 version = 1
 {name}
 signing_key = "station.key"   # keep that file secret; aircraft get station.pub
-# mask_deg = 5
+{radio}# mask_deg = 5
 
 ## One to four reference receivers; with two or more they check each other.
 ## A source is a serial port, tcp://HOST:PORT, ntrip://USER@HOST/MOUNTPOINT or a recording.
@@ -56,8 +56,7 @@ _AIRCRAFT = """\
 ## Remove the "# " before a setting to use it. Paths are relative to this file.
 version = 1
 name = "aircraft"   # each aircraft of a station needs its own
-{station}
-# mode = "auto"   # or sfcs, dfree, ifree
+{top}# mode = "auto"   # or sfcs, dfree, ifree
 # estimator = "carrier"   # or smoothed: how DFree and IFree are solved
 # service = "cat3"   # or cat1, cat3-strict
 # val_m = 5   # alert limits of your own, in place of the service's
@@ -75,7 +74,8 @@ name = "aircraft"   # each aircraft of a station needs its own
 
 {shared}"""
 
-_STATION_KEY = 'station_key = "station.pub"   # refuse broadcasts that the station has not signed'
+_STATION_KEY = 'station_key = "station.pub"   # refuse broadcasts that the station has not signed\n'
+_CHECK = "check = true   # also bound the receiver's own fix, and leave its signals as they are\n"
 
 _BASE = """
 ## The RTK base: a serial radio, tcp://HOST:PORT, ntrip://USER@HOST/MOUNTPOINT, a recording, or "mavlink" for what the
@@ -92,28 +92,36 @@ def _setting(key: str, value: str) -> str:
     return tomlkit.dumps({key: value}).strip()
 
 
-def site_text(name: str, sources: Sequence[str]) -> str:
+def _lines(**settings: str | None) -> str:
+    return "".join(f"{_setting(key, value)}\n" for key, value in settings.items() if value)
+
+
+def site_text(name: str, sources: Sequence[str], radio: str | None = None) -> str:
     options = f"survey_accuracy_m = 100.0   # not surveyed yet\n{_RECEIVER_OPTIONS}"
     receivers = "".join(f"[[receivers]]\n{_setting('source', source)}\n{options}\n" for source in sources)
     shared = _SHARED.format(account="station", metrics_port=9120)
-    return _SITE.format(name=_setting("name", name), receivers=receivers, shared=shared)
+    return _SITE.format(name=_setting("name", name), radio=_lines(radio=radio), receivers=receivers, shared=shared)
 
 
-def aircraft_text(station: str, source: str) -> str:
-    shared = _SHARED.format(account="aircraft", metrics_port=9121)
-    top = f"{_setting('station', station)}\n{_STATION_KEY}"
-    return _AIRCRAFT.format(
-        station=top, source=_setting("source", source), options=_RECEIVER_OPTIONS, base="", shared=shared
-    )
+def aircraft_text(
+    station: str, source: str, radio: str | None = None, mavlink: str | None = None, check: bool = False
+) -> str:
+    top = f"{_setting('station', station)}\n{_STATION_KEY}{_lines(radio=radio, mavlink=mavlink)}"
+    return _aircraft_text(top, check, source, "", _SHARED)
 
 
-def own_base_text(base: str, source: str, mavlink: str | None) -> str:
+def own_base_text(base: str, source: str, mavlink: str | None, check: bool) -> str:
     """An aircraft file with a [base]."""
     broker = "## No broker is needed. Name one to watch the aircraft with `gbas dashboard aircraft.toml`.\n"
-    shared = broker + _SHARED.format(account="aircraft", metrics_port=9121).partition("\n")[2]
-    lines = [_setting("mavlink", mavlink)] if mavlink else []
-    top = "\n".join([*lines, "# check = true   # also bound the receiver's own RTK fix"])
     table = _BASE.format(source=_setting("source", base))
+    return _aircraft_text(_lines(mavlink=mavlink), check, source, table, broker + _SHARED.partition("\n")[2])
+
+
+def _aircraft_text(top: str, check: bool, source: str, base: str, shared: str) -> str:
     return _AIRCRAFT.format(
-        station=top, source=_setting("source", source), options=_RECEIVER_OPTIONS, base=table, shared=shared
+        top=top + ("" if check else "# ") + _CHECK,
+        source=_setting("source", source),
+        options=_RECEIVER_OPTIONS,
+        base=base,
+        shared=shared.format(account="aircraft", metrics_port=9121),
     )
