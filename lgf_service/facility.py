@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gbas_core.approach import Approach
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.observations import Observations
@@ -70,6 +71,11 @@ class Facility:
             check_virtual(distance_m, bool(self.screener), bool(self._vdb))
             self.settings = with_virtual_distance(self.settings, distance_m)
             _log.info("%s", virtual_text(distance_m))
+
+    def set_approaches(self, approaches: tuple[Approach, ...]) -> None:
+        """They are broadcast from the next epoch on. Screening and VDB messages would keep the first ones."""
+        assert not (self.screener or self._vdb)
+        self.settings = replace(self.settings, station=replace(self.settings.station, approaches=approaches))
 
     def process(self, time_s: float, blocks: Sequence[Observations]) -> tuple[list[Message], GroundResult]:
         """One epoch, later than the one before."""

@@ -7,8 +7,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, ExitStack, aclosing
+from pathlib import Path
 
-from airborne_client.aircraft import Aircraft, BaseReceiver
+from airborne_client.aircraft import Aircraft, BaseReceiver, load_aircraft
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_store import RecentEphemerides
 from gbas_core.errors import InputError
@@ -37,6 +38,13 @@ _HELD_BYTES = 1 << 20
 _log = logging.getLogger(__name__)
 
 
+def _version(path: Path) -> tuple[int, int] | None:
+    try:
+        return (status := path.stat()).st_mtime_ns, status.st_size
+    except OSError:
+        return None
+
+
 class OnboardStation(Service):
     """Its listeners get the corrections. It uses a broker only if one is named, so that the dashboard can show it.
 
@@ -60,6 +68,7 @@ class OnboardStation(Service):
         self._placement: Placement | None = None
         self._facility: Facility | None = None
         self._recording = ExitStack()
+        self._file_version = _version(aircraft.path)
         self._refusal = ""  # why the placement cannot be served
         self._time_s, self._measured_s, self._satellites = -math.inf, math.nan, 0
         if base.is_given:
@@ -149,6 +158,23 @@ class OnboardStation(Service):
             raise error
         self._facility, self._refusal = None, str(error)
 
+    def _take_new_approaches(self, facility: Facility) -> None:
+        """A pad that has just been marked is flown at once, since a restart would cost the fixed integers."""
+        before, self._file_version = self._file_version, _version(self._aircraft.path)
+        if before == self._file_version or self._placement is None:
+            return
+        try:
+            aircraft = self._aircraft.model_copy(update={"approaches": load_aircraft(self._aircraft.path).approaches})
+            site = site_at(aircraft, self._base, self._placement, self._facts.is_virtual)
+            approaches = site.ground_settings().station.approaches
+        except InputError as error:
+            _log.warning("The approaches stay as they were: %s", error)
+            return
+        if aircraft.approaches != self._aircraft.approaches:
+            self._aircraft = aircraft
+            facility.set_approaches(approaches)
+            _log.info("The approaches are now: %s.", ", ".join(repr(one.name) for one in approaches) or "none")
+
     def _record_raw(self, data: bytes) -> None:
         """The recording opens once there is a position, and begins with what came before."""
         self._held_bytes += data
@@ -160,6 +186,7 @@ class OnboardStation(Service):
         started_s = time.monotonic()
         if self._recorder:
             self._recorder.measured([epoch])
+        self._take_new_approaches(facility)
         facility.set_virtual_distance(self._facts.virtual_distance_m(facility.station.reference_ecef_m))
         try:
             messages, result = facility.process(time_s, [epoch])

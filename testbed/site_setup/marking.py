@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -25,6 +25,11 @@ class Point(StrEnum):
     PAD = "pad"
     THRESHOLD = "threshold"
     ALIGNMENT = "alignment"
+
+
+def pad_limits(width_m: float) -> dict[str, float]:
+    """An approach's settings for a pad of this width: no error that could miss the pad is allowed."""
+    return dict.fromkeys(("course_width_m", "val_m", "lal_m"), width_m / 2)
 
 
 def rounded_up_m(bound_m: float) -> float:
@@ -69,8 +74,10 @@ class Mark:
             raise InputError(f"Approach {name!r} cannot have both a pad and a threshold. Give another --name.")
         return cls(path, point, name, site.survey, station_m, not approaches or approaches[0]["name"] == name, base)
 
-    def write(self, vehicle: MeanPosition, antenna_height_m: float) -> tuple[dict[str, Any], Point | None]:
-        """Returns the point's table, and the point that the approach still needs, if any."""
+    def write(
+        self, vehicle: MeanPosition, antenna_height_m: float, limits: dict[str, float]
+    ) -> tuple[dict[str, Any], Point | None]:
+        """`limits` are further settings of the approach. Returns the point's table, and any point still needed."""
         tables = read_toml(self.path)
         approaches = _approaches(tables, self.path)
         is_new = all(one["name"] != self.name for one in approaches)
@@ -78,12 +85,13 @@ class Mark:
         index = [one["name"] for one in approaches].index(self.name)
         position_m = from_enu_m((0, 0, -antenna_height_m), vehicle.position_ecef_m).round(4).tolist()
         table = _mark_table(position_m, vehicle.accuracy_m, round(vehicle.time_s, 3), antenna_height_m, self.survey)
-        approaches[index] |= {self.point.value: table}
+        approaches[index] |= limits | {self.point.value: table}
         if not (missing := _missing(approaches[index])):
             whole = _as_site(tables, self.base) | {"approaches": [one for one in approaches if not _missing(one)]}
             validate(whole, Site, f"{self.path} is unchanged, because with this point")
 
-        file, lines = TomlLines(self.path), _mark_lines(self.point, table)
+        file = TomlLines(self.path)
+        lines = [*(f"{key} = {value}" for key, value in limits.items()), *_mark_lines(self.point, table)]
         if "approaches" in tables and not 0 < _approach_headers(file) == len(approaches) - is_new:
             raise InputError(
                 f"{self.path} has no [[approaches]] line for each approach. Paste this in by hand:\n" + "\n".join(lines)
@@ -91,7 +99,7 @@ class Mark:
         if is_new:
             file.add_after(None, ["", "[[approaches]]", f"name = {_quoted(self.name, file)}", *lines])
         else:
-            _replace_point(file, index, self.point, lines)
+            _replace_point(file, index, self.point, lines, limits)
         file.save(tables | {"approaches": approaches})
         return table, missing
 
@@ -151,8 +159,8 @@ def _approach_headers(file: TomlLines) -> int:
     return sum(is_header and values == _APPROACH_HEADER for _, is_header, values in file.statements())
 
 
-def _replace_point(file: TomlLines, index: int, point: Point, lines: list[str]) -> None:
-    """The old point becomes a comment. It may be an inline table, dotted keys, or a table of its own."""
+def _replace_point(file: TomlLines, index: int, point: Point, lines: list[str], keys: Collection[str] = ()) -> None:
+    """The old point and `keys` become comments. The point may be an inline table, dotted keys or a table of its own."""
     count, table = -1, None
     last = range(0)  # the rows of the approach's last key
     for rows, is_header, values in file.statements():
@@ -162,7 +170,7 @@ def _replace_point(file: TomlLines, index: int, point: Point, lines: list[str]) 
         if count != index:
             continue
         in_approach = table == _APPROACH_HEADER
-        if (in_approach and point in values) or (values and table == {"approaches": {point: {}}}):
+        if (in_approach and values.keys() & {point, *keys}) or (values and table == {"approaches": {point: {}}}):
             file.comment_out(rows)
         if in_approach and values:
             last = rows

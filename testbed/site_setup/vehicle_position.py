@@ -5,7 +5,7 @@ import json
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +30,7 @@ from protocol.topics import Kind, Topic
 
 _SILENCE_S = 10.0
 _POLL_S = 0.5
+_LONGEST_WAIT_S, _TELL_EVERY_S = 600.0, 20.0  # of the solutions' own time
 _FEWEST_FIXES = 3
 _STANDING_M = (0.5, 1.0)  # from the mean, horizontally and vertically: smoothed code wanders by decimetres
 _SAME_DISTANCE_M = 0.15  # distances are written to 0.1 m
@@ -53,6 +54,15 @@ class VehicleFix(NamedTuple):
         """Available, or unavailable only because of the survey's error, which a mark shares."""
         excess_m = max(self.vpl_m - self.val_m, self.lpl_m - self.lal_m)
         return self.reason == Reason.OK.label or (self.reason in _OVER_LIMIT and 0 <= excess_m < self.survey_share_m)
+
+    @property
+    def bound_m(self) -> float:
+        """That of a mark made from this solution alone."""
+        return mark_bound_m(self.vpl_m, self.lpl_m) - self.survey_share_m
+
+    @property
+    def why(self) -> str:
+        return REASON_BY_LABEL[self.reason].text if self.reason in REASON_BY_LABEL else ascii(self.reason)
 
 
 _NUMBERS = VehicleFix._fields[4:]
@@ -99,7 +109,7 @@ def mean_position(
     good = [fix for fix in window if fix.usable]
     if 2 * len(good) < len(window):
         label = Counter(fix.reason for fix in window if not fix.usable).most_common(1)[0][0]
-        why = REASON_BY_LABEL[label].text if label in REASON_BY_LABEL else ascii(label)
+        why = next(fix.why for fix in window if fix.reason == label)
         raise InputError(
             f"Nothing is marked: {len(good)} of {len(window)} solutions were usable, mostly because {why}. "
             "Wait for the service, and try again."
@@ -158,9 +168,15 @@ def _recorded_station_m(epochs_file: Path, time_s: float) -> Position | None:
 
 
 class LiveSolutions:
-    """The solutions from now on: from the broker, and from the recording if that is on this computer."""
+    """The solutions from now on: from the broker, and from the recording if that is on this computer.
 
-    def __init__(self, aircraft: Aircraft) -> None:
+    With `most_m`, they are collected only once their bounds have come down to it, and `say` is told of the wait.
+    """
+
+    def __init__(self, aircraft: Aircraft, most_m: float | None = None, say: Callable[[str], None] = print) -> None:
+        self._most_m, self._say = most_m, say
+        self._first_s: float | None = None
+        self._told_s = -math.inf
         self.broadcast_ecef_m: Position | None = None
         self._aircraft = aircraft
         self._station_topic = str(Topic(aircraft.station, Kind.STATION))
@@ -181,6 +197,11 @@ class LiveSolutions:
                     raise InputError(
                         f"Nothing is marked: no solution has come from {aircraft.name!r} for {_SILENCE_S:g} s. Run "
                         f"`gbas air {aircraft.path}`, with a broker, or with a [recording] on this computer."
+                    )
+                if not self._by_time and self._told_s - (self._first_s or 0.0) >= _LONGEST_WAIT_S:
+                    raise InputError(
+                        f"Nothing is marked: the levels have not come down to {self._most_m:g} m in ten minutes. "
+                        "They need two frequencies, an open sky and a physical base nearby. Or use a wider pad."
                     )
                 await asyncio.sleep(_POLL_S)
                 file, fixes = self._recorded()
@@ -216,4 +237,12 @@ class LiveSolutions:
             self._add(VehicleFix(one.time_s, one.reason, None, (x_m, y_m, z_m), **numbers))
 
     def _add(self, fix: VehicleFix) -> None:
-        self._by_time[round(fix.time_s, 2)], self._received_s = fix, time.monotonic()
+        self._received_s, self._first_s = time.monotonic(), self._first_s or fix.time_s
+        if self._most_m is None or (fix.bound_m <= self._most_m if fix.usable else self._by_time):
+            self._by_time[round(fix.time_s, 2)] = fix
+            return
+        self._by_time.clear()
+        if fix.time_s >= self._told_s + _TELL_EVERY_S:
+            self._told_s = fix.time_s
+            now = f"the bound is {fix.bound_m:.2f} m" if math.isfinite(fix.bound_m) else fix.why
+            self._say(f"Waiting for a bound of {self._most_m:g} m. At present {now}.")

@@ -11,7 +11,7 @@ from pynmeagps import NMEAReader
 
 from gbas_core.geodesy import to_enu_m, to_geodetic
 from gbas_formats.tables.epochs_csv import read_epochs
-from protocol.messages import StationMessage
+from protocol.messages import SolutionMessage, StationMessage
 from tests.support import bases, data, free_port, program
 from tests.support.live import running, until
 from tests.support.relay import GroundStation
@@ -167,6 +167,28 @@ async def test_it_starts_afresh_when_the_base_is_another_and_a_pad_can_be_marked
 
     mark = summary("mark", "pad", path, tmp_path / "kept", "--seconds=4")
     assert np.linalg.norm(np.subtract(mark["ecef_m"], truth["rover_ecef_m"])) < mark["mark_accuracy_m"] < 0.5
+
+
+async def test_a_pad_added_to_the_file_is_flown_with_the_same_integers_and_a_broken_edit_is_not(tmp_path, caplog):
+    source = bases.written(tmp_path / "base.rtcm3", bases.epochs("stromlo", "base")[:COUNT])
+    base = {"source": source, "ecef_m": bases.truth("stromlo")["base_ecef_m"], "survey_accuracy_m": 0}
+    path = bases.aircraft_file(tmp_path, "stromlo", COUNT, base, nav=nav("stromlo"), recording={"directory": "kept"})
+    pad = f'[[approaches]]\nname = "a"\nval_m = 1\npad.ecef_m = [{xyz(bases.truth("stromlo")["rover_ecef_m"])}]\n'
+    air, edits, solved = bases.service(path), {COUNT - 12: pad, COUNT - 6: "[[approaches]]\n"}, []
+
+    def edit(message):
+        if isinstance(message, SolutionMessage):
+            solved.append(message)
+            if len(solved) in edits:
+                path.write_text(path.read_text() + edits[len(solved)])
+
+    air.listeners.append(edit)
+    await air.run()
+    live = flown(tmp_path)
+    assert (live.val_m[-13], set(live.val_m[-8:])) == (10, {1}) and live.integers[-13:].all()
+    assert live.available[-13:].all() and "The approaches stay as they were" in caplog.text
+    await asyncio.to_thread(summary, "replay", tmp_path / "kept", "--no-report", "--out", tmp_path / "again")
+    assert (tmp_path / "again/epochs.csv").read_text() == (tmp_path / "live/epochs.csv").read_text()
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,13 @@ import asyncio
 import errno
 import os
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from airborne_client.aircraft import Aircraft
+from gbas_core.errors import InputError
 from gbas_core.geodesy import from_enu_m, length, to_enu_m
 from gbas_core.gps_time import WEEK_S
 from gbas_core.reasons import Reason
@@ -104,16 +106,47 @@ def test_an_earlier_stop_is_marked_by_its_time(tmp_path):
     assert load_site(site).approaches[0].pad.ecef_m == pytest.approx(MEMPHIS_M, abs=0.001)
 
 
-def test_a_running_client_is_followed_in_its_recording_from_now_on(tmp_path):
+def followed(tmp_path, epochs, earlier, *waiting):
+    """Five seconds from a running client, whose recording already held the `earlier` epochs."""
     segment = tmp_path / "air-aircraft/000001-20250604T150000Z"
     segment.mkdir(parents=True)
     (segment / MANIFEST).write_text(Manifest("air", "aircraft", "run", 0).text())
-    epochs = standing((30, 5, 1))
-    (segment / EPOCHS).write_text(HEADER + format_rows(epochs.take(slice(20))))
+    (segment / EPOCHS).write_text(HEADER + format_rows(epochs.take(slice(earlier))))
     settings = {"receiver": {"source": "air.ubx"}, "recording": {"directory": str(tmp_path)}}
-    watch = LiveSolutions(Aircraft(**settings, radio=str(tmp_path / "radio")))
+    watch = LiveSolutions(Aircraft(**settings, radio=str(tmp_path / "radio")), *waiting)
     (segment / EPOCHS).write_text(HEADER + format_rows(epochs))
-    assert [fix.time_s for fix in asyncio.run(watch.collect(5))] == epochs.time_s[20:].tolist()
+    return [fix.time_s for fix in asyncio.run(watch.collect(5))]
+
+
+def test_a_running_client_is_followed_in_its_recording_from_now_on(tmp_path):
+    epochs = standing((30, 5, 1))
+    assert followed(tmp_path, epochs, 20) == epochs.time_s[20:].tolist()
+
+
+def with_levels(epochs, levels_m):
+    return replace(epochs, vpl_m=np.broadcast_to(levels_m, len(epochs)), lpl_m=np.full(len(epochs), 0.1))
+
+
+def test_a_mark_waits_until_the_levels_stay_small(tmp_path):
+    epochs, said = with_levels(standing((30, 5, 1)), [3.0] * 10 + [0.4] * 3 + [0.6] + [0.2] * 16), []
+    assert followed(tmp_path, epochs, 0, 0.5, said.append) == epochs.time_s[14:].tolist()
+    assert said == ["Waiting for a bound of 0.5 m. At present the bound is 3.00 m."]
+
+
+def test_a_mark_does_not_wait_for_ever(tmp_path):
+    with pytest.raises(InputError, match=r"have not come down to 0\.5 m"):
+        followed(tmp_path, with_levels(some_epochs(range(0, 700, 10)), 3.0), 0, 0.5, lambda text: None)
+
+
+def test_a_pads_width_sets_its_limits_and_refuses_a_mark_that_would_fill_them(tmp_path):
+    old = f'{SITE}\n[[approaches]]\nname = "a"\nlal_m = 9\npad.ecef_m = [{xyz(MEMPHIS_M)}]\n'
+    site, table = files(tmp_path, with_levels(standing((30, 5, 1)), 0.6), old)
+    assert "too little room" in refusal("mark", "pad", site, table, "--width", 2) and site.read_text() == old
+    assert "is a pad's" in refusal("mark", "threshold", site, table, "--width", 2)
+    assert "where the solutions come from" in refusal("mark", "pad", site)
+    assert run("mark", "pad", site, table, "--width", 3).code == 0
+    (pad,) = load_site(site).approaches
+    assert (pad.course_width_m, pad.val_m, pad.lal_m) == (1.5, 1.5, 1.5)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="owners and modes are POSIX's")
