@@ -29,9 +29,8 @@ def saved(tmp_path, text, encoding="utf-8"):
     return path
 
 
-@pytest.mark.parametrize("page", ["settings.md", "field-trial.md"])
-def test_the_manuals_examples_load(tmp_path, page):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+def test_the_manuals_examples_load(tmp_path):
+    examples = re.findall(r"```toml\n(.*?)```", MANUAL, re.S)
     assert len(examples) >= 2
     for text in examples:
         if "[[receivers]]" in text:
