@@ -34,6 +34,7 @@ NO_POSITION = "Switch on RTCM 3 message 1005 or 1006 in the base, or give [base]
 # Of the epochs before the aircraft's time or before the base states its position, this many seconds settle the filters.
 _WARM_UP_S = 600.0
 _HELD_BYTES = 1 << 20
+_LINEAR_M = 10_000.0  # the own fixes are one linear step from the position, and beyond this they miss by metres
 
 _log = logging.getLogger(__name__)
 
@@ -237,10 +238,13 @@ class OnboardStation(Service):
         whose = "given for the base" if self._base.is_given else "that the base states"
         if math.isfinite(size_m := math.hypot(*(offset_m := facility.result.misplacement_enu_m[-1, 0]))):
             fix_m = from_enu_m(offset_m, facility.station.reference_ecef_m)
+            size = f"about {5 * round(size_m / 5)} m"
+            place = f"; the fixes lie near ecef_m = {(5 * (fix_m / 5).round()).tolist()}"
+            if size_m > _LINEAR_M:
+                size, place = f"over {_LINEAR_M / 1000:g} km", ""
             return (
-                f"The position {whose} is about {5 * round(size_m / 5)} m from the base's own fixes, so there is no "
-                f"service. Survey the base, or give [base] its antenna's position; the fixes lie near "
-                f"ecef_m = {(5 * (fix_m / 5).round()).tolist()}."
+                f"The position {whose} is {size} from the base's own fixes, so there is no service. "
+                f"Survey the base, or give [base] its antenna's position{place}."
             )
         if facility.result.receiver_reason[-1, 0] == Reason.ANTENNA_MOVED:
             return "The base's antenna has moved, so there is no service. Put it back, or survey it again."

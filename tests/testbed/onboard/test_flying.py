@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pynmeagps import NMEAReader
 
-from gbas_core.geodesy import to_enu_m, to_geodetic
+from gbas_core.geodesy import from_enu_m, to_enu_m, to_geodetic
 from gbas_formats.tables.epochs_csv import read_epochs
 from protocol.messages import SolutionMessage, StationMessage
 from tests.support import bases, data, free_port, program
@@ -223,3 +223,12 @@ async def test_the_ephemerides_and_the_week_may_be_the_bases_alone(tmp_path):
     bases.written(tmp_path / "rover.rtcm3", bases.epochs("shanghai-a", "base")[:12])
     await bases.service(path).run()
     assert np.linalg.norm(flown(tmp_path).position_ecef_m[-1] - truth["base_ecef_m"]) < 5
+
+
+async def test_no_coordinates_are_offered_from_a_position_that_is_far_off(tmp_path):
+    source = bases.written(tmp_path / "base.rtcm3", bases.epochs("stromlo", "base")[:3])
+    base = {"source": source, "ecef_m": from_enu_m((1e5, 0, 0), bases.truth("stromlo")["base_ecef_m"]).tolist()}
+    air = bases.service(bases.aircraft_file(tmp_path, "stromlo", 12, base, nav=nav("stromlo")))
+    await air.run()
+    (text,) = (alarm.text for alarm in air.status().alarms if alarm.label == "position")
+    assert "over 10 km" in text and "ecef_m" not in text
