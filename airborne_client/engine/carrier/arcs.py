@@ -17,11 +17,14 @@ from gbas_core.channels.noise import running_mean
 from gbas_core.channels.processor import Channels
 from gbas_core.channels.slips import many_slipped
 from gbas_core.geodesy import length
+from gbas_core.geometry import spare_satellites
 from gbas_core.memory import Memory
 from gbas_core.signals import clock_groups_of
 from gbas_core.statistics import chi_square_limit, median_by_system
+from gbas_core.voting import voters
 
 SLIP_SIGMAS = 4.0
+_SEEING_SIGMA_M = 0.19 / SLIP_SIGMAS  # a step that is known this well shows a slip of one cycle
 _MOST_ROUNDS = 6
 _LONGEST_STEP_S = 120.0
 _SHORT_STEP_S = 3.5  # over a longer one, a receiver can slip on many satellites without saying so
@@ -92,11 +95,13 @@ class Arcs:
         first = solve(point.line_of_sight, range_m, weight, groups)
         ratio = self._measure(np.minimum(np.fmax(_squares(first), between_bands), _CLIPPED_RATIO), interval_s[:, 0])
         candidates = np.where(between_bands > SLIP_SIGMAS**2 * ratio, 0.0, weight / ratio)
+        # Over a long step the ionosphere hides a slip on one band, so such a satellite vouches for no other.
+        voting = voters(tracked, np.isfinite(between_bands) | (range_m2 < _SEEING_SIGMA_M**2), satellites)
         consistent, shift_m = _consistent(
-            point.line_of_sight, range_m, candidates, groups, weight > 0, interval_s[:, 0, 0]
+            point.line_of_sight, range_m, candidates, groups, weight > 0, voting, interval_s[:, 0, 0]
         )
         # Where several carriers broke over a long step, whoever noticed it, the rest may agree on a false move.
-        upset = (interval_s[:, 0, 0] > _SHORT_STEP_S) & many_slipped(~consistent, tracked)[:, 0]
+        upset = (interval_s[:, 0, 0] > _SHORT_STEP_S) & many_slipped(~consistent, tracked & voting)[:, 0]
         consistent, shift_m = consistent & ~upset[:, None], np.where(upset[:, None], np.nan, shift_m)
 
         # A band is checked against L1, and L1 against the other satellites.
@@ -138,7 +143,13 @@ def _without_ionosphere(
 
 
 def _consistent(
-    line_of_sight: Floats, step_m: Floats, weight: Floats, groups: Ints, stepped: Bools, interval_s: Floats
+    line_of_sight: Floats,
+    step_m: Floats,
+    weight: Floats,
+    groups: Ints,
+    stepped: Bools,
+    voting: Bools,
+    interval_s: Floats,
 ) -> tuple[Bools, Floats]:
     """(T, S): the satellites whose steps fit one move and the clocks. Also that move, east, north and up."""
     fit = solve(line_of_sight, step_m, weight, groups)
@@ -154,9 +165,8 @@ def _consistent(
         chi_square[rows], shift_m[rows] = fit.chi_square, fit.shift_m
     # Among many slips, some few satellites always agree by chance. So each one found asks for one more spare satellite.
     needed = 1 + (interval_s > _SHORT_STEP_S) + (stepped & (weight == 0)).sum(1)
-    passed = (
-        (spare >= needed) & (squares.max(1) <= SLIP_SIGMAS**2) & (chi_square <= chi_square_limit(spare, SLIP_SIGMAS))
-    )
+    passed = np.minimum(spare, spare_satellites((weight > 0) & voting, groups)) >= needed
+    passed &= (squares.max(1) <= SLIP_SIGMAS**2) & (chi_square <= chi_square_limit(spare, SLIP_SIGMAS))
     return (weight > 0) & passed[:, None], np.where(passed[:, None], shift_m, np.nan)
 
 

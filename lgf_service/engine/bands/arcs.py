@@ -13,6 +13,7 @@ from gbas_core.channels.processor import Channels
 from gbas_core.channels.slips import many_slipped
 from gbas_core.memory import Memory
 from gbas_core.observations import CarrierFlag, Track
+from gbas_core.voting import voters
 from lgf_service.engine.bands.signals import SIGNAL_SLOTS, Signals
 from lgf_service.engine.monitors import STEP_GROWTH_M_S
 
@@ -121,7 +122,8 @@ class ArcTracker:
 def _upset(signals: Signals, locked: Bools, unbroken: Bools, interval_s: Floats) -> Bools:
     """(T, R, 1): over a long step only large slips show, so where many satellites have one, the rest may have too."""
     long = locked & (interval_s > _SEEING_STEP_S)
-    return many_slipped(*(np.logical_or.reduce(signals.split(flags), -2) for flags in (long & ~unbroken, long)))
+    slipped, bands = (signals.split(flags).sum(-2) for flags in (long & ~unbroken, long))
+    return many_slipped(slipped > 0, (bands > 0) & voters(bands > 0, bands > 1, signals.satellites))
 
 
 def _iono_free_jumps(signals: Signals, step_m: Floats, limit_m: Floats) -> Bools:
