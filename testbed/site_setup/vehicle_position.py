@@ -177,6 +177,8 @@ class LiveSolutions:
         self._most_m, self._say = most_m, say
         self._first_s: float | None = None
         self._told_s = -math.inf
+        self._best: VehicleFix | None = None  # of the wait so far
+        self._has_moved = False
         self.broadcast_ecef_m: Position | None = None
         self._aircraft = aircraft
         self._station_topic = str(Topic(aircraft.station, Kind.STATION))
@@ -208,6 +210,10 @@ class LiveSolutions:
                 for fix in fixes[self._rows if file == self._file else 0 :]:
                     self._add(fix)
                 self._file, self._rows = file, len(fixes)
+                if self._has_moved:
+                    raise InputError(
+                        "Nothing is marked: the vehicle moved during the wait. Put it back, and try again."
+                    )
         finally:
             for task in listening:
                 task.cancel()
@@ -238,6 +244,12 @@ class LiveSolutions:
 
     def _add(self, fix: VehicleFix) -> None:
         self._received_s, self._first_s = time.monotonic(), self._first_s or fix.time_s
+        if self._most_m is not None and fix.usable:
+            best = self._best or fix
+            # Both levels of each position together bound its error in three dimensions.
+            errors_m = math.sqrt(2) * (best.bound_m + fix.bound_m)
+            self._has_moved |= math.dist(best.position_ecef_m, fix.position_ecef_m) > errors_m
+            self._best = min(best, fix, key=lambda one: one.bound_m)
         if self._most_m is None or (fix.bound_m <= self._most_m if fix.usable else self._by_time):
             self._by_time[round(fix.time_s, 2)] = fix
             return

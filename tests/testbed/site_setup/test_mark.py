@@ -133,6 +133,12 @@ def test_a_mark_waits_until_the_levels_stay_small(tmp_path):
     assert said == ["Waiting for a bound of 0.5 m. At present the bound is 3.00 m."]
 
 
+def test_a_vehicle_that_is_carried_off_during_the_wait_is_not_marked(tmp_path):
+    epochs = with_levels(standing([(30, 5, 1)] * 10 + [(38, 5, 1)] * 20), [2.0] * 15 + [0.2] * 15)
+    with pytest.raises(InputError, match="moved during the wait"):
+        followed(tmp_path, epochs, 0, 0.5, lambda text: None)
+
+
 def test_a_mark_does_not_wait_for_ever(tmp_path):
     with pytest.raises(InputError, match=r"have not come down to 0\.5 m"):
         followed(tmp_path, with_levels(some_epochs(range(0, 700, 10)), 3.0), 0, 0.5, lambda text: None)
