@@ -33,6 +33,8 @@ def solve(inputs: Inputs, aircraft: Sequence[AirborneSettings], warn: Warn, prog
         warn_of_plugins("aircraft", inputs.air_plugins_then, settings.plugins, warn)
     ephemerides = read_ephemerides(inputs.nav_files, warn=warn)
     streams = open_streams([*inputs.ground_files, inputs.air_file], ephemerides, warn)
+    for stream in streams:
+        stream.choose(inputs.ground.systems)
     *ground_streams, air_stream = streams
     inputs = _allowing_for_a_virtual_base(inputs, ground_streams, warn)
     checks = Checks(inputs, streams, ephemerides, warn)

@@ -13,7 +13,7 @@ from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.errors import InputError
 from gbas_core.gps_time import WEEK_S
 from gbas_core.observations import Batch, Observations
-from gbas_core.signals import Band, System
+from gbas_core.signals import Band, System, systems_of
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import ANY_SYSTEM
 from gbas_formats.measurements.files import read_batches
@@ -58,6 +58,7 @@ class Stream:
         self.toe_s: set[float] = set()
         self.latest = Observations.empty()  # the last block that was handed out
         self.drops_b1i = False
+        self._systems = tuple(System)
         if isinstance(origin, Path):
             batches = read_batches(
                 origin,
@@ -85,10 +86,17 @@ class Stream:
         steps_s = np.sort(np.diff(time_s[:_EPOCHS_FOR_INTERVAL]))
         self.interval_s = round(float(steps_s[(len(steps_s) - 1) // 2]), 2) if len(steps_s) else 0.0
 
+    def choose(self, systems: tuple[System, ...]) -> None:
+        """A file that has these constellations then skips the epochs of which only other ones' messages have come."""
+        if isinstance(self.origin, Path) and any(system in systems for system, _ in self.facts.codes):
+            self._systems = systems
+
     def __iter__(self) -> Iterator[Batch]:
         while (batch := self._ahead.pop(0) if self._ahead else next(self._batches, None)) is not None:
             if self.drops_b1i:
                 batch = replace(batch, observations=without_b1i(batch.observations))
+            if len(self._systems) < len(System):
+                batch = replace(batch, observations=_with_any_of(self._systems, batch.observations))
             if len(batch.observations):
                 self.latest = batch.observations
             yield batch
@@ -118,6 +126,13 @@ class Stream:
             f"{self.origin} holds no complete epoch of raw measurements of {ANY_SYSTEM}. "
             "It may be cut short; `gbas inspect` says what it has."
         )
+
+
+def _with_any_of(systems: tuple[System, ...], observations: Observations) -> Observations:
+    if Band.L1 not in observations.tracks:
+        return observations
+    coded = np.isfinite(observations.tracks[Band.L1].code_m)
+    return observations.take(coded[:, np.isin(systems_of(observations.satellites), systems)].any(1) | ~coded.any(1))
 
 
 def open_streams(origins: Sequence[Path | Readable], ephemerides: Sequence[Ephemeris], warn: Warn) -> list[Stream]:

@@ -12,6 +12,7 @@ from gbas_core.reasons import Action, Reason
 from gbas_core.signals import (
     LIGHT_M_S,
     MODES,
+    Band,
     Estimator,
     Mode,
     System,
@@ -23,7 +24,15 @@ from gbas_core.signals import (
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import load_scenario
 from lgf_service.engine.ground import GroundEngine
-from tests.support.altered_pairs import elapsed_s, shortened, standing_at, stretch, with_false_position
+from tests.support.altered_pairs import (
+    elapsed_s,
+    replayed,
+    rover_epochs,
+    shortened,
+    standing_at,
+    stretch,
+    with_false_position,
+)
 from tests.support.disturbed import VAL_50, in_a_storm, settled, with_added, worst_ratio
 from tests.support.pairs import GPS_AND_GALILEO, ground_engine, load, run
 
@@ -177,3 +186,15 @@ def test_beidou_on_one_band_does_not_drag_the_others_down_in_a_storm():
 def test_a_storm_on_one_band_is_not_taken_for_a_drift_of_the_receivers_clocks():
     flown = fly(Emulation(load_scenario("storm").changed(rate_hz=1, systems=["gps", "galileo", "beidou"])))
     assert flown.vpl_m[300:].max() < 4 and not flown.misleading.any()
+
+
+def test_leaving_the_others_out_gives_the_rows_of_files_without_them(tmp_path):
+    """The rover's stream at Laos begins in the middle of an epoch, with BeiDou alone."""
+    whole = shortened(load("laos"), 40)
+    assert np.isnan(whole.rover.only(GPS_AND_GALILEO).tracks[Band.L1].code_m[0]).all()
+    bare = rover_epochs(whole, slice(1, None))
+    bare = replace(bare, base=bare.base.only(GPS_AND_GALILEO), rover=bare.rover.only(GPS_AND_GALILEO))
+    replayed(whole, tmp_path / "whole", "--systems", "gps,galileo")
+    replayed(bare, tmp_path / "bare")
+    chosen, plain = ((tmp_path / name / "out" / "epochs.csv").read_text() for name in ("whole", "bare"))
+    assert chosen == plain and plain.count("\n") == 40
