@@ -3,7 +3,7 @@
 Only these can show a position error that all antennas share. docs/validation.md has the measurements behind the limits.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _CONFIRMATION_S = 30.0  # A mean that stays beyond its limit for longer is not d
 _READMISSION_SHARE = 0.5  # The fixes of a wrong position do not come within this share of the limit by chance.
 _SINGLE_FIX_SIGMAS = 6.0
 _MAX_OUTLIERS = 2
+_FIRST_LIMITS_M = np.array([kind.first_limit_m for kind in FIX_KINDS])
 # The newer constellations overrule a fix that is this many times as far off as theirs. To hide a position that is off
 # by twice the first limit, their own error would have to exceed that limit, and point the right way.
 _OVERRULING_RATIO = 3.0
@@ -112,10 +113,10 @@ def _fixes(
     groups, residual_m, variance_m2 = clock_groups_of(satellites), first_m[wanted], ranges.variance_m2[wanted]
     fixes = displacement(direction_enu, residual_m, variance_m2, groups, _MAX_OUTLIERS)
     newer_m = np.where(is_established(satellites), np.nan, ranges.residual_m[wanted])
-    kinds = [FIX_KINDS[index] for index in wanted.nonzero()[0].tolist()]
-    usual_m = np.array([(0, 0, kind.height_bias_m) for kind in kinds])
+    kinds = wanted.nonzero()[0]
+    usual_m = np.array([(0, 0, kind.height_bias_m) for kind in FIX_KINDS])[kinds]
     offset_m = length(fixes.shift_m - usual_m)
-    doubted = offset_m > _READMISSION_SHARE * np.array([kind.first_limit_m for kind in kinds])
+    doubted = offset_m > _READMISSION_SHARE * _FIRST_LIMITS_M[kinds]
     if not anywhere(doubted := doubted & (np.isfinite(newer_m).sum(-1) >= FEWEST_FOR_A_POSITION)):
         return fixes
     newer = displacement(direction_enu, newer_m, variance_m2, groups, _MAX_OUTLIERS)
@@ -154,6 +155,10 @@ class OwnFixMonitor:
         if anywhere(wanted):
             direction = sky.direction_enu[wanted.nonzero()[1]]
             fixes = _fixes(direction, ranges, residual_m, wanted, channels.satellites)
+            # A stream can begin within an epoch, at BeiDou's message, and BeiDou's fault would pass for the antenna's.
+            alone = np.isnan(channels.steps.interval_s[..., 0]) & ~(on_l1 & is_established(channels.satellites)).any(-1)
+            early = (alone & wanted)[wanted] & (length(fixes.shift_m) > _FIRST_LIMITS_M[wanted.nonzero()[0]])
+            fixes = replace(fixes, residual_rms=np.where(early, np.nan, fixes.residual_rms))
         for index, kind in enumerate(FIX_KINDS):
             rows = wanted[index].nonzero()
             fix = fixes.take(wanted.nonzero()[0] == index) if fixes and len(rows[0]) else None

@@ -150,11 +150,11 @@ def test_a_clock_error_of_one_whole_constellation_excludes_no_other(system):
 
 
 @pytest.mark.parametrize("system", [System.GPS, System.BEIDOU])
-@pytest.mark.parametrize("shift_m", [15, 22, 30])
+@pytest.mark.parametrize("shift_m", [15, 22, 30, 2000])
 def test_orbits_that_fit_a_false_position_are_not_laid_to_the_antenna(system, shift_m):
-    pair = with_ephemerides_off(stretch(load("laos"), 1, 61), system, "node_rad", shift_m / 6.4e6)
+    pair = with_ephemerides_off(shortened(load("laos"), 60), system, "node_rad", shift_m / 6.4e6)
     ground = ground_engine(pair.truth["base_ecef_m"], pair.ephemerides).process([pair.base])
-    assert (ground.receiver_reason == Reason.OK).all()
+    assert (ground.receiver_reason[1:] == Reason.OK).all()  # the first epoch has only BeiDou
 
 
 def test_reference_receivers_may_differ_by_half_a_cycle_on_geostationary_satellites():
