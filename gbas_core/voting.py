@@ -19,7 +19,10 @@ def voters(tracked: Bools, paired: Bools, satellites: Ints) -> Bools:
 
     An L1/L2 receiver has one band on most of BeiDou. Those satellites show few slips and all of a storm.
     """
-    voting = paired | is_established(satellites)
+    return all_unless_enough(paired | is_established(satellites), tracked)
+
+
+def all_unless_enough(voting: Bools, tracked: Bools) -> Bools:
     return voting | ((voting & tracked).sum(-1, keepdims=True) < _FEWEST_VOTERS)
 
 

@@ -132,7 +132,8 @@ def _with_any_of(systems: tuple[System, ...], observations: Observations) -> Obs
     if Band.L1 not in observations.tracks:
         return observations
     coded = np.isfinite(observations.tracks[Band.L1].code_m)
-    return observations.take(coded[:, np.isin(systems_of(observations.satellites), systems)].any(1) | ~coded.any(1))
+    chosen = coded[:, np.isin(systems_of(observations.satellites), systems)]
+    return observations.take(np.flatnonzero(chosen.any(1) | ~coded.any(1)))
 
 
 def open_streams(origins: Sequence[Path | Readable], ephemerides: Sequence[Ephemeris], warn: Warn) -> list[Stream]:

@@ -7,7 +7,7 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import direction_enu, length
 from gbas_core.observations import concatenate
 from gbas_core.orbits import at_transmission, elements, geometric_range
-from gbas_core.signals import Band, System, slots_of, systems_of, wavelength_m
+from gbas_core.signals import Band, slots_of, systems_of, wavelength_m
 from gbas_emulator.attitude import tilted
 from tests.support.emulations import G01, GAMMA, L1_M, L2_M, assert_same, change, emulate, measured, recording
 
@@ -183,7 +183,7 @@ def test_double_differences_are_whole_cycles_and_each_signal_has_its_own_phase_b
         single_m = difference(*blocks, band) - (ranges_m[0] - ranges_m[1])
         cycles = single_m / wavelength_m(band, satellites)
         locked = np.isinf(blocks[0].tracks[band].lock_s).all(0)
-        for system in System:
+        for system in emulation.scenario.chosen_systems:
             own = cycles[:, locked & (systems_of(satellites) == system)]
             double = (own[:, 1:] - own[:, :1]).mean(0)
             assert len(double) > 4 and double.round().any()

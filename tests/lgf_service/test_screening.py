@@ -13,7 +13,7 @@ from gbas_core.errors import InputError
 from gbas_core.orbits import elements
 from gbas_core.reasons import Reason
 from gbas_core.screening.sky import skies
-from gbas_core.signals import Band, Filter
+from gbas_core.signals import SLOTS, Band, Filter
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
 from gbas_formats.measurements.files import read_all, read_ephemerides
@@ -109,7 +109,7 @@ def test_an_outlook_covers_satellites_that_rise_and_set_in_its_window(station):
         time_s = 300.0 * window + np.arange(0, 300, 10)
         seen = skies(elements(orbits), np.arange(24), time_s, settings.station.reference_ecef_m)
         up = [set(sky.above(np.radians(5)).satellites.tolist()) for sky in seen]
-        covered = set(screener.outlook(window, np.zeros(68), 300.0 * (window - 1)).skies[0].satellites.tolist())
+        covered = set(screener.outlook(window, np.zeros(SLOTS), 300.0 * (window - 1)).skies[0].satellites.tolist())
         assert set.union(*up) <= covered
         assert len(covered) <= len(set.union(*up)) + 2
         changes |= {"rise"} if up[-1] - up[0] else set()

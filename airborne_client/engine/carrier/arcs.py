@@ -21,7 +21,7 @@ from gbas_core.geometry import spare_satellites
 from gbas_core.memory import Memory
 from gbas_core.signals import clock_groups_of
 from gbas_core.statistics import chi_square_limit, median_by_system
-from gbas_core.voting import voters
+from gbas_core.voting import all_unless_enough, voters
 
 SLIP_SIGMAS = 4.0
 _SEEING_SIGMA_M = 0.19 / SLIP_SIGMAS  # a step that is known this well shows a slip of one cycle
@@ -96,12 +96,16 @@ class Arcs:
         ratio = self._measure(np.minimum(np.fmax(_squares(first), between_bands), _CLIPPED_RATIO), interval_s[:, 0])
         candidates = np.where(between_bands > SLIP_SIGMAS**2 * ratio, 0.0, weight / ratio)
         # Over a long step the ionosphere hides a slip on one band, so such a satellite vouches for no other.
-        voting = voters(tracked, np.isfinite(between_bands) | (range_m2 < _SEEING_SIGMA_M**2), satellites)
+        seeing, long_step = (
+            np.isfinite(between_bands) | (range_m2 < _SEEING_SIGMA_M**2),
+            interval_s[:, 0] > _SHORT_STEP_S,
+        )
+        voting = np.where(long_step, all_unless_enough(seeing, tracked), voters(tracked, seeing, satellites))
         consistent, shift_m = _consistent(
             point.line_of_sight, range_m, candidates, groups, weight > 0, voting, interval_s[:, 0, 0]
         )
         # Where several carriers broke over a long step, whoever noticed it, the rest may agree on a false move.
-        upset = (interval_s[:, 0, 0] > _SHORT_STEP_S) & many_slipped(~consistent, tracked & voting)[:, 0]
+        upset = (long_step & many_slipped(~consistent, tracked & voting))[:, 0]
         consistent, shift_m = consistent & ~upset[:, None], np.where(upset[:, None], np.nan, shift_m)
 
         # A band is checked against L1, and L1 against the other satellites.

@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import legvander
 
 from gbas_core.arrays import Floats, Ints
 from gbas_core.channels.band_noise import CARRIER_MULTIPATH_S, CARRIER_WHITE_SHARE
+from gbas_core.signals import System, clock_groups_of, systems_of
 
 # A parabola follows a quiet ionosphere for this long. What it misses counts as carrier error, which is cautious.
 TREND_S = 300.0
@@ -20,10 +21,14 @@ FEWEST_SAMPLES = 2 * (_DEGREE + 1)
 _GRID = 60  # enough points to stand for any faster rate
 
 
-def less_the_others_m(step_m: Floats, groups: Ints) -> Floats:
-    """(T, R, S) steps, each less the mean of its constellation's others, whose own errors it takes on."""
-    known = np.isfinite(step_m)
+def less_the_others_m(step_m: Floats, satellites: Ints) -> Floats:
+    """(T, R, S) steps, each less the mean of its constellation's others, whose own errors it takes on.
+
+    QZSS has too few satellites for that, and takes GPS's, which have the same frequencies.
+    """
+    known, groups, systems = np.isfinite(step_m), clock_groups_of(satellites), systems_of(satellites)
     others = (groups[:, None] == groups) - np.eye(len(groups))
+    others[:, systems == System.QZSS] = (systems == System.GPS)[:, None]
     return step_m - np.where(known, step_m, 0.0) @ others / np.maximum(known @ others, 1)
 
 

@@ -16,7 +16,7 @@ from gbas_core.channels.processor import ChannelProcessor, Channels
 from gbas_core.error_model import SMOOTHING_S
 from gbas_core.memory import Memory
 from gbas_core.observations import Observations
-from gbas_core.signals import IFREE_FILTERS, Band, Filter, clock_groups_of, iono_ratio
+from gbas_core.signals import IFREE_FILTERS, Band, Filter, iono_ratio
 
 SMOOTHINGS_S = (30.0, SMOOTHING_S)
 _SETTLED_TIME_CONSTANTS = 2.0
@@ -77,7 +77,7 @@ class SeriesMaker:
             # The geometry-free carrier holds two bands' errors, which are taken as equal and independent.
             whole, step_m = CARRIERS[band], (ratio - 1) * iono_m / np.sqrt(2)
             yield whole, self._summed(whole.name, step_m)
-            unshared_m = less_the_others_m(step_m, clock_groups_of(channels.satellites))
+            unshared_m = less_the_others_m(step_m, channels.satellites)
             yield UNSHARED[whole], self._summed(UNSHARED[whole].name, unshared_m)
             free_m = (ratio * steps.code_m[Band.L1] - steps.code_m[band]) / (ratio - 1)
             yield Series(name), self._summed(name, free_m - channels.filters[name].carrier_step_m)

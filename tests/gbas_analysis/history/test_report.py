@@ -15,7 +15,7 @@ from gbas_analysis.history.figures import read_figures
 from gbas_analysis.history.report import Period, figures_of
 from gbas_analysis.history.sources import from_path, from_receivers
 from gbas_analysis.replay.flying import fly
-from gbas_analysis.running import Runner, open_runner
+from gbas_analysis.running import open_runner
 from gbas_core.errors import InputError
 from gbas_core.gps_time import to_unix_s
 from gbas_emulator.emulation import Emulation
@@ -82,11 +82,12 @@ def test_the_storm_day_has_a_handful_of_episodes_and_no_antenna_alarm(tmp_path):
     assert f"{stormy['count'] - stormy['served']} of {stormy['count']} arriving aircraft" in shown(tmp_path).banner
 
 
-def test_the_quiet_day_has_no_episode_and_no_antenna_alarm():
+@pytest.mark.parametrize("options", [["--systems", "gps,galileo"], ["--to", "2020-06-25T01:30"]])
+def test_the_quiet_day_has_no_episode_and_no_antenna_alarm(tmp_path, options):
     folder = data("esbjerg-day")
-    position_m = (3582105.291, 532589.7313, 5232754.8054)
-    sources = from_receivers([*folder.glob("*.crx.gz")], [position_m], [*folder.glob("*MN.rnx.gz")], print)
-    (day,) = figures_of(sources, Period(), Runner(), print).summary["days"]
+    (ground,), (nav,) = folder.glob("*.crx.gz"), folder.glob("*MN.rnx.gz")
+    files = ["--ground", ground, "--ground-at=3582105.291,532589.7313,5232754.8054", "--nav", nav]
+    (day,) = replays.summary("report", *files, *options, "--workers", 1, "--out", tmp_path)["days"]
     assert (day["ionosphere_episodes"], day["antenna_alarms"]) == ([], [])
     assert day["uptime"] > 0.99 and day["availability"] > 0.95
 

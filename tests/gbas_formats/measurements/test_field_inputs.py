@@ -132,7 +132,7 @@ def test_the_week_comes_from_the_middle_of_navigation_files_in_any_order(tmp_pat
 
 def test_gps_at_half_the_rate_of_galileo_sets_the_pace(tmp_path):
     available, warnings = replay(tmp_path, "base-gps-every-2s.rtcm3", "rover.rtcm3")
-    assert len(available) >= 288 and np.median(column(available, "satellites")) == 16
+    assert len(available) >= 288 and np.median(column(available, "satellites")) == 17
     assert "epochs without GPS, which comes only every 2 s (150)" in warnings
 
 

@@ -77,7 +77,7 @@ def test_the_version_1_epochs_sample_is_read_and_written_the_same():
     header, *rows = SAMPLE.read_text().splitlines()
     written_now = (HEADER + format_rows(epochs)).splitlines()
     assert written_now[0].startswith(f"{header},estimator,")
-    assert written_now[1:] == [f"{row},smoothed,,,,,,,0.000,0" for row in rows]
+    assert written_now[1:] == [f"{row},smoothed,,,,,,,0.000,0,,,,,0,not_checked" for row in rows]
 
 
 def test_every_reason_survives_and_no_number_is_nan_or_infinite(tmp_path):

@@ -190,3 +190,11 @@ def test_large_slips_on_a_lone_band_restart_the_smoothing():
     _, _, clean_m = pairs.run(pair, estimator=Estimator.SMOOTHED)
     _, _, error_m = pairs.run(altered.with_slips(pair, 1800, 6, most_cycles=40), estimator=Estimator.SMOOTHED)
     assert np.abs(error_m - clean_m)[elapsed_s(pair) >= 1800].max() < 2
+
+
+def test_over_a_long_step_satellites_on_one_band_do_not_vouch_for_a_move_that_slips_imitate():
+    pair = altered.stretch(pairs.load("f9p-santo-domingo"), 3900, 4600)
+    pair = altered.rover_epochs(pair, elapsed_s(pair) != 585)
+    _, solutions, _ = pairs.run(altered.with_slips(pair, 600, 0), systems=pairs.GPS_AND_GALILEO)
+    before_m, after_m = solutions.vpl_m[np.searchsorted(elapsed_s(pair), 599) + np.array([-1, 0])]
+    assert after_m > 2 * before_m  # the ambiguities were given up

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbas_core.reasons import Action, Reason
 from gbas_core.signals import MODES, Band, Mode
-from tests.support.pairs import load, run
+from tests.support.pairs import GPS_AND_GALILEO, load, run
 from tests.support.replays import real_pair, rows, summary
 
 SFCS = MODES.index(Mode.SFCS)
@@ -35,7 +35,9 @@ def test_that_sfcs_has_the_front_bound_and_costs_dfree_no_epoch():
         for band, track in pair.rover.tracks.items()
     }
     pair = replace(pair, rover=replace(pair.rover, tracks=tracks))
-    auto, sfcs, dfree = (run(pair, mode=mode, details=True)[1] for mode in (None, Mode.SFCS, Mode.DFREE))
+    auto, sfcs, dfree = (
+        run(pair, mode=mode, details=True, systems=GPS_AND_GALILEO)[1] for mode in (None, Mode.SFCS, Mode.DFREE)
+    )
     relieved = auto.available & (auto.mode == SFCS)
     assert auto.available.mean() > dfree.available.mean() + 0.2
     assert auto.available[auto.reason_by_mode[:, MODES.index(Mode.DFREE)] == Reason.OK].all()

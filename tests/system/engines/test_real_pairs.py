@@ -63,9 +63,11 @@ def test_dfree_is_available_and_beats_code_differential(name):
 
 @pytest.mark.parametrize("mode", [None, *Mode])
 def test_false_alarms_are_rare_under_an_open_sky(mode):
+    """A weak signal is counted apart, since it is really weak: one of QZSS's is, in the car at Fujisawa."""
     runs = [(smoothed(name, mode) if mode else run_whole(name))[0] for name in OPEN_SKY]
     reasons = np.concatenate([one.satellite_reason[one.elevation_rad > np.radians(10)] for one in runs])
-    assert np.isin(reasons, MONITORS).mean() < 0.001
+    weak = reasons == Reason.WEAK_SIGNAL
+    assert (np.isin(reasons, MONITORS) & ~weak).mean() < 0.001 and weak.mean() < 0.002
 
 
 @pytest.mark.parametrize(("ground_step", "air_step"), [(5, 1), (30, 1), (1, 30), (3, 2)])

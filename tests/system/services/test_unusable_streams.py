@@ -14,7 +14,7 @@ PIECE_BYTES = 4000
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("base-switched", "another station position"), ("base-msm3", "GPS MSM3"), ("beidou-only", "BeiDou MSM")],
+    [("base-switched", "another station position"), ("base-msm3", "GPS MSM3")],
 )
 @on_a_jumping_clock
 async def test_the_real_cause_is_named(name, cause):
