@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gbas_analysis.replay.debrief.record import MOST_LISTED, MOST_PLOTTED
-from gbas_analysis.replay.debrief.wording import landings_finding
+from gbas_analysis.replay.debrief.wording import landings_finding, largest_on_landing_m
 from gbas_analysis.replay.wording import count_text, metres_text, percent_text
 from gbas_analysis.reports.findings import Finding, listed, worst_first
 from gbas_analysis.reports.style import MODE_NAMES
 from gbas_core.reasons import REASON_BY_LABEL
 
 Summary = Mapping[str, Any]
+_ON_LANDING = {"VPL": "vpl_m", "LPL": "lpl_m", "vertical error": "vertical_error_m", "lateral error": "lateral_error_m"}
 
 
 def findings(summary: Summary) -> list[Finding]:
@@ -59,13 +60,24 @@ def _check(summary: Summary) -> Finding:
         return Finding(
             "No position was checked", "None of them is of an epoch at which the service was available.", "warning"
         )
+    vpl, lpl = (metres_text(largest_on_landing_m(summary["approaches"], f"checked_{key}_m")) for key in ("vpl", "lpl"))
+    levels = (
+        f". On landing, their VPL was at most {vpl} and their LPL at most {lpl}."
+        if vpl
+        else f", with a median VPL of {metres_text(check['vpl_m']['median'])} "
+        f"and LPL of {metres_text(check['lpl_m']['median'])}."
+    )
     detail = (
         f"The checked positions were bounded within the alert limits in {check['within_limits']:,} of "
-        f"{count_text(summary['epochs'], 'epoch')}, with a median VPL of {metres_text(check['vpl_m']['median'])} "
-        f"and LPL of {metres_text(check['lpl_m']['median'])}."
+        f"{count_text(summary['epochs'], 'epoch')}{levels}"
     )
     if check["wrong_fix"]:
         return Finding(f"Alarm: a wrong fix in {count_text(check['wrong_fix'], 'epoch')}", detail, "bad")
+    detail += (
+        " A fix that is wrong by less than our own protection level may raise no alarm."
+        if check["claimed_fixed"]
+        else " None of them claimed fixed integers, so none could raise the alarm."
+    )
     return Finding(
         "No wrong fix was found", detail, "good" if 2 * check["within_limits"] >= summary["epochs"] else "warning"
     )
@@ -94,19 +106,31 @@ def integers_text(summary: Summary) -> str:
     )
 
 
-def summary_text(summary: Summary) -> str:
-    figures = {
+def run_lengths(summary: Summary) -> dict[str, str]:
+    lengths_m = {
         "Median VPL": summary["vpl_m"]["median"],
         "95% vertical error": summary["vertical_error_m"]["p95"],
         "95% horizontal error": summary["horizontal_error_m"]["p95"],
     }
+    return {name: text for name, length_m in lengths_m.items() if (text := metres_text(length_m))}
+
+
+def landing_lengths(summary: Summary) -> dict[str, str]:
+    """The largest of each. Those of the whole run may be mostly of the time spent waiting on the ground."""
+    lengths_m = {name: largest_on_landing_m(summary["approaches"], key) for name, key in _ON_LANDING.items()}
+    return {name: text for name, length_m in lengths_m.items() if (text := metres_text(length_m))}
+
+
+def summary_text(summary: Summary) -> str:
+    landing = ", ".join(f"{name} {text}" for name, text in landing_lengths(summary).items())
     modes = ", ".join(f"{MODE_NAMES[mode]} {count:,}" for mode, count in summary["modes"].items() if count)
     estimators = ", ".join(f"{name} {count:,}" for name, count in summary["estimators"].items() if count)
     lines = (
         f"{count_text(summary['epochs'], 'epoch')}, {percent_text(summary['availability'])} available."
         + (f" Solutions: {modes}. Estimator: {estimators}." if modes else ""),
         integers_text(summary) if modes else "",
-        ", ".join(f"{name} {text}" for name, value in figures.items() if (text := metres_text(value))),
+        ", ".join(f"{name} {text}" for name, text in run_lengths(summary).items()),
+        landing and f"Largest on landing: {landing}",
         *map(str, findings(summary)),
     )
     return "\n".join(filter(None, lines))

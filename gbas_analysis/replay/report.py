@@ -6,7 +6,7 @@ from typing import Any
 from gbas_analysis.replay import triangle
 from gbas_analysis.replay.debrief.record import Debrief
 from gbas_analysis.replay.debrief.report import add_approaches, add_plan
-from gbas_analysis.replay.findings import findings, integers_text, left_out
+from gbas_analysis.replay.findings import findings, integers_text, landing_lengths, left_out, run_lengths
 from gbas_analysis.replay.outcome import EVENTS_SHOWN, RunOutcome
 from gbas_analysis.replay.time_plots import TimePlots
 from gbas_analysis.replay.wording import count_text, metres_text, percent_text, span_text, time_text
@@ -30,13 +30,13 @@ def report_page(outcome: RunOutcome, summary: dict[str, Any], debrief: Debrief) 
     first_fix_s = summary["time_to_first_fix_s"]
     page = Page("GBAS replay", span_text(outcome.first_s, outcome.last_s))
     page.answer(findings(summary))
+    if landing := landing_lengths(summary):
+        page.facts({f"Largest {name} on landing": text for name, text in landing.items()})
     facts = {
         "Epochs": f"{summary['epochs']:,}",
         "Available": percent_text(summary["availability"]),
-        "Median VPL": metres_text(summary["vpl_m"]["median"]),
         "First integer after": None if first_fix_s is None else f"{first_fix_s:g} s",
-        "95% vertical error": metres_text(summary["vertical_error_m"]["p95"]),
-        "95% horizontal error": metres_text(summary["horizontal_error_m"]["p95"]),
+        **({} if landing else run_lengths(summary)),
     }
     page.facts({name: text for name, text in facts.items() if text})
     cautions = (
@@ -90,7 +90,10 @@ def _check(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
     if not (check := summary["check"]):
         return
     page.heading("The checked positions")
-    caption = "Each checked level is ours plus the distance between the two positions."
+    caption = (
+        "Each checked level is ours plus the distance between the two positions. "
+        "What lies above the axis is drawn at its top."
+    )
     for which, plots in _runs(outcome):
         page.figure(plots.check("vertical", "vpl", "val_m"), which + caption)
         page.figure(plots.check("lateral", "lpl", "lal_m"), f"{which}The same for the lateral level.")
@@ -98,10 +101,11 @@ def _check(page: Page, outcome: RunOutcome, summary: dict[str, Any]) -> None:
     rows = [(f"Checked {title}", *map(metres_text, check[key].values())) for title, key in lengths.items()]
     page.table(("", "Median", "95%", "Largest"), [row for row in rows if row[1]])
     words = {Reason.OK: "Bounded within the alert limits", Reason.WRONG_FIX: f"Wrong fix: {Reason.WRONG_FIX.text}"}
+    words |= {one: f"Not within the limits: {one.text}" for one in (Reason.VPL_OVER_LIMIT, Reason.LPL_OVER_LIMIT)}
     page.table(
         ("The checked position", "Epochs", "Share"),
         (
-            (words.get(reason, f"Not within the limits: {reason.text}"), count, percent_text(count / summary["epochs"]))
+            (words.get(reason, f"Not checked: {reason.text}"), count, percent_text(count / summary["epochs"]))
             for reason, count in outcome.tally.reasons("check_reasons").items()
         ),
     )

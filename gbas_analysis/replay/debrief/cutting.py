@@ -71,6 +71,8 @@ def rows_of(judged: Judged, approach: Approach) -> Rows:
     columns: dict[str, NDArray[Any]] = {
         **{name: getattr(epochs, name) for name in ("time_s", "mode", "reason", "available", "integers")},
         **{name: getattr(epochs, name) for name in ("vpl_m", "lpl_m", "val_m", "lal_m")},
+        "checked_vpl_m": epochs.checked.vpl_m,
+        "checked_lpl_m": epochs.checked.lpl_m,
         **dict(zip(DEVIATIONS, epochs.deviations.T, strict=True)),
         "vertical_error_m": judged.vertical_error_m,
         "lateral_error_m": judged.lateral_error_m,

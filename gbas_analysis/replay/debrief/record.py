@@ -18,6 +18,7 @@ MOST_PLOTTED, MOST_LISTED = 12, 1000
 _TRACK_POINTS = 20_000
 _DEVIATIONS_AND_ERRORS = ("lateral_deviation_m", "vertical_deviation_m", "vertical_error_m", "lateral_error_m")
 _AT_DECISION = ("to_threshold_m", "above_threshold_m", *_DEVIATIONS_AND_ERRORS, "vpl_m", "val_m", "lpl_m", "lal_m")
+_ON_LANDING = ("vpl_m", "lpl_m", "vertical_error_m", "lateral_error_m", "checked_vpl_m", "checked_lpl_m")
 
 
 class Debrief:
@@ -83,7 +84,8 @@ def _figures(flown: FlownApproach) -> dict[str, Any]:
         "availability": float(rows["available"].mean()),
         "misleading": int(rows["misleading"].sum()),
         "fewest_integers": int(rows["integers"].min()),
-        "largest": {name: _metres(np.fmax.reduce(np.abs(rows[name]))) for name in _DEVIATIONS_AND_ERRORS},
+        "largest": _largest(rows, _DEVIATIONS_AND_ERRORS),
+        "largest_on_landing": None if judged_from is None else _largest(rows[judged_from:], _ON_LANDING),
         "decision_height_m": flown.approach.decided_at_m,
         "at_decision_height": None if decision is None else _at_decision(rows, decision),
         "to_pad": flown.approach.to_pad,
@@ -96,6 +98,10 @@ def _figures(flown: FlownApproach) -> dict[str, Any]:
             for row in solved[1:][solved["mode"][1:] != solved["mode"][:-1]]
         ],
     }
+
+
+def _largest(rows: Rows, names: Iterable[str]) -> dict[str, float | None]:
+    return {name: _metres(np.fmax.reduce(np.abs(rows[name]))) for name in names}
 
 
 def _refused(row: np.void, reason: Reason, solved: Rows) -> dict[str, Any]:

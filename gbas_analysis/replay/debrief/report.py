@@ -94,10 +94,11 @@ def _mark_text(approach: Approach, error_enu_m: list[float] | None) -> str:
     text = f"The levels include {approach.mark_accuracy_m:.2f} m for the error of the mark of {title(approach)}. "
     if error_enu_m is None:
         return text + "No truth trajectory covers the moment of marking, so the errors here leave that error out."
+    east, north, up = (f"{part_m:+z.2f} m" for part_m in error_enu_m)
     return text + (
-        "By the truth, it was marked with an error of {:+.2f} m east, {:+.2f} m north and {:+.2f} m up. The errors in "
+        f"By the truth, it was marked with an error of {east} east, {north} north and {up} up. The errors in "
         "this report are relative to the mark: the station's part of that error cancels, and the rest is included."
-    ).format(*error_enu_m)
+    )
 
 
 def _lengths(there: dict[str, Any]) -> list[str]:

@@ -35,6 +35,12 @@ def landings_finding(approaches: Sequence[Figures]) -> Finding:
     return Finding(headline, " ".join(told), tone if judged or misled else "neutral")
 
 
+def largest_on_landing_m(approaches: Sequence[Figures], name: str) -> float:
+    """Of all the landings, each from its decision height on. NaN if there is none."""
+    landings = (one["largest_on_landing"] for one in approaches if one["largest_on_landing"])
+    return max((one[name] for one in landings if one[name] is not None), default=math.nan)
+
+
 def outcome_text(number: int, figures: Figures) -> str:
     if refusal := figures["refused"]:
         height_m = refusal["above_threshold_m"]

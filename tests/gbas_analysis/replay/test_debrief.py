@@ -22,6 +22,7 @@ from testbed import api
 from tests.support.flights import MEMPHIS_M, record_flight, some_epochs
 from tests.support.live import write_toml
 from tests.support.replays import column, refusal, rows, run, summary, xyz
+from tests.support.shown import number, shown
 
 HERE_M = tuple(np.array(MEMPHIS_M).tolist())
 RUNWAY = Approach(name="09", threshold_ecef_m=HERE_M, alignment_ecef_m=tuple(from_enu_m((900, 0, 0), HERE_M)))
@@ -151,6 +152,12 @@ def test_a_vertical_landing_has_the_levels_of_no_approach_and_ends_in_a_debrief(
     page = (tmp_path / "pad/report.html").read_text()
     assert approach["touchdown"]["by_truth"] and abs(approach["touchdown"]["left_m"]) < 0.01
     assert page.index("The landing would have been allowed") < page.index("Epochs")
+    epochs = rows(tmp_path / "pad/epochs.csv")
+    since_decision_s = column(epochs, "tow_s") - there["tow_s"]
+    end_s = approach["tow_s"] + approach["duration_s"] - there["tow_s"]
+    largest_m = column(epochs, "vpl_m")[(since_decision_s > -0.1) & (since_decision_s < end_s + 0.1)].max()
+    facts = shown(tmp_path / "pad").facts
+    assert number(facts["Largest VPL on landing"]) == pytest.approx(largest_m, abs=0.006) and "Median VPL" not in facts
     assert "Approach 1: Pad &lt;$a$ &amp; b&gt;" in page and "Plan view" in page
 
     files = ["--ground", folder / "ground-1.ubx", f"--ground-at={xyz(found['station']['reference_ecef_m'])}"]
