@@ -19,7 +19,7 @@ def compare_campaigns(campaigns: Sequence[Compared], warnings: list[str]) -> dic
     families = [name for name in first.summary["families"] if all(name in one.summary["families"] for one in others)]
     for one in campaigns:
         if extra := [name for name in one.summary["families"] if name not in families]:
-            warnings.append(f"Not every campaign has these families of {one.name}, left out here: {', '.join(extra)}.")
+            warnings.append(f"These families of {one.name} are left out, since not all flew them: {', '.join(extra)}.")
         if failed := one.summary.get("plugins", {}).get("failed"):
             warnings.append(f"A plug-in failed in {failed} approaches of {one.name}, which then had no service.")
     figures = [{"name": one.name, **_figures(one.summary["families"], families)} for one in campaigns]

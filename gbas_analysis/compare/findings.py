@@ -19,7 +19,7 @@ _LENGTHS = (
     ("horizontal_error_available_in_all_m", "p95", "95% horizontal error"),
 )
 RATES = {
-    "missed_detections": "Missed detections", "false_alarms": "False alarms", "failures": "Failures",
+    "failures": "Failures", "missed_detections": "Missed detections", "false_alarms": "False alarms",
     "available_on_final": "Available on final", "detection_median_s": "Median time to detect, s",
 }  # fmt: skip
 _DIFFERENCES = {
@@ -69,9 +69,9 @@ def _verdict(summary: Figures, first: Figures, other: Figures) -> tuple[str, str
         alike = (
             "They differ too little to rank them."
             if summary["kind"] == "runs"
-            else "No change is beyond the confidence limits."
+            else "No change is beyond the confidence limits. More approaches may yet show one."
         )
-        headline, detail = f"Neither {other['name']} nor {first['name']} is better", alike
+        headline, detail = f"Neither {other['name']} nor {first['name']} is clearly better", alike
     else:
         better = advantages[0].holder
         worse = first if better is other else other

@@ -138,6 +138,12 @@ def _of_campaigns(summary: dict[str, Any], names: list[str]) -> Iterator[Sheet]:
             f"Brackets hold confidence limits, each one-sided at {summary['confidence']:.0%}, where both are known."
         )
         yield Sheet(title, header, rows, f"{_MEANINGS[key]} {limits}")
+    counts = {
+        family: [run["families"].get(family, run)["misleading_epochs"] for run in runs]
+        for family in ("all", *runs[0]["families"])
+    }
+    rows = [[family, *(f"{count:,}" for count in own)] for family, own in counts.items() if any(own)]
+    yield Sheet("Misleading epochs", ["Family", *names], rows, "Those within the time to alert count too.")
 
 
 def _limits(figure: dict[str, Any] | None, timed: bool, sign: str = "") -> str:

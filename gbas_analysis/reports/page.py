@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NO_VALUE = "\N{EN DASH}"
-_UNBROKEN_CHARACTERS = 28  # a table's cell up to this long stays on one line
+_UNBROKEN_CHARACTERS = 28  # a table's cell up to this long stays on one line, unless it has a part in brackets
 
 _STYLE = f"""
 body {{ margin: 0 auto; max-width: 1000px; padding: 24px 20px; color: {INK}; background: #fff;
@@ -61,6 +61,7 @@ figure {{ margin: 16px 0; break-inside: avoid; }}
 @media (max-width: 760px) {{
   .wide figcaption::before {{ content: "Swipe sideways for the rest. "; }}
   th, td {{ padding: 4px 7px; }}
+  td.prose {{ min-width: 110px; }}
 }}
 figure .scroll {{ margin: 0; }}
 figure img {{ display: block; width: 100%; height: auto; }}
@@ -132,7 +133,7 @@ class Page:
 
         def line(tag: str, cells: Sequence[str]) -> str:
             def opened(cell: str, right: bool) -> str:
-                kind = "number" if right else "prose" if len(cell) > _UNBROKEN_CHARACTERS else ""
+                kind = "number" if right else "prose" if len(cell) > _UNBROKEN_CHARACTERS or " (" in cell else ""
                 return f'<{tag} class="{kind}">' if kind else f"<{tag}>"
 
             marked = (

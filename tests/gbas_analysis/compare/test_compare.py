@@ -11,6 +11,7 @@ from gbas_analysis.campaign.summary import share
 from testbed import api
 from tests.support import ROOT
 from tests.support.replays import refusal, run, summary
+from tests.support.shown import shown
 
 RELEASED = ROOT / "tests/system/promises/released"
 
@@ -114,10 +115,15 @@ def test_the_limits_of_a_change_are_near_the_normal_ones_in_a_large_sample(campa
         path = shutil.copytree(campaigns[0], tmp_path / str(count)) / "summary.json"
         figures = json.loads(path.read_text())
         figures["families"]["satellite-clock"]["missed_detections"] = share(count, 10_000)
+        figures["families"]["nominal"]["misleading_epochs"] = count // 200
         path.write_text(json.dumps(figures))
     folders = tmp_path / "1000", tmp_path / "1200"
     change = summary("compare", *folders)["differences"][0]["missed_detections"]
     reach = 1.645 * np.sqrt((0.1 * 0.9 + 0.12 * 0.88) / 10_000)
     assert change == pytest.approx({"value": 0.02, "low": 0.02 - reach, "high": 0.02 + reach}, abs=2e-4)
     said = run("compare", *folders, "--out", tmp_path / "out").out
-    assert f"{folders[0]} is better than {folders[1]}. It has missed detections in 1,000 of 10,000" in said
+    assert (
+        f"{folders[0]} is better than {folders[1]}, but both misled. It has missed detections in 1,000 of 10,000"
+        in said
+    )
+    assert ["nominal", "5", "6"] in [list(row) for row in shown(tmp_path / "out").all_rows]
