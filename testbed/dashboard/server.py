@@ -30,7 +30,10 @@ from testbed.dashboard.wording import in_natural_order
 USUAL_PORT = 8080
 MAX_STREAMS = 50
 _UPDATE_S = 0.5
-_NO_HISTORY = "There is no history here. Give the dashboard a site file that records, or the station's own recording."
+_NO_HISTORY = (
+    "There is no history here. Give the dashboard a site file that records, or the station's own recording. "
+    "An aircraft with its own base keeps none."
+)
 
 # Our own table: Windows takes these from its registry, where JavaScript is often plain text.
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "txt": "text/plain"}

@@ -73,7 +73,7 @@ def station_summary(board: Board, clock_s: float, link_problem: str) -> View:
 def _ground(board: Board, clock_s: float) -> View:
     status, corrections, time_s = board.status, board.corrections, board.ground.time_s
     receivers = [
-        _receiver(f"Receiver {number}", one, verdict.is_starting(board))
+        _receiver(f"Receiver {number}{', the base' * (one.name == 'base')}", one, verdict.is_starting(board))
         | {"left_out": wording.satellites_text(board.events.left_out((None, board.ground.run or ""), number))}
         for number, one in enumerate(status.receivers if status else [], 1)
     ]
@@ -133,6 +133,9 @@ def _details(board: Board, name: str, aircraft: AircraftState, clock_s: float) -
     flown = board.approach_of(aircraft)
     switch = aircraft.switch if solution and aircraft.switch and aircraft.switch.detail == solution.mode else None
     receivers = aircraft.status.receivers if aircraft.status else []
+    # An aircraft's own base is also the station's receiver, and is listed once.
+    on_ground = board.status.receivers if board.status and board.is_heard(board.ground, clock_s) else []
+    listed = {(one.name, one.state) for one in on_ground}
     return summary | {
         "time_s": aircraft.time_s and wording.unix_time_s(aircraft.time_s),
         "solution": solution and solution.model_dump(exclude={"satellites"}),
@@ -143,6 +146,7 @@ def _details(board: Board, name: str, aircraft: AircraftState, clock_s: float) -
         "receivers": [
             _receiver(f"{name}: base" if index else name, one, summary["verdict"]["starting"])
             for index, one in enumerate(receivers)
+            if not index or (one.name, one.state) not in listed
         ],
         "frame": wording.sentence(aircraft.status.frame) if aircraft.status else "",
         "approach": flown and {key: getattr(flown, key) for key in _OF_APPROACH},

@@ -70,7 +70,7 @@ function correctionRow(satellite, filter, receivers) {
     numbers.map((text) => html("td", {}, text)),
     rateCell(ground_iono_m_s),
     rateCell(air_iono_m_s),
-    html("td", {}, withheld || why || state));
+    html("td", {}, withheld && state === "used" ? `used without this correction: ${withheld}` : withheld || why || state));
 }
 
 export function drawCorrections({ satellites, ground }, choose) {

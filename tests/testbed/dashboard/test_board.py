@@ -440,3 +440,7 @@ def test_an_aircraft_with_its_own_base_shows_that_base_and_its_frame(air):
     view = air.view()
     assert [one["title"] for one in view["aircraft"]["receivers"]] == ["N1", "N1: base"]
     assert (view["aircraft"]["frame"], view["ground"]["virtual_distance_m"]) == ("Positions rest on the base's.", 30e3)
+    air.send(GroundStatus(receivers=receivers[1:]))
+    view = air.view()
+    titles = [one["title"] for end in ("ground", "aircraft") for one in view[end]["receivers"]]
+    assert titles == ["Receiver 1, the base", "N1"]
