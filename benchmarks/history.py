@@ -8,14 +8,13 @@ from tempfile import TemporaryDirectory
 from benchmarks.figures import Figure
 from gbas_analysis.history.figures import read_figures
 from gbas_analysis.replay.flying import fly
+from gbas_core.gps_time import DAY_S
 from gbas_emulator.emulation import Emulation
 from lgf_service.performance.monitor import PerformanceMonitor
 from lgf_service.performance.rows import EVENTS_PER_HOUR
 from tests.support import gbas
 from tests.support.emulations import emulate
 from tests.support.stations import observe, settings_of, station_epochs, troubled_station, write_history
-
-_DAY_S = 86_400
 
 
 def run() -> list[Figure]:
@@ -34,7 +33,7 @@ def _live(folder: Path) -> list[Figure]:
 
 
 def _week_and_year(folder: Path) -> list[Figure]:
-    emulation = Emulation(troubled_station(7 * _DAY_S, receivers=4))
+    emulation = Emulation(troubled_station(7 * DAY_S, receivers=4))
     settings, (minutes, events) = settings_of(emulation), observe(emulation)
     week = read_figures(write_history(folder / "week.sqlite", settings, minutes, events)).summary
     parked = fly(emulation).available.mean()

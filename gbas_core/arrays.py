@@ -32,6 +32,11 @@ def everywhere(values: NDArray[Any] | np.bool_) -> bool:
     return bool(np.count_nonzero(values) == values.size)
 
 
+def spells(flags: Bools) -> Ints:
+    """(N, 2): the first index of each unbroken run of true values, and the index after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def side_by_side(*parts: Floats) -> Floats:
     """Arrays of one shape, stacked along a new last axis."""
     result = np.empty((*parts[0].shape, len(parts)))

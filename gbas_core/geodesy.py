@@ -1,4 +1,6 @@
-"""WGS 84 positions and local frames. Every function broadcasts over leading axes."""
+"""WGS 84 positions and local frames. Every function of arrays broadcasts over leading axes."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,11 @@ _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY2 = _FLATTENING * (2 - _FLATTENING)
 
 Position = tuple[float, float, float]
+
+
+def as_position(ecef_m: Iterable[float]) -> Position:
+    x_m, y_m, z_m = map(float, ecef_m)
+    return x_m, y_m, z_m
 
 
 def to_ecef_m(latitude_rad: ArrayLike, longitude_rad: ArrayLike, height_m: ArrayLike) -> Floats:

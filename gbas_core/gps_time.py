@@ -6,6 +6,7 @@ import numpy as np
 
 from gbas_core.arrays import Floats, Ints
 
+DAY_S = 86_400
 WEEK_S = 604_800.0
 GPS_EPOCH = datetime(1980, 1, 6)
 

@@ -9,7 +9,7 @@ from gbas_core.atmosphere import tropo_mapping
 from gbas_core.b1c import with_b1c_as_first_band
 from gbas_core.channels.pairs import fullest_pair
 from gbas_core.ephemeris_store import EphemerisChoice, EphemerisStore
-from gbas_core.geodesy import azimuth_elevation_rad, enu_axes, from_enu_m, to_geodetic
+from gbas_core.geodesy import Position, as_position, azimuth_elevation_rad, enu_axes, from_enu_m, to_geodetic
 from gbas_core.geometry import fit, memberships, project
 from gbas_core.observations import Observations
 from gbas_core.orbits import at_transmission, code_delay_m, geometric_range
@@ -62,6 +62,12 @@ def standalone_fixes(observations: Observations, store: EphemerisStore) -> Fixes
 def median_position_m(fixes: Fixes) -> Floats | None:
     solved = fixes.satellites > 0
     return np.median(fixes.position_ecef_m[solved], axis=0) if solved.any() else None
+
+
+def rough_position_m(observations: Observations, store: EphemerisStore) -> Position | None:
+    """The median of these epochs' standalone fixes, if they have any."""
+    position_m = median_position_m(standalone_fixes(observations, store))
+    return None if position_m is None else as_position(position_m)
 
 
 def standard_tropo_m(position_ecef_m: Floats, elevation_rad: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gbas_core.arrays import Bools, Floats
-from gbas_core.geodesy import Position
+from gbas_core.geodesy import Position, as_position
 from gbas_core.gps_time import TAG_TOLERANCE_S
 
 
@@ -44,5 +44,5 @@ class PositionTrack:
 
     def fix_at(self, time_s: float) -> OwnFix | None:
         row = self.at_epochs(np.array([time_s]))
-        x_m, y_m, z_m = row.position_ecef_m[0].tolist()
-        return OwnFix(float(row.time_s[0]), (x_m, y_m, z_m), bool(row.fixed[0])) if np.isfinite(x_m) else None
+        position_m = as_position(row.position_ecef_m[0])
+        return OwnFix(float(row.time_s[0]), position_m, bool(row.fixed[0])) if np.isfinite(position_m[0]) else None

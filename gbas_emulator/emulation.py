@@ -12,7 +12,7 @@ from gbas_core.arrays import Bools, Floats
 from gbas_core.broadcast import Broadcast
 from gbas_core.error_model import ErrorModel
 from gbas_core.errors import InputError
-from gbas_core.geodesy import Position, enu_axes
+from gbas_core.geodesy import Position, as_position, enu_axes
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Batch, Observations, concatenate
 from gbas_core.signals import Mode
@@ -71,8 +71,7 @@ class Emulation:
         error_m = np.array(plan.survey_error_enu_m) @ enu_axes(station.reference_ecef_m)
 
         def stated(true_m: Floats | Position) -> Position:
-            x_m, y_m, z_m = (true_m + error_m).tolist()
-            return x_m, y_m, z_m
+            return as_position((true_m + error_m))
 
         positions_m = (self.world.antenna_ecef_m(name, np.zeros(1))[0] for name in self.ground_names)
         antennas = tuple(Antenna(stated(position_m), self.world.ground_model) for position_m in positions_m)

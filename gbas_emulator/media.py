@@ -4,6 +4,7 @@ import numpy as np
 
 from gbas_core.arrays import Floats
 from gbas_core.atmosphere import obliquity, tropo_mapping
+from gbas_core.gps_time import DAY_S
 from gbas_core.threat import along_heading
 from gbas_emulator.scenario import Ionosphere
 
@@ -11,7 +12,6 @@ _WET_DELAY_M = 0.05
 _WET_SCALE_HEIGHT_M = 2000.0
 _RIPPLE_LENGTH_M = 2.0e6
 _RIPPLE_SPEED_M_S = 100.0
-_DAY_S = 86_400.0
 _PEAK_S = 14 * 3600.0
 
 
@@ -36,7 +36,7 @@ def ionosphere_m(
 ) -> Floats:
     """A thin shell: a daily swell, and a long travelling ripple of some heading and phase that gives the gradient."""
     heading_rad, phase_rad = ripple_rad
-    swell_m = quiet.delay_m * (1 + 0.5 * np.cos(2 * np.pi / _DAY_S * (local_time_s - _PEAK_S)))
+    swell_m = quiet.delay_m * (1 + 0.5 * np.cos(2 * np.pi / DAY_S * (local_time_s - _PEAK_S)))
     wave_number = 2 * np.pi / _RIPPLE_LENGTH_M
     travelled_m = _RIPPLE_SPEED_M_S * local_time_s % _RIPPLE_LENGTH_M
     crest = np.sin(wave_number * (along_heading(pierce_en_m, heading_rad) - travelled_m[:, None]) + phase_rad)

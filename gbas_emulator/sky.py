@@ -9,12 +9,12 @@ import numpy as np
 from gbas_core.arrays import Floats, Ints
 from gbas_core.constellations import moved_to, nominal_orbits
 from gbas_core.ephemeris import Ephemeris, NavMessage
+from gbas_core.gps_time import DAY_S
 from gbas_core.orbits import elements, propagate
 from gbas_core.signals import LIGHT_M_S, Band, System, constellation_of, is_geostationary, system_of
 from gbas_emulator.nav_fields import BEIDOU_MESSAGES, as_broadcast, message_offset_s
 from gbas_emulator.peculiarities import BEIDOU_GROUP_DELAY_SHARES
 
-_DAY_S = 86_400.0
 # How often a message has a new issue, and how many of those periods its toe lies after the start of the present one.
 _SCHEDULES = {NavMessage.LNAV: (7200.0, 1), NavMessage.INAV: (600.0, -1), NavMessage.D1: (3600.0, 0)}
 _QZSS_SCHEDULE = (3600.0, 1)
@@ -52,7 +52,7 @@ class EmulatedSky:
     """The nominal constellations. It depends on the time alone: every seed sees the same sky."""
 
     def __init__(self, start_s: float, systems: tuple[System, ...]) -> None:
-        self._day_s = start_s // _DAY_S * _DAY_S
+        self._day_s = start_s // DAY_S * DAY_S
         orbits = [orbit for orbit in _true_orbits(self._day_s).values() if system_of(orbit.satellite) in systems]
         self.satellites: Ints = np.array([orbit.satellite for orbit in orbits])
         self._table = elements(orbits)

@@ -12,7 +12,7 @@ from gbas_core.arrays import Floats, Ints
 from gbas_core.broadcast import Station
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.error_model import ErrorModel
-from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes, to_ecef_m, to_geodetic
+from gbas_core.geodesy import Position, as_position, azimuth_elevation_rad, enu_axes, to_ecef_m, to_geodetic
 from gbas_core.orbits import geometric_range
 from gbas_core.signals import LIGHT_M_S
 from gbas_core.threat import pierce_point_en_m
@@ -36,8 +36,7 @@ _STRETCH_S = 1200.0
 
 
 def mean_position(positions: list[Position]) -> Position:
-    x_m, y_m, z_m = (sum(axis) / len(positions) for axis in zip(*positions, strict=True))
-    return x_m, y_m, z_m
+    return as_position((sum(axis) / len(positions) for axis in zip(*positions, strict=True)))
 
 
 class SyntheticWorld:
@@ -46,8 +45,9 @@ class SyntheticWorld:
         self._scenario = scenario
         self.start_s, self.duration_s = scenario.start_s, scenario.duration_s
         self.ground_model, self.air_models = ground_model, air_models
-        x_m, y_m, z_m = to_ecef_m(math.radians(plan.latitude_deg), math.radians(plan.longitude_deg), plan.height_m)
-        self.origin_ecef_m = origin_m = (float(x_m), float(y_m), float(z_m))
+        self.origin_ecef_m = origin_m = as_position(
+            to_ecef_m(math.radians(plan.latitude_deg), math.radians(plan.longitude_deg), plan.height_m)
+        )
 
         corners = _CORNERS[: plan.receivers] if plan.receivers > 1 else ((0.0, 0.0),)
         antennas = [fixed((east * plan.spacing_m, north * plan.spacing_m, 0.0), origin_m) for east, north in corners]

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from gbas_core.approach import Approach
 from gbas_core.arrays import Floats, Ints
 from gbas_core.errors import InputError
-from gbas_core.geodesy import Position, from_enu_m
+from gbas_core.geodesy import Position, as_position, from_enu_m
 from gbas_emulator.events import Seconds, by_kind
 from gbas_formats.settings.toml import Settings
 
@@ -249,8 +249,7 @@ def _read_csv(path: Path, reference_ecef_m: Position) -> Sampled:
 
 
 def fixed(enu_m: Enu, reference_ecef_m: Position) -> Fixed:
-    x_m, y_m, z_m = from_enu_m(enu_m, reference_ecef_m).round(4).tolist()
-    return Fixed((x_m, y_m, z_m))
+    return Fixed(as_position(from_enu_m(enu_m, reference_ecef_m).round(4)))
 
 
 def flight(trajectory: Trajectory, approach: Approach, reference_ecef_m: Position) -> Flight:

@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from gbas_core import gps_time
-from gbas_core.geodesy import to_ecef_m
+from gbas_core.geodesy import as_position, to_ecef_m
+from gbas_core.gps_time import DAY_S
 from gbas_core.tracks import OwnFix, PositionTrack
 from gbas_formats.measurements.file_sets import files_named
 from gbas_formats.measurements.files import open_bytes
@@ -18,7 +19,6 @@ _PVT = struct.Struct("<I16xBB2xiii")  # iTOW, fixType, flags, lon, lat, height a
 _PVT_FRAME_BYTES = 92  # of the oldest firmware's
 _WITH_POSITION, _FIX_OK, _FIXED_CARRIER = (1, 2, 3, 4), 1, 2
 _GGA_FIXED = 4
-_DAY_S = 86_400
 _HIGHEST_M = 100_000.0
 _CHUNK_BYTES = 1 << 16
 
@@ -71,7 +71,7 @@ def _from_gga(frame: bytes, near_s: float) -> OwnFix | None:
     if not int(quality):
         return None
     utc_of_day_s = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
-    utc_s = utc_of_day_s + round((near_s - utc_of_day_s) / _DAY_S) * _DAY_S
+    utc_s = utc_of_day_s + round((near_s - utc_of_day_s) / DAY_S) * DAY_S
     return _fix(
         gps_time.from_utc(gps_time.to_calendar(utc_s)),
         _degrees(latitude) * {"N": 1, "S": -1}[north],
@@ -89,5 +89,6 @@ def _degrees(text: str) -> float:
 def _fix(time_s: float, latitude_deg: float, longitude_deg: float, height_m: float, fixed: bool) -> OwnFix | None:
     if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360 and abs(height_m) < _HIGHEST_M):
         return None
-    x_m, y_m, z_m = to_ecef_m(math.radians(latitude_deg), math.radians(longitude_deg), height_m).tolist()
-    return OwnFix(time_s, (x_m, y_m, z_m), fixed)
+    return OwnFix(
+        time_s, as_position(to_ecef_m(math.radians(latitude_deg), math.radians(longitude_deg), height_m)), fixed
+    )

@@ -13,7 +13,7 @@ from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, to_ecef_m, to_enu_m, to_geodetic
 from gbas_core.observations import Observations
-from gbas_core.standalone import median_position_m, standalone_fixes
+from gbas_core.standalone import rough_position_m
 from gbas_core.time_tags import tag_mismatch
 
 FAR_M = 100.0  # several times the error of a fix with the ionosphere in it
@@ -65,8 +65,8 @@ class PositionCheck:
             return
         self._checked_s = time_s
         for receiver in list(self._far_fixes):
-            if (fix_m := median_position_m(standalone_fixes(blocks[receiver], store))) is not None:
-                self._compare(receiver, (float(fix_m[0]), float(fix_m[1]), float(fix_m[2])))
+            if fix_m := rough_position_m(blocks[receiver], store):
+                self._compare(receiver, fix_m)
                 if self._far_fixes.get(receiver) == _FAR_FIXES and (cause := tag_mismatch(blocks[receiver], store)):
                     self.problems[receiver] = f"Receiver {receiver + 1}: {cause}"
         if len(self.problems) == len(self._surveyed_ecef_m):

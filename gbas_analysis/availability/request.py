@@ -11,11 +11,11 @@ from gbas_analysis.availability.maths.engine import AssumedService
 from gbas_analysis.availability.maths.levels import Level
 from gbas_analysis.availability.maths.outages import OUTAGES
 from gbas_analysis.availability.maths.shively import Option
-from gbas_analysis.availability.study import DAY_S, EPOCHS, AvailabilityStudy
+from gbas_analysis.availability.study import EPOCHS, AvailabilityStudy
 from gbas_core.almanac import Almanac
 from gbas_core.error_model import DEFAULT_ERROR_MODEL
 from gbas_core.errors import InputError
-from gbas_core.gps_time import WEEK_S, from_utc
+from gbas_core.gps_time import DAY_S, WEEK_S, from_utc
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
 from gbas_core.signals import System, satellite_name
 from gbas_formats.almanac.loading import BUILT_IN, load_almanac

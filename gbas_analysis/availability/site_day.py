@@ -8,9 +8,9 @@ import numpy as np
 
 from gbas_analysis.availability.maths.engine import DayAvailability, assess, one_out_vpl_m
 from gbas_analysis.availability.maths.skies import Location
-from gbas_analysis.availability.study import DAY_S, AvailabilityStudy, site_figures
-from gbas_core.arrays import Bools, Floats
-from gbas_core.gps_time import to_utc, to_week
+from gbas_analysis.availability.study import AvailabilityStudy, site_figures
+from gbas_core.arrays import Bools, Floats, spells
+from gbas_core.gps_time import DAY_S, to_utc, to_week
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +44,7 @@ class SiteDay:
     @property
     def windows(self) -> list[Window]:
         day, epochs = self.day, self.study.epochs
-        edges = np.flatnonzero(np.diff(~self.available, prepend=False, append=False)).reshape(-1, 2)
+        edges = spells(~self.available)
         return [
             Window(
                 start_h=max(first - 1, 0) * 24 / epochs,

@@ -15,9 +15,9 @@ from gbas_analysis.availability.places import Places
 from gbas_analysis.running import Runner
 from gbas_core.almanac import Almanac
 from gbas_core.arrays import Floats
+from gbas_core.gps_time import DAY_S
 from gbas_formats.almanac.loading import load_almanac
 
-DAY_S = 86_400.0
 EPOCHS = 288
 _SKIES_IN_A_TASK = 16 * EPOCHS
 

@@ -8,7 +8,7 @@ from gbas_analysis.calibration.labels import CURVES, SYSTEMS
 from gbas_analysis.calibration.maths.model import LIVE_INTERVAL_S, WORST_FRONT_M_S, Calibration, records_behind
 from gbas_analysis.calibration.maths.overbound import EDGES_DEG, MIN_INDEPENDENT_SAMPLES, normalised_tail
 from gbas_analysis.calibration.maths.series import DFREE
-from gbas_core.arrays import Bools
+from gbas_core.arrays import Bools, spells
 from gbas_core.geodesy import length
 from gbas_core.signals import System
 from gbas_formats.typed_values import duration_text
@@ -153,5 +153,4 @@ def _about_the_monitors(calibration: Calibration) -> Iterator[str]:
 
 
 def _ranges(bins: Bools) -> str:
-    edges = EDGES_DEG[np.flatnonzero(np.diff(bins, prepend=False, append=False))].reshape(-1, 2)
-    return ", ".join(f"{low}-{high}" for low, high in edges) + " degrees"
+    return ", ".join(f"{low}-{high}" for low, high in EDGES_DEG[spells(bins)]) + " degrees"

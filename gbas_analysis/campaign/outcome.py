@@ -6,7 +6,7 @@ import numpy as np
 
 from gbas_analysis.campaign.cases import CampaignPlan, scenario_of
 from gbas_analysis.replay.flying import fly
-from gbas_core.arrays import Bools, Floats
+from gbas_core.arrays import Bools, Floats, spells
 from gbas_core.plugins import failure_text
 from gbas_core.reasons import Action, Event, Reason
 from gbas_emulator.emulation import Emulation
@@ -41,8 +41,8 @@ class ApproachOutcome(TypedDict):
 
 def longest_spell_s(flags: Bools, elapsed_s: Floats, interval_s: float) -> float:
     """Each epoch stands until the next is due."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return float(np.max(elapsed_s[edges[1::2] - 1] - elapsed_s[edges[::2]] + interval_s, initial=0.0))
+    starts, ends = spells(flags).T
+    return float(np.max(elapsed_s[ends - 1] - elapsed_s[starts] + interval_s, initial=0.0))
 
 
 def failed(outcome: ApproachOutcome) -> bool:

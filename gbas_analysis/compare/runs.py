@@ -13,7 +13,7 @@ from gbas_analysis.compare.results import Compared
 from gbas_analysis.replay.wording import span_text
 from gbas_analysis.tables import Columns
 from gbas_core.approach import Approach
-from gbas_core.arrays import Bools, Floats, Ints
+from gbas_core.arrays import Bools, Floats, spells
 from gbas_core.errors import InputError
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import TAG_TOLERANCE_S, WEEK_S, nominal_time_s
@@ -115,7 +115,7 @@ def _figures(run: Compared, epochs: Columns, by_all: Bools, time_s: Floats) -> d
         "available": int(available.sum()),
         "availability": float(available.mean()),
         "misleading_epochs": int(epochs["misleading"].sum()) if np.isfinite(vertical_m).any() else None,
-        "misleading_spells": [spell for spell, _ in _spells(epochs["misleading"], epochs, time_s)],
+        "misleading_spells": [spell for spell, _ in _longest_spells(epochs["misleading"], epochs, time_s)],
         "misleading": beyond(vertical_m, "vpl_m"),
         "misleading_lateral": beyond(lateral_m, "lpl_m"),
         "hazardous": beyond(vertical_m, "val_m"),
@@ -170,7 +170,7 @@ def _differences(first: Columns, other: Columns, moved_m: Floats, time_s: Floats
     def outages(flags: Bools, epochs: Columns) -> list[dict[str, Any]]:
         return [
             spell | {"reason": Counter(epochs["reason"][rows].tolist()).most_common(1)[0][0]}
-            for spell, rows in _spells(flags, epochs, time_s)
+            for spell, rows in _longest_spells(flags, epochs, time_s)
         ]
 
     def what(rows: slice) -> dict[str, Any]:
@@ -186,18 +186,14 @@ def _differences(first: Columns, other: Columns, moved_m: Floats, time_s: Floats
         "vpl_change_m": _spread(other["vpl_m"] - first["vpl_m"], min=0),
         "outages_added": outages(kinds["lost"], other),
         "outages_removed": outages(kinds["gained"], first),
-        "span_count": len(_edges(differs)),
-        "spans": [spell | what(rows) for spell, rows in _spells(differs, first, time_s)],
+        "span_count": len(spells(differs)),
+        "spans": [spell | what(rows) for spell, rows in _longest_spells(differs, first, time_s)],
     }
 
 
-def _edges(flags: Bools) -> Ints:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
-def _spells(flags: Bools, epochs: Columns, time_s: Floats) -> Iterator[tuple[dict[str, Any], slice]]:
+def _longest_spells(flags: Bools, epochs: Columns, time_s: Floats) -> Iterator[tuple[dict[str, Any], slice]]:
     """The longest unbroken stretches of flagged epochs, in the order of time: when each was, and its rows."""
-    edges = _edges(flags)
+    edges = spells(flags)
     for start, end in edges[np.sort(np.argsort(edges[:, 0] - edges[:, 1], kind="stable")[:SPANS_LISTED])].tolist():
         when = {
             "gps_week": int(epochs["gps_week"][start]),

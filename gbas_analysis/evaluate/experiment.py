@@ -20,6 +20,7 @@ from gbas_analysis.replay.tally import Tally
 from gbas_analysis.replay.truth import TruthJudge
 from gbas_analysis.running import Runner
 from gbas_core.errors import InputError
+from gbas_core.gps_time import DAY_S
 from gbas_core.signals import Estimator, Mode
 
 # The plain names are the paper's filters, whatever estimator an aircraft's own settings name.
@@ -29,7 +30,6 @@ VARIANTS: dict[str, tuple[Mode | None, Estimator]] = {
     "ifree-carrier": (Mode.IFREE, Estimator.CARRIER),
     "hybrid-carrier": (None, Estimator.CARRIER),
 }
-DAY_S = 86_400
 MAX_RUNS = 20_000
 
 Plain = dict[str, Any]

@@ -6,9 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gbas_analysis.evaluate.experiment import DAY_S, VARIANTS, Case, Results
+from gbas_analysis.evaluate.experiment import VARIANTS, Case, Results
 from gbas_analysis.evaluate.gradients.results import summarise
-from gbas_core.gps_time import to_calendar
+from gbas_core.gps_time import DAY_S, to_calendar
 from gbas_core.signals import Estimator
 from gbas_formats.tables.reader import text_cell
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from gbas_analysis.evaluate.experiment import DAY_S, VARIANTS, Case, Results
+from gbas_analysis.evaluate.experiment import VARIANTS, Case, Results
 from gbas_analysis.evaluate.findings import CARRIER, NAMES, baseline_text, findings, left_out, smoothing_notes
 from gbas_analysis.evaluate.gradients.report import add_gradients
 from gbas_analysis.evaluate.numbers import LIMITS_M, Row
@@ -14,7 +14,7 @@ from gbas_analysis.replay.tally import Tally
 from gbas_analysis.replay.wording import count_text, metres_text, number_text, percent_text
 from gbas_analysis.reports.page import Page
 from gbas_analysis.reports.style import INK, MODE_COLOURS, RED, key_above, new_figure
-from gbas_core.gps_time import to_calendar
+from gbas_core.gps_time import DAY_S, to_calendar
 
 _COLOURS = MODE_COLOURS | {"ifree-carrier": RED, "hybrid-carrier": INK}
 # Suzuki et al. 2010, tables 1 and 3: the baseline in km, then availability at a VAL of 10 m.

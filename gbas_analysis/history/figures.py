@@ -13,6 +13,7 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats, filled
 from gbas_core.errors import InputError
+from gbas_core.gps_time import DAY_S
 from gbas_core.reasons import Action, Reason
 from lgf_service.performance import store
 from lgf_service.performance.maths.arrivals import FLIGHT_S
@@ -20,7 +21,7 @@ from lgf_service.performance.maths.episodes import QUIET_S, Disturbance
 from lgf_service.performance.maths.parked import CHOICES
 from lgf_service.performance.maths.tallies import mean
 from lgf_service.performance.rows import DETAIL_S
-from lgf_service.performance.spans import DAY_S, episode_facts, read_disturbances, span_facts, utc_text
+from lgf_service.performance.spans import episode_facts, read_disturbances, span_facts, utc_text
 
 VERSION = 1
 _SLIVER_S = 60.0  # a file of one GPS day begins some seconds before midnight UTC, which makes no day of its own

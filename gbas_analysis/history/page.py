@@ -24,6 +24,7 @@ from gbas_analysis.reports.style import (
     length_axis,
     new_figure,
 )
+from gbas_core.arrays import spells
 from gbas_core.signals import MODES
 from gbas_formats.ownership import Outputs
 from gbas_formats.typed_values import duration_text
@@ -252,7 +253,7 @@ def _strips(axes: Any, table: Table, edges: Any) -> None:
             (share == 0, RED, "Not at all"),
         )
         for held, colour, label in states:
-            ends = days[np.flatnonzero(np.diff(held, prepend=False, append=False))].reshape(-1, 2)
+            ends = days[spells(held)]
             if len(ends):
                 spans = np.column_stack((ends[:, 0], ends[:, 1] - ends[:, 0]))
                 axes.broken_barh(spans, (row - 0.35, 0.7), color=colour, linewidth=0.5, label=label)

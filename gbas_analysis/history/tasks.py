@@ -17,7 +17,7 @@ from gbas_analysis.replay.inputs import Inputs
 from gbas_analysis.replay.recorded import recorded_message
 from gbas_analysis.replay.streams import Stream, Warn
 from gbas_core.ephemeris import Ephemeris, middle_toe_s
-from gbas_core.gps_time import nominal_time_s, to_unix_s
+from gbas_core.gps_time import DAY_S, nominal_time_s, to_unix_s
 from gbas_core.observations import Batch, Observations, concatenate
 from gbas_runtime.recording.journal import EntryKind, read_journal
 from lgf_service.engine.ground import GroundEngine
@@ -30,7 +30,6 @@ from lgf_service.screening.screened import ScreenedEngine
 from protocol import topics
 from protocol.messages import CorrectionsMessage, StationMessage
 
-_DAY_S = 86_400
 # The filters and the monitors have settled after this time, so a day's result does not depend on where it begins.
 _WARM_UP_S = 3600.0
 _EPHEMERIS_REACH_S = 8 * 3600.0
@@ -62,7 +61,7 @@ class Task:
     def days(self, from_s: float, to_s: float) -> list["Task"]:
         """The parts that lie between these times. A new one begins with the first file of each day."""
         firsts_s = sorted(file.first_s for file in self.files[0])
-        cuts_s = [60 * math.ceil(next(day) / 60) for _, day in groupby(firsts_s, lambda s: int(s + 60) // _DAY_S)][1:]
+        cuts_s = [60 * math.ceil(next(day) / 60) for _, day in groupby(firsts_s, lambda s: int(s + 60) // DAY_S)][1:]
         spans_s = zip([-math.inf, *cuts_s], [*cuts_s, math.inf], strict=True)
         wanted_s = [(max(start_s, from_s - 60), min(end_s, to_s + 60)) for start_s, end_s in spans_s]
         parts = [self._between(*span_s) for span_s in wanted_s if span_s[0] < span_s[1]]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from gbas_core.gps_time import WEEK_S, to_utc
+from gbas_core.gps_time import from_week, to_utc
 
 
 def time_text(time_s: float) -> str:
@@ -17,7 +17,7 @@ def clock_text(time_s: float) -> str:
 
 def time_of(figures: Mapping[str, Any]) -> float:
     """The GPS time of an entry in a summary."""
-    return float(figures["gps_week"] * WEEK_S + figures["tow_s"])
+    return float(from_week(figures["gps_week"], figures["tow_s"]))
 
 
 def span_text(first_s: float, last_s: float) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gbas_core.geodesy import Position, from_enu_m
+from gbas_core.geodesy import Position, as_position, from_enu_m
 from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SIGNALS, Band, System, satellite_name
 from gbas_formats.decoding.messages import NavigationMessages
@@ -51,8 +51,7 @@ class FileFacts:
         other_m = position_m
         if position_m and any(antenna_enu_m):
             offset_m = np.multiply(antenna_enu_m, 1 if of_marker else -1)
-            x_m, y_m, z_m = from_enu_m(offset_m, np.array(position_m)).round(4).tolist()
-            other_m = x_m, y_m, z_m
+            other_m = as_position(from_enu_m(offset_m, np.array(position_m)).round(4))
         self.marker_ecef_m, self.position_ecef_m = (position_m, other_m) if of_marker else (other_m, position_m)
 
     def marker_mistaken(self, given_m: Sequence[float]) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from gbas_core.geodesy import GROUND_HEIGHTS_M, Position, to_ecef_m, to_geodetic
+from gbas_core.geodesy import GROUND_HEIGHTS_M, Position, as_position, to_ecef_m, to_geodetic
 from gbas_core.signals import System
 from gbas_formats.geoid import geoid_height_m
 from gbas_formats.settings.toml import Settings
@@ -86,5 +86,4 @@ class Place(Settings):
         height_m = self.height_m or 0.0
         if self.height_above_sea_m is not None:
             height_m = self.height_above_sea_m + float(geoid_height_m(*angles_rad))
-        x_m, y_m, z_m = self.ecef_m or to_ecef_m(*angles_rad, height_m)
-        return float(x_m), float(y_m), float(z_m)
+        return as_position(self.ecef_m or to_ecef_m(*angles_rad, height_m))

@@ -10,7 +10,7 @@ import numpy as np
 from gbas_core import gps_time
 from gbas_core.arrays import Bools, Floats
 from gbas_core.errors import InputError
-from gbas_core.geodesy import Position, from_enu_m, to_ecef_m
+from gbas_core.geodesy import Position, as_position, from_enu_m, to_ecef_m
 from gbas_formats.text import quoted
 
 _TITLES = re.compile(r"^% *(GPST|UTC|JST)[ \t,;]+(x-ecef\(m\)|latitude\(deg\)|latitude\(d'\"\)|e-baseline\(m\))", re.M)
@@ -59,8 +59,7 @@ def base_antenna_ecef_m(header: str) -> Position | None:
     marker_m = np.array([_degrees(words[:3]), _degrees(words[3:6]), words[6]] if words[3:] else words, float)
     if np.linalg.norm(marker_m) < 1e6:  # latitude, longitude and height
         marker_m = to_ecef_m(np.radians(marker_m[0]), np.radians(marker_m[1]), marker_m[2])
-    x_m, y_m, z_m = from_enu_m(_antenna_enu_m(header, 2), marker_m).tolist()
-    return x_m, y_m, z_m
+    return as_position(from_enu_m(_antenna_enu_m(header, 2), marker_m))
 
 
 def _antenna_enu_m(header: str, number: int) -> Floats:

@@ -20,6 +20,7 @@ import numpy as np
 
 from gbas_core.ephemeris import Ephemeris, NavMessage
 from gbas_core.errors import InputError
+from gbas_core.geodesy import as_position
 from gbas_core.observations import Observations, Track
 from gbas_core.signals import SLOT_BY_NAME, Band, satellite_name
 from gbas_core.tracks import OwnFix
@@ -171,8 +172,7 @@ def _entry(plain: dict[str, Any]) -> Entry:
 
 
 def _own_fix(plain: dict[str, Any]) -> OwnFix:
-    x_m, y_m, z_m = map(float, plain["position_ecef_m"])
-    return OwnFix(float(plain["time_s"]), (x_m, y_m, z_m), bool(plain["fixed"]))
+    return OwnFix(float(plain["time_s"]), as_position(plain["position_ecef_m"]), bool(plain["fixed"]))
 
 
 def _ephemeris(plain: dict[str, Any]) -> Ephemeris:

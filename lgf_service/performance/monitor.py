@@ -16,6 +16,7 @@ from gbas_core.arrays import Floats
 from gbas_core.ephemeris import Ephemeris
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.errors import InputError
+from gbas_core.gps_time import DAY_S
 from gbas_core.observations import concatenate
 from gbas_core.reasons import REASONS
 from gbas_core.signals import MODES
@@ -27,7 +28,7 @@ from lgf_service.performance.maths.parked import CHOICES
 from lgf_service.performance.maths.tallies import Measure, Tallies, mean
 from lgf_service.performance.rows import EventRow, RowBuilder, event_rows
 from lgf_service.performance.settings import PerformanceSettings
-from lgf_service.performance.spans import DAY_S, episode_facts, read_disturbances, utc_text
+from lgf_service.performance.spans import episode_facts, read_disturbances, utc_text
 from lgf_service.performance.status import PerformanceStatus
 from lgf_service.performance.transmissions import StationEpoch, decoded
 from protocol.messages import AntennaFigure, EpisodeFigure, ServiceFigure

@@ -4,9 +4,8 @@ import sqlite3
 from datetime import UTC, datetime
 from typing import Any
 
+from gbas_core.gps_time import DAY_S
 from lgf_service.performance.maths.episodes import QUIET_S, Disturbance, grouped
-
-DAY_S = 86_400
 
 
 def utc_text(unix_s: float) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gbas_core.approach import Approach
 from gbas_core.broadcast import Station
-from gbas_core.geodesy import Position, azimuth_elevation_rad, enu_axes, to_ecef_m, to_geodetic
+from gbas_core.geodesy import Position, as_position, azimuth_elevation_rad, enu_axes, to_ecef_m, to_geodetic
 from protocol.vdb import layouts
 from protocol.vdb.bits import Values, VdbError
 
@@ -29,8 +29,7 @@ def _position_ecef_m(place: Values, north_arcsec: float = 0.0, east_arcsec: floa
         place["latitude_deg"] + north_arcsec / 3600,
         place["longitude_deg"] + east_arcsec / 3600,
     )
-    x_m, y_m, z_m = to_ecef_m(math.radians(latitude_deg), math.radians(longitude_deg), place["height_m"]).tolist()
-    return x_m, y_m, z_m
+    return as_position(to_ecef_m(math.radians(latitude_deg), math.radians(longitude_deg), place["height_m"]))
 
 
 def station_fields(station: Station, installed: int) -> Values:

@@ -16,7 +16,7 @@ from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Batch, Observations
 from gbas_core.plugins import Plugin
-from gbas_core.standalone import median_position_m, standalone_fixes
+from gbas_core.standalone import rough_position_m
 from gbas_formats.measurements.files import read_batches
 from hw.links.relay import MAVLINK, RtcmRelay
 from hw.sources import Reading, Source, State
@@ -94,8 +94,8 @@ class OwnBaseService(AirService):
             self._fix_due_s = time_s + (_FIX_EVERY_S if self._locate(epoch, self._ephemerides) else _FIX_RETRY_S)
 
     def _locate(self, observations: Observations, ephemerides: EphemerisStore) -> bool:
-        if (fix_m := median_position_m(standalone_fixes(observations, ephemerides))) is not None:
-            self.station.source.facts.station.user_ecef_m = float(fix_m[0]), float(fix_m[1]), float(fix_m[2])
+        if fix_m := rough_position_m(observations, ephemerides):
+            self.station.source.facts.station.user_ecef_m = fix_m
         return fix_m is not None
 
     async def _look_ahead(self) -> None:

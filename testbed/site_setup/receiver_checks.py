@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gbas_analysis.reports.findings import listed
 from gbas_core.arrays import Bools
 from gbas_core.ephemeris_store import EphemerisStore
-from gbas_core.geodesy import Position
+from gbas_core.geodesy import Position, as_position
 from gbas_core.observations import Observations
 from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import SECOND_BANDS, Band, System, systems_of
@@ -68,8 +69,8 @@ def check_signals(observations: Observations, subject: str) -> Iterator[Finding]
 
     systems = systems_of(observations.satellites)
     counts = {CONSTELLATIONS[system].name: count(first[:, systems == system]) for system in System}
-    listed = ", ".join(f"{number} {name}" for name, number in counts.items() if number) or "No"
-    text = f"{' and '.join(listed.rsplit(', ', 1))} satellites, {count(both)} on two frequencies."
+    tracked = listed(f"{number} {name}" for name, number in counts.items() if number) or "No"
+    text = f"{tracked} satellites, {count(both)} on two frequencies."
     if count(first) < _FEWEST_SATELLITES:
         yield Finding(Grade.PROBLEM, subject, f"{text} That is too few: give the antenna a clear view of the sky.")
     elif count(both) < _FEWEST_SATELLITES:
@@ -91,8 +92,7 @@ def check_position(own: CodePosition | None, claimed_ecef_m: Position | None, su
     if claimed_ecef_m is None:
         return Finding(Grade.OK, subject, "It finds its own position.")
     if contradicts(own, np.array(claimed_ecef_m)):
-        x_m, y_m, z_m = own.position_ecef_m
-        text = describe_offset(claimed_ecef_m, (x_m, y_m, z_m))
+        text = describe_offset(claimed_ecef_m, as_position(own.position_ecef_m))
         return Finding(Grade.PROBLEM, subject, text[0].upper() + text[1:])
     apart_m, (horizontal_m, vertical_m) = math.dist(own.position_ecef_m, claimed_ecef_m), tolerance_m(own)
     text = f"Its position is {apart_m:.1f} m from its own fix. This check sees only errors beyond "

@@ -8,7 +8,7 @@ import numpy as np
 from gbas_core.arrays import Floats
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.errors import InputError
-from gbas_core.geodesy import to_enu_m
+from gbas_core.geodesy import as_position, to_enu_m
 from gbas_core.gps_time import to_utc
 from gbas_core.observations import Observations
 from gbas_core.survey.absolute import CodePosition
@@ -67,8 +67,7 @@ def tie_to(reference: Reference, name: str, measured: Observations, own: CodePos
             f"The reference {source.address} is {distance_m / 1e3:.0f} km from {name}. Choose a station within "
             f"{_FARTHEST_M / 1e3:g} km, or use a PPP service and --ppp."
         )
-    x_m, y_m, z_m = station.position_ecef_m.tolist()
-    virtual_m = source.facts.station.virtual_distance_m((x_m, y_m, z_m))
+    virtual_m = source.facts.station.virtual_distance_m(as_position(station.position_ecef_m))
     found = solve_baseline(
         (theirs, measured), np.stack((station.position_ecef_m, own.position_ecef_m)), store, virtual_m
     )

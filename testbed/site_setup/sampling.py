@@ -15,7 +15,7 @@ from gbas_core.ephemeris import Ephemeris, middle_toe_s
 from gbas_core.ephemeris_store import EphemerisStore
 from gbas_core.geodesy import Position
 from gbas_core.observations import Batch
-from gbas_core.standalone import median_position_m, standalone_fixes
+from gbas_core.standalone import rough_position_m
 from gbas_core.survey.thinning import Thinner
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.measurements.files import read_batches
@@ -64,8 +64,7 @@ class Sample:
     def rough_position_m(self, nav: Sequence[Ephemeris]) -> Position | None:
         """The own fix of the latest epoch, if there is one yet."""
         latest = self.thinner.observations().take(slice(-1, None))
-        fix_m = median_position_m(standalone_fixes(latest, pooled_ephemerides([self], nav)))
-        return None if fix_m is None else (float(fix_m[0]), float(fix_m[1]), float(fix_m[2]))
+        return rough_position_m(latest, pooled_ephemerides([self], nav))
 
     def read(self, path: Path, nav: Sequence[Ephemeris], progress: Callable[[float], None] | None = None) -> None:
         near_time_s = middle_toe_s(nav)

@@ -16,7 +16,7 @@ import numpy as np
 from airborne_client.aircraft import Aircraft
 from gbas_core.arrays import Floats
 from gbas_core.errors import InputError
-from gbas_core.geodesy import Position, length, to_enu_m
+from gbas_core.geodesy import Position, as_position, length, to_enu_m
 from gbas_core.reasons import REASON_BY_LABEL, Reason
 from gbas_formats.tables.epochs_csv import read_epochs
 from gbas_runtime.recording import find_recordings
@@ -162,8 +162,7 @@ def _recorded_station_m(epochs_file: Path, time_s: float) -> Position | None:
             return StationMessage.decode(latest.payload).reference_ecef_m if latest else None
     with suppress(OSError, ValueError, LookupError, TypeError):
         summary = json.loads(epochs_file.with_name("summary.json").read_bytes())
-        x_m, y_m, z_m = map(float, summary["station"]["reference_ecef_m"])
-        return x_m, y_m, z_m
+        return as_position(summary["station"]["reference_ecef_m"])
     return None
 
 

@@ -12,7 +12,7 @@ from airborne_client.aircraft import Aircraft
 from gbas_analysis.history.figures import read_figures
 from gbas_analysis.history.findings import summary_text
 from gbas_core.errors import InputError
-from gbas_core.gps_time import to_unix_s
+from gbas_core.gps_time import DAY_S, to_unix_s
 from gbas_runtime.notifications import Notifications
 from gbas_runtime.recording.layout import HISTORY, service_folder_name
 from lgf_service.site import NotificationSettings, Site
@@ -20,7 +20,6 @@ from protocol.messages import AircraftStatus, GroundStatus, Message
 from testbed.status.delivery import make_senders
 from testbed.status.notices import Notice, Notices
 
-_DAY_S = 86_400
 _DAY_WRITTEN_S = 180  # past midnight, by when the history has the day's last minute
 _LAST_DELIVERY_S = 2.0
 SETTLED_S = 600.0  # a station that fails sooner may be restarted again and again
@@ -76,7 +75,7 @@ class Notifier:
         notices = self._notices.observe(message, self._clock_s)
         self._post([Notice(one.title, f"{one.body} ({dated})", one.urgent) for one in notices])
         if self._summary_at_s is not None and self._epoch and isinstance(message, GroundStatus):
-            day = int((unix_s - self._summary_at_s) // _DAY_S)
+            day = int((unix_s - self._summary_at_s) // DAY_S)
             if self._day is not None and day > self._day:
                 self._summary = threading.Thread(target=self._summarise, args=(day - 1, message), daemon=True)
                 self._summary.start()
@@ -102,13 +101,13 @@ class Notifier:
         if site.recording:
             path = site.beside(site.recording.directory) / service_folder_name("lgf", site.name) / HISTORY
             try:
-                text = summary_text(read_figures(path, day * _DAY_S, (day + 1) * _DAY_S).summary)
+                text = summary_text(read_figures(path, day * DAY_S, (day + 1) * DAY_S).summary)
             except InputError as error:
                 text = str(error)
         elif service and service.availability is not None:
-            hours = min(service.watched_s or 0, _DAY_S) / 3600
+            hours = min(service.watched_s or 0, DAY_S) / 3600
             text = f"Available {service.availability:.2%} of the last {hours:.1f} h. Set [recording] to learn more."
         else:
             text = "The station has no service figure."
         alarms = "".join(f"\nStill standing: {alarm.text}" for alarm in status.alarms)
-        self._post([Notice(f"daily summary of {datetime.fromtimestamp(day * _DAY_S, UTC):%Y-%m-%d}", text + alarms)])
+        self._post([Notice(f"daily summary of {datetime.fromtimestamp(day * DAY_S, UTC):%Y-%m-%d}", text + alarms)])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbas_analysis.calibration.maths.sky import LookAngles
-from gbas_core.arrays import Floats
+from gbas_core.arrays import Floats, spells
 from gbas_core.geodesy import direction_enu, length
 
 # A longer arc is cut, to bound memory. At 2 Hz this is 7 hours, about the longest that a GPS satellite stays up.
@@ -42,8 +42,7 @@ class ArcCollector:
         for column in np.flatnonzero(present.any(0)):
             satellite = int(sky.satellites[column])
             samples = np.array((values[:, column], sky.azimuth_deg[:, column], sky.elevation_deg[:, column]), "f4")
-            edges = np.flatnonzero(np.diff(present[:, column], prepend=False, append=False))
-            for start, end in edges.reshape(-1, 2):
+            for start, end in spells(present[:, column]):
                 pieces = self._open.setdefault(satellite, [])
                 pieces.append(samples[:, start:end])
                 if end < len(values) or sum(piece.shape[1] for piece in pieces) >= _MOST_SAMPLES:
