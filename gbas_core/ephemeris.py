@@ -28,6 +28,9 @@ class NavMessage(StrEnum):
     D2 = "d2"  # from BeiDou's geostationary satellites
 
 
+BEIDOU_MESSAGES = (NavMessage.D1, NavMessage.D2)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Ephemeris:
     satellite: int
@@ -66,7 +69,7 @@ class Ephemeris:
     @property
     def issue(self) -> int:
         """What the ground broadcasts so that the aircraft picks the same ephemeris."""
-        if self.message in (NavMessage.D1, NavMessage.D2):
+        if self.message in BEIDOU_MESSAGES:
             return _beidou_issue(self)
         return self.iod + (FNAV_ISSUE_OFFSET if self.message == NavMessage.FNAV else 0)
 

@@ -5,7 +5,7 @@ BDS-SIS-ICD-B1I 5.2.4).
 from dataclasses import replace
 from math import pi
 
-from gbas_core.ephemeris import Ephemeris, NavMessage
+from gbas_core.ephemeris import BEIDOU_MESSAGES, Ephemeris, NavMessage
 from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import System
 
@@ -27,7 +27,6 @@ _BEIDOU = _ORBIT | {
     "af2_per_s": 2.0**-66,
     **dict.fromkeys(("group_delay_s", "second_group_delay_s"), 1e-10),
 }
-BEIDOU_MESSAGES = (NavMessage.D1, NavMessage.D2)
 
 
 def _scales(ephemeris: Ephemeris) -> dict[str, float]:

@@ -12,6 +12,7 @@ from gbas_emulator.emulation import Emulation
 from gbas_emulator.ubx import frame
 from gbas_emulator.world import antenna_velocity_m_s
 from gbas_formats.geoid import geoid_height_m
+from gbas_formats.measurements.framing import nmea_sentence
 
 NAV_PVT = b"\x01\x07"
 WRONG_FIX_ENU_M = (1.2, 0.0, 1.6)
@@ -65,9 +66,8 @@ def gga(nav_pvt: bytes) -> bytes:
         degrees, rest = divmod(abs(value), 10**7)
         return f"{degrees:0{digits}d}{60 * rest / 1e7:010.7f},{signs[value < 0]}"
 
-    text = (
+    return nmea_sentence(
         f"GNGGA,{hour:02d}{minute:02d}{second + nanoseconds / 1e9:05.2f},{angle(latitude, 2, 'NS')},"
         f"{angle(longitude, 3, 'EW')},{4 if flags & _RTK_FIXED else 1},{min(satellites, 12)},0.6,"
         f"{above_sea_mm / 1000:.3f},M,{(height_mm - above_sea_mm) / 1000:.3f},M,,"
-    ).encode()
-    return b"$%s*%02X\r\n" % (text, int(np.bitwise_xor.reduce(np.frombuffer(text, np.uint8))))
+    )

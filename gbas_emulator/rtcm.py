@@ -16,15 +16,14 @@ from gbas_core.signals import LIGHT_M_S, SIGNALS, Band, System, prn_of, prns_of,
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.nav_bits import GALILEO_FIRST_WEEK, SISA_3_M, Field, packed
 from gbas_emulator.nav_fields import message_offset_s
+from gbas_formats.measurements.framing import rtcm_frame
 from gbas_formats.navbits import beidou
-from gbas_formats.navbits.crc import crc24q
-from gbas_formats.rtcm.records import EPHEMERIDES
+from gbas_formats.rtcm.records import EPHEMERIDES, EPHEMERIS_NUMBERS
 
 _STATION = 1
 _REPEAT_S = 10  # of the position and of each ephemeris
 _MAX_CELLS = 64
 _MILLISECOND_M = LIGHT_M_S / 1000
-_EPHEMERIS_NUMBERS = {System.GPS: 1019, System.GALILEO: 1046, System.BEIDOU: 1042, System.QZSS: 1044}
 _FIRST_WEEKS = {System.GALILEO: GALILEO_FIRST_WEEK, System.BEIDOU: beidou.FIRST_WEEK}
 _CLOCK_ISSUE_FIELDS = ("DF085", "DF456")
 
@@ -52,8 +51,7 @@ class RtcmWriter:
 
 def _frame(*fields: Field) -> bytes:
     size = math.ceil(sum(bits for _, bits in fields) / 8)
-    body = b"\xd3" + size.to_bytes(2) + packed(8 * size, *fields).to_bytes(size)
-    return body + crc24q(body).to_bytes(3)
+    return rtcm_frame(packed(8 * size, *fields).to_bytes(size))
 
 
 def _position_frame(position_ecef_m: Position) -> bytes:
@@ -64,7 +62,7 @@ def _position_frame(position_ecef_m: Position) -> bytes:
 @lru_cache(maxsize=256)
 def _ephemeris_frame(ephemeris: Ephemeris) -> bytes:
     system = system_of(ephemeris.satellite)
-    number, offset_s = _EPHEMERIS_NUMBERS[system], message_offset_s(ephemeris.message)
+    number, offset_s = EPHEMERIS_NUMBERS[system], message_offset_s(ephemeris.message)
     week, toe_tow_s = divmod(ephemeris.toe_s - offset_s, WEEK_S)
     derived = {
         "prn": prn_of(ephemeris.satellite),

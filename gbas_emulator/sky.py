@@ -8,11 +8,11 @@ import numpy as np
 
 from gbas_core.arrays import Floats, Ints
 from gbas_core.constellations import moved_to, nominal_orbits
-from gbas_core.ephemeris import Ephemeris, NavMessage
+from gbas_core.ephemeris import BEIDOU_MESSAGES, Ephemeris, NavMessage
 from gbas_core.gps_time import DAY_S
 from gbas_core.orbits import elements, propagate
 from gbas_core.signals import LIGHT_M_S, Band, System, constellation_of, is_geostationary, system_of
-from gbas_emulator.nav_fields import BEIDOU_MESSAGES, as_broadcast, message_offset_s
+from gbas_emulator.nav_fields import as_broadcast, message_offset_s
 from gbas_emulator.peculiarities import BEIDOU_GROUP_DELAY_SHARES
 
 # How often a message has a new issue, and how many of those periods its toe lies after the start of the present one.

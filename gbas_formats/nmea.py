@@ -9,7 +9,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from pynmeagps import GET, NMEAMessage, calc_checksum
+from pynmeagps import GET, NMEAMessage
 
 from gbas_core import gps_time
 from gbas_core.approach import Deviations
@@ -20,6 +20,7 @@ from gbas_core.geometry import project
 from gbas_core.reasons import REASONS, Caution, Reason
 from gbas_core.signal_table import CONSTELLATIONS
 from gbas_core.signals import Estimator, Mode, System, clock_groups_of, satellite_name, system_of, systems_of
+from gbas_formats.measurements.framing import nmea_sentence
 
 _KNOT_M_S = 1852 / 3600
 # A protection level is about six sigmas. These keep a sigma under the 0.1 m and 0.5 m that "RTK" suggests.
@@ -134,7 +135,7 @@ def _integrity(fix: Fix, time: str) -> bytes:
     levels = (_number(rounded_up_m(level_m)) for level_m in (fix.vpl_m, fix.lpl_m))
     labels = fix.mode or "", fix.estimator or "", "" if fix.reason is None else fix.reason.label
     content = ",".join(("PGBAS", time, "A" if fix.has_position else "V", *levels, *labels, str(fix.integers)))
-    return f"${content}*{calc_checksum(content)}\r\n".encode()
+    return nmea_sentence(content)
 
 
 def _sky(fix: Fix) -> Iterator[list[str]]:

@@ -1,4 +1,4 @@
-"""Finds the UBX, RTCM 3 and NMEA frames in a stream that mixes them with noise.
+"""Finds the UBX, RTCM 3 and NMEA frames in a stream that mixes them with noise, and frames what we send.
 
 Every possible start is tried, and of two sound frames that overlap, the one that ends first wins. So a false header
 never delays the frames behind it, whatever length it claims, and the result does not depend on how the bytes are cut.
@@ -24,6 +24,16 @@ _SENTENCE_SO_FAR = re.compile(rb"\$" + _TEXT + rb"(\*[0-9A-Fa-f]{0,2}\r?)?\Z")
 _LOOKAHEAD = bytes(5)
 
 Span = tuple[int, int]  # end, then start: the order in which frames are taken
+
+
+def rtcm_frame(payload: bytes) -> bytes:
+    data = bytes([RTCM]) + len(payload).to_bytes(2) + payload
+    return data + crc24q(data).to_bytes(3)
+
+
+def nmea_sentence(content: str) -> bytes:
+    """`content` is what stands between the "$" and the "*"."""
+    return b"$%s*%02X\r\n" % (content.encode(), reduce(xor, content.encode(), 0))
 
 
 class Framer:

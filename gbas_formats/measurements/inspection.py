@@ -17,12 +17,12 @@ from gbas_core.time_tags import tag_mismatch
 from gbas_formats.decoding.facts import FileFacts
 from gbas_formats.decoding.readings import ANY_SYSTEM, BANDS, SYSTEM_NAMES
 from gbas_formats.measurements.files import read_batches
+from gbas_formats.rtcm.records import EPHEMERIS_NUMBERS
 
 _SETTLING_S = 200.0  # two time constants of the smoothing filters
 _LONGEST_INTERVAL_S = 30.0
 _FEWEST_SATELLITES = 4
 _KEPT_EPHEMERIDES = 20_000  # a few days' worth
-_RTCM_EPHEMERIDES = {System.GPS: 1019, System.GALILEO: 1046, System.BEIDOU: 1042, System.QZSS: 1044}
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,7 +166,7 @@ def _ephemeris_remedy(systems: set[int], facts: FileFacts) -> str:
     """For satellites of these constellations that have no ephemeris."""
     other_way = ""
     if facts.format == "rtcm3" and systems:
-        numbers = [str(_RTCM_EPHEMERIDES[System(system)]) for system in sorted(systems)]
+        numbers = [str(EPHEMERIS_NUMBERS[System(system)]) for system in sorted(systems)]
         other_way = f", or add message{'s' * (len(numbers) > 1)} {' and '.join(numbers)}"
     elif facts.format == "ubx" and not (facts.messages.decoded or facts.messages.undecoded):
         other_way = ", or enable RXM-SFRBX"

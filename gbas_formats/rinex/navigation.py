@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from gbas_core import gps_time
-from gbas_core.ephemeris import Ephemeris, NavMessage
+from gbas_core.ephemeris import BEIDOU_MESSAGES, Ephemeris, NavMessage
 from gbas_core.errors import InputError
 from gbas_core.signals import SLOT_BY_NAME, System, constellation_of, system_of
 from gbas_formats.decoding.facts import CUT_SHORT, FileFacts
@@ -172,7 +172,7 @@ def record_values(item: Ephemeris) -> list[float]:
     if item.message == NavMessage.LNAV:
         values[_DELAY], values[_IODC] = item.group_delay_s, item.iod
         return [*values, 0.0 if system_of(item.satellite) == System.QZSS else 4.0]  # the flag for 2 hours of fit, or 4
-    if item.message in (NavMessage.D1, NavMessage.D2):
+    if item.message in BEIDOU_MESSAGES:
         values[_WEEK] -= beidou.FIRST_WEEK
         values[_DELAY], values[_SECOND_DELAY] = item.group_delay_s, item.second_group_delay_s
         return [*values, 0.0]  # the age of the clock's data

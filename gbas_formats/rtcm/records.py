@@ -52,6 +52,8 @@ EPHEMERIDES = {
     1045: (System.GALILEO, NavMessage.FNAV, _GALILEO | _FNAV),
     1046: (System.GALILEO, NavMessage.INAV, _GALILEO | _INAV),
 }
+# The number of the message that holds each constellation's usual ephemeris.
+EPHEMERIS_NUMBERS = {system: number for number, (system, kind, _) in EPHEMERIDES.items() if kind != NavMessage.FNAV}
 POSITIONS = (1005, 1006)
 PHYSICAL_STATION, DESCRIPTORS = 1032, 1033
 
@@ -86,9 +88,8 @@ def read_ephemeris(frame: bytes, number: int) -> EphemerisRecord | None:
     if system == System.BEIDOU:
         message = first_band_message(satellite)
         values["week"] += beidou.FIRST_WEEK
-        values |= {
-            name: round(10 * values[name]) * 1e-10 for name in ("group_delay_s", "second_group_delay_s")
-        }  # in ns
+        for name in ("group_delay_s", "second_group_delay_s"):  # pyrtcm gives them in nanoseconds
+            values[name] = round(10 * values[name]) * 1e-10
     return EphemerisRecord(satellite, message, values)
 
 

@@ -2,19 +2,13 @@
 
 import zlib
 
-from gbas_formats.measurements.framing import RTCM
-from gbas_formats.navbits.crc import crc24q
+from gbas_formats.measurements.framing import RTCM, rtcm_frame
 
 PART_NUMBER = 72  # from RTCM's experimental range, like the whole frame's
 _RELAYED_BYTES = 720  # the four fragments of GPS_RTCM_DATA
 _ENVELOPE_BYTES, _PART_HEADER_BYTES = 6, 6
 _SLICE_BYTES = _RELAYED_BYTES - _ENVELOPE_BYTES - _PART_HEADER_BYTES
 _UNFINISHED_FRAMES = 4
-
-
-def enveloped(payload: bytes) -> bytes:
-    data = bytes([RTCM]) + len(payload).to_bytes(2) + payload
-    return data + crc24q(data).to_bytes(3)
 
 
 def message_number(data: bytes) -> int | None:
@@ -40,10 +34,10 @@ def most_payload_bytes(line_bytes: int) -> int:
 def in_parts(payload: bytes) -> list[bytes]:
     """Up to four RTCM 3 frames."""
     if (count := _part_count(len(payload))) == 1:
-        return [enveloped(payload)]
+        return [rtcm_frame(payload)]
     checksum = zlib.crc32(payload).to_bytes(4)
     return [
-        enveloped((PART_NUMBER << 4 | index << 2 | count - 1).to_bytes(2) + checksum + payload[at : at + _SLICE_BYTES])
+        rtcm_frame((PART_NUMBER << 4 | index << 2 | count - 1).to_bytes(2) + checksum + payload[at : at + _SLICE_BYTES])
         for index, at in enumerate(range(0, len(payload), _SLICE_BYTES))
     ]
 

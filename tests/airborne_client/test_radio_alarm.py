@@ -6,7 +6,7 @@ import pytest
 
 from airborne_client.aircraft import load_aircraft
 from airborne_client.service import AirService
-from protocol.radio.parts import enveloped
+from gbas_formats.measurements.framing import rtcm_frame
 from tests.support import free_port
 from tests.support.live import write_toml
 from tests.support.radio import crowded, transmit
@@ -25,7 +25,7 @@ async def test_a_sound_frame_ends_the_alarm_and_the_noise_stays_counted(tmp_path
         air._on_radio(data)
         return "messages" in {alarm.label for alarm in air.status().alarms}
 
-    rtk_base = enveloped(bytes.fromhex("3ed0") + bytes(17))
+    rtk_base = rtcm_frame(bytes.fromhex("3ed0") + bytes(17))
     assert alarmed(rtk_base)
     air._on_radio(b"".join(frames[:-1]))
     assert alarmed(bytes(2000))

@@ -12,9 +12,8 @@ from pymavlink.dialects.v10 import common as mavlink_1
 from pymavlink.dialects.v20 import common as mavlink_2
 
 from airborne_client.outputs.live import LiveOutputs
-from gbas_formats.measurements.framing import Framer
+from gbas_formats.measurements.framing import Framer, rtcm_frame
 from hw.links.relay import RtcmRelay
-from protocol.radio.parts import enveloped
 from tests.support import free_port
 from tests.support.devices import until
 from tests.support.relay import GroundStation
@@ -24,7 +23,7 @@ SIZES = [25, 180, 360, 540, 720, 179, 181, 433, 67, 719] * 8
 
 def frames_of(sizes, seed=0):
     rng = np.random.default_rng(seed)
-    return [enveloped(rng.bytes(size - 6)) for size in sizes]
+    return [rtcm_frame(rng.bytes(size - 6)) for size in sizes]
 
 
 def packets_of(messages, **station):

@@ -12,13 +12,13 @@ from pyrtcm import RTCMReader
 from gbas_core.channels.band_noise import CARRIER_WHITE_SHARE
 from gbas_core.reasons import Reason
 from gbas_core.signals import Band, Filter
-from gbas_formats.measurements.framing import Framer
+from gbas_formats.measurements.framing import Framer, rtcm_frame
 from protocol.inbox import Drop
 from protocol.radio.bands import LONGEST_ARC_S
 from protocol.radio.columns import BitReader, BitWriter
 from protocol.radio.epochs import decode_epoch, encode_epoch
 from protocol.radio.frames import MESSAGE_NUMBER
-from protocol.radio.parts import PART_NUMBER, Parts, enveloped
+from protocol.radio.parts import PART_NUMBER, Parts
 from protocol.radio.resolution import COARSEST, Resolution
 from tests.support.broadcasts import STATION, T0, broadcast
 from tests.support.keys import KEY, OTHER_KEY
@@ -113,7 +113,7 @@ def test_screening_is_rounded_up(sent, heard):
 
 def test_a_frame_of_an_earlier_version_is_dropped_and_not_misread():
     (frame,) = some_frames(1, key=None)
-    earlier = enveloped(frame[3:4] + bytes([frame[4] - 2]) + frame[5:-3])
+    earlier = rtcm_frame(frame[3:4] + bytes([frame[4] - 2]) + frame[5:-3])
     assert receive([earlier], key=None) == ([], {Drop.NEWER_VERSION: 1})
 
 
@@ -136,11 +136,11 @@ def test_an_aircraft_that_comes_late_pieces_many_approaches_together():
 
 def test_garbage_replayed_and_foreign_frames_are_dropped_and_counted():
     frames = some_frames()
-    altered = enveloped(frames[3][3:60] + bytes([frames[3][60] ^ 1]) + frames[3][61:-3])
-    later = enveloped(frames[3][3:4] + bytes([frames[3][4] + 2]) + frames[3][5:-3])
+    altered = rtcm_frame(frames[3][3:60] + bytes([frames[3][60] ^ 1]) + frames[3][61:-3])
+    later = rtcm_frame(frames[3][3:4] + bytes([frames[3][4] + 2]) + frames[3][5:-3])
     stream = b"".join([
         b"\xd3\x03\xffnoise", frames[0], frames[1], frames[1], frames[2], frames[0], altered, later,
-        enveloped(bytes.fromhex("3ed0") + bytes(17)), some_frames(name="other")[3], some_frames(key=None)[3],
+        rtcm_frame(bytes.fromhex("3ed0") + bytes(17)), some_frames(name="other")[3], some_frames(key=None)[3],
         some_frames(key=OTHER_KEY)[3], frames[3][:99], frames[4], frames[5],
     ])  # fmt: skip
     for size in (1, 77, len(stream)):
@@ -161,7 +161,7 @@ def test_a_signed_broadcast_serves_an_aircraft_without_the_key():
 def test_fuzzed_frames_with_sound_checksums_raise_nothing_and_never_pass_a_key():
     rng, outcomes = np.random.default_rng(1), set()
     long_frame = map(Parts().add, Framer().feed(some_frames(1)[0]))
-    samples = [enveloped(list(long_frame)[-1]), transmit(STATION, broadcast(T0), None)[0][0]]
+    samples = [rtcm_frame(list(long_frame)[-1]), transmit(STATION, broadcast(T0), None)[0][0]]
     for round_ in range(1500):
         original = samples[round_ % 2][3:-3]
         payload, at = bytearray(original), int(rng.integers(len(original)))
@@ -169,9 +169,9 @@ def test_fuzzed_frames_with_sound_checksums_raise_nothing_and_never_pass_a_key()
         edits = (bytes([payload[at] ^ 1 << count % 8]), rng.bytes(count), bytes(count), b"\xff" * count, b"")
         edit = edits[round_ % 5]
         payload[at : at + len(edit) if edit else None] = edit
-        messages, dropped = receive([enveloped(bytes(payload))], key=None)
+        messages, dropped = receive([rtcm_frame(bytes(payload))], key=None)
         assert len(messages) // 2 + dropped.total() == 1
         outcomes |= set(dropped) or {messages[1].to_broadcast() and "read"}
         if round_ % 7 == 0 and payload != original:
-            assert receive([enveloped(bytes(payload))], KEY)[0] == []
+            assert receive([rtcm_frame(bytes(payload))], KEY)[0] == []
     assert {"read", Drop.MALFORMED, Drop.FOREIGN} <= outcomes
