@@ -8,8 +8,8 @@ from pathlib import Path
 
 from gbas_core.errors import InputError
 from gbas_core.geodesy import to_geodetic
+from gbas_formats.fix import Fix
 from gbas_formats.geoid import geoid_height_m, load_grid
-from gbas_formats.nmea import Fix
 from gbas_formats.secret_files import without_secrets
 from hw.links.addresses import OTHER_PROGRAMS_FORM, parse_socket, serial_port_name
 from hw.links.pipes import SerialLink

@@ -7,7 +7,7 @@ from gbas_core.approach import Approach
 from gbas_core.geodesy import to_enu_m
 from gbas_core.reasons import REASONS, Caution
 from gbas_core.signals import ESTIMATORS, MODES
-from gbas_formats.nmea import Fix, SatelliteInView
+from gbas_formats.fix import Fix, SatelliteInView
 
 
 def latest_fix(solutions: Solutions, approach: Approach | None = None) -> Fix:

@@ -7,7 +7,7 @@ from pymavlink.dialects.v20 import common
 
 from airborne_client.outputs.mavlink_line import MavlinkLine, Message
 from gbas_core.arrays import Floats
-from gbas_formats.nmea import Fix
+from gbas_formats.fix import Fix
 
 # Precision landing begins near the pad. Further out the message would only load the telemetry radio.
 _NEAR_PAD_M, _LEAST_HEIGHT_M = 30.0, 0.01

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 from airborne_client.outputs.nmea import NmeaOutput
 from gbas_core.reasons import Reason
-from gbas_formats.nmea import Fix
+from gbas_formats.fix import Fix
 from hw.links.relay import RtcmRelay
 from hw.links.sinks import Sink
 from hw.sources import ReceiverStatus

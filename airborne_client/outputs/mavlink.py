@@ -14,7 +14,7 @@ from airborne_client.outputs.mavlink_line import MavlinkLine, Message
 from airborne_client.outputs.pilot_texts import PilotTexts
 from airborne_client.outputs.steadying import NoFixHold, QualityHold
 from gbas_core.reasons import Reason
-from gbas_formats.nmea import Fix
+from gbas_formats.fix import Fix
 from hw.sources import ReceiverStatus
 
 _HEALTHY_INTERVAL_S = 0.215  # the longest on average that ArduPilot accepts

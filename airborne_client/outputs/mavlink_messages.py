@@ -10,7 +10,7 @@ from gbas_core import gps_time
 from gbas_core.geodesy import to_geodetic
 from gbas_core.reasons import Reason
 from gbas_core.signals import MODES
-from gbas_formats.nmea import Fix, Quality, dilutions
+from gbas_formats.fix import Fix, Quality, dilutions
 
 _UNKNOWN = 65_535
 # ArduPilot keeps the last velocity, and its accuracy, when told to ignore the new one. So those are always given.

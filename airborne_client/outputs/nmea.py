@@ -6,7 +6,8 @@ from pathlib import Path
 from airborne_client.outputs.addresses import OutputAddress
 from airborne_client.outputs.steadying import QualityHold
 from gbas_core.broadcast import MAX_CORRECTION_AGE_S
-from gbas_formats.nmea import Fix, sentences
+from gbas_formats.fix import Fix
+from gbas_formats.nmea import sentences
 from hw.links.pipes import FACTORY_BAUD
 from hw.links.sinks import FileSink, Sink, TcpServerSink
 from hw.sources import ReceiverStatus

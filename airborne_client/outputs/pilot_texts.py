@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import common
 
 from airborne_client.outputs.mavlink_line import Message
 from gbas_core.reasons import Caution, Reason
-from gbas_formats.nmea import Fix, rounded_up_m
+from gbas_formats.fix import Fix, rounded_up_m
 
 _TEXT_BYTES = 50
 _GAP_S = 1.0

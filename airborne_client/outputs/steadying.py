@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from gbas_core.gps_time import TAG_TOLERANCE_S
 from gbas_core.reasons import Reason
-from gbas_formats.nmea import Fix, Quality
+from gbas_formats.fix import Fix, Quality
 
 QUALITY_HOLD_S = 5.0
 RECOVERY_S = 3.0

@@ -10,7 +10,7 @@ from gbas_core.ephemeris import Ephemeris
 from gbas_core.errors import InputError
 from gbas_core.survey.absolute import CodePosition
 from gbas_formats.decoding.station import Placement
-from gbas_formats.nmea import Fix
+from gbas_formats.fix import Fix
 from hw.links.relay import MAVLINK, RtcmRelay
 from lgf_service.virtual import virtual_text
 from testbed.onboard.service import base_source

@@ -21,7 +21,8 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import direction_enu, to_ecef_m
 from gbas_core.reasons import Reason
 from gbas_core.signals import Estimator, Mode
-from gbas_formats.nmea import Fix, SatelliteInView, sentences
+from gbas_formats.fix import Fix, SatelliteInView
+from gbas_formats.nmea import sentences
 from hw.sources import ReceiverStatus
 from tests.support import free_port, program
 from tests.support.devices import on_a_jumping_clock, until

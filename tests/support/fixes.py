@@ -8,7 +8,7 @@ from gbas_core import gps_time
 from gbas_core.geodesy import to_ecef_m
 from gbas_core.reasons import Reason
 from gbas_core.signals import Estimator, Mode
-from gbas_formats.nmea import Fix
+from gbas_formats.fix import Fix
 from hw.sources import ReceiverStatus
 
 FIX = Fix(

@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import common
 
 from airborne_client.outputs.mavlink_line import AUTOPILOTS, MavlinkLine, Message
 from airborne_client.outputs.mavlink_messages import heartbeat
-from gbas_formats.nmea import Fix
+from gbas_formats.fix import Fix
 from testbed.site_setup.autopilots import rules
 from testbed.site_setup.autopilots.rules import SUBJECT
 from testbed.site_setup.findings import Finding, Grade
