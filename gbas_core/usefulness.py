@@ -18,10 +18,8 @@ def most_useful_first(satellites: Ints, direction: Floats, weight: Floats, in_us
     least. So one that is alone with its clock counts for nothing. The `preferred` ones stand before all others, and in
     either class those of zero weight stand last.
     """
-    weight, groups = (
-        weight * np.where(is_geostationary(satellites), _GEOSTATIONARY_WORTH, 1),
-        clock_groups_of(satellites),
-    )
+    weight = weight * np.where(is_geostationary(satellites), _GEOSTATIONARY_WORTH, 1)
+    groups = clock_groups_of(satellites)
     left, dropped = np.ones(len(weight), bool), []
     while left.any():
         present = weight * left

@@ -9,7 +9,7 @@ from gbas_core.errors import InputError
 from gbas_core.geodesy import Position, enu_axes
 from gbas_core.observations import Observations, Track
 from gbas_core.orbits import geometric_range
-from gbas_core.signals import LIGHT_M_S, SLOT_BY_NAME, Band, System, iono_scale, systems_of, wavelength_m
+from gbas_core.signals import LIGHT_M_S, RANGING_BANDS, SLOT_BY_NAME, Band, System, iono_scale, systems_of, wavelength_m
 from gbas_emulator import events as kinds
 from gbas_emulator.attitude import TurnedAntenna, shift_phase_centre
 from gbas_emulator.draws import Draws
@@ -17,7 +17,7 @@ from gbas_emulator.events import ALL, GROUND, HIGHEST, Event
 from gbas_emulator.fronts import PlacedFront, gradient_delay
 from gbas_emulator.noise import UnevenGaussMarkov
 from gbas_emulator.storms import Fading, Waves
-from gbas_emulator.tracking import BANDS, LOCK_COUNTER_TOP_S, acquire, weaken
+from gbas_emulator.tracking import LOCK_COUNTER_TOP_S, acquire, weaken
 from gbas_emulator.world import Stretch, World
 
 
@@ -66,12 +66,12 @@ class Fault:
         self._placed = placed
         self._station_ecef_m = station_ecef_m
         self._draws = draws
-        self._new_cycles = draws.integers(-40, 40, len(BANDS))
-        self._inverted = draws.integers(0, 2, len(BANDS))
+        self._new_cycles = draws.integers(-40, 40, len(RANGING_BANDS))
+        self._inverted = draws.integers(0, 2, len(RANGING_BANDS))
         self._last_s = -np.inf
         self._ionosphere: PlacedFront | Waves | None = placed.front
         event = placed.event
-        self._noise = UnevenGaussMarkov(getattr(event, "correlation_time_s", np.inf), (len(BANDS),), draws)
+        self._noise = UnevenGaussMarkov(getattr(event, "correlation_time_s", np.inf), (len(RANGING_BANDS),), draws)
         match event:
             case kinds.Storm():
                 self._ionosphere = Waves(event, station_ecef_m, shared_draws)
@@ -121,14 +121,14 @@ class Fault:
         back_s = np.where(chosen, stretch.elapsed_s[:, None] - self._placed.event.end_s, np.inf)
         for band, track in stretch.observations.tracks.items():
             if not (keep_l1 and band == Band.L1):
-                length_m, row = wavelength_m(band, satellites), BANDS.index(band)
+                length_m, row = wavelength_m(band, satellites), RANGING_BANDS.index(band)
                 track.carrier_m[...] += chosen * length_m * self._new_cycles[row, satellites]
                 acquire(track, back_s, length_m, self._inverted[row, satellites])
 
     def _add_noise(self, stretch: Stretch, sigma_m: Floats, *, carrier: bool) -> None:
         noise = self._noise.draw(stretch.elapsed_s, stretch.observations.satellites)
         for band, track in stretch.observations.tracks.items():
-            (track.carrier_m if carrier else track.code_m)[...] += sigma_m * noise[:, BANDS.index(band)]
+            (track.carrier_m if carrier else track.code_m)[...] += sigma_m * noise[:, RANGING_BANDS.index(band)]
 
 
 def copied(observations: Observations) -> Observations:

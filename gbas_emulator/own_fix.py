@@ -22,7 +22,7 @@ _VALID_TIME, _FIX_3D, _FIX_OK, _RTK_FIXED = 0b111, 3, 0b1, 0b1000_0010
 _SATELLITES = 20
 
 
-class OwnFix:
+class OwnFixWriter:
     """With `rtk` it is fixed, and in the frame of the base's stated position. From `wrong_from_s` on it is 2 m off."""
 
     def __init__(self, emulation: Emulation, name: str, *, rtk: bool, wrong_from_s: float = math.inf) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from gbas_core.arrays import Bools, Floats
 from gbas_core.geodesy import Position, enu_axes
-from gbas_core.signals import SLOTS, iono_scale, wavelength_m
+from gbas_core.signals import RANGING_BANDS, SLOTS, iono_scale, wavelength_m
 from gbas_emulator.draws import Draws
 from gbas_emulator.events import Scintillation, Storm
 from gbas_emulator.noise import UnevenGaussMarkov
-from gbas_emulator.tracking import BANDS, LOCK_THRESHOLD_DBHZ, Relock, weaken
+from gbas_emulator.tracking import LOCK_THRESHOLD_DBHZ, Relock, weaken
 from gbas_emulator.world import Stretch
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
@@ -49,18 +49,18 @@ class Fading:
         """Receivers with the same `place_draws` fade and slip together."""
         self._event, self._draws, self._relock = event, draws, Relock(draws)
         self._slip_draws = place_draws.part("slips")
-        self._field = UnevenGaussMarkov(event.correlation_time_s, (2, len(BANDS)), place_draws)
-        self._slipped = np.zeros((len(BANDS), SLOTS))
+        self._field = UnevenGaussMarkov(event.correlation_time_s, (2, len(RANGING_BANDS)), place_draws)
+        self._slipped = np.zeros((len(RANGING_BANDS), SLOTS))
         self._last_s = event.start_s
 
     def apply(self, stretch: Stretch, active: Bools) -> None:
         observations, satellites = stretch.observations, stretch.observations.satellites
         field = self._field.draw(stretch.elapsed_s, satellites)
-        chances = self._slip_draws.uniform(0, 1, len(stretch), len(BANDS))
+        chances = self._slip_draws.uniform(0, 1, len(stretch), len(RANGING_BANDS))
         steps_s = np.diff(stretch.elapsed_s, prepend=self._last_s)[:, None]
         self._last_s, drops_db = stretch.elapsed_s[-1], {}
         for band, track in observations.tracks.items():
-            row = BANDS.index(band)
+            row = RANGING_BANDS.index(band)
             # S4 grows with the wavelength to the power of 1.5, until no direct signal is left.
             s4 = np.minimum(self._event.s4 * iono_scale(satellites, band) ** 0.75, 1)
             direct = np.sqrt(1 - s4**2)

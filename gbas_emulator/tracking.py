@@ -9,7 +9,6 @@ from gbas_core.observations import CarrierFlag, Observations, Track
 from gbas_core.signals import RANGING_BANDS, SLOTS, Band, wavelength_m
 from gbas_emulator.draws import Draws
 
-BANDS = RANGING_BANDS
 GAIN_SPAN_DB = 13.0  # of an antenna, from its axis down to its plane
 LOCK_THRESHOLD_DBHZ = 20.0
 LOCK_COUNTER_TOP_S = 64.5
@@ -45,11 +44,11 @@ def weaken(
     rows: Ints | slice = slice(None),
 ) -> None:
     """Lower each band's C/N0 in place by (T, S), and add the noise that goes with it. A gain takes no noise away."""
-    noise = draws.normal(len(observations.time_s[rows]), 2, len(BANDS))
+    noise = draws.normal(len(observations.time_s[rows]), 2, len(RANGING_BANDS))
     for band, track in observations.tracks.items():
         drop_db, before = drops_db[band][rows], 10 ** ((45 - track.cn0_dbhz[rows]) / 10)
         extra = np.nan_to_num(np.sqrt(before * (10 ** (np.maximum(drop_db, 0) / 10) - 1)))
-        code_noise, carrier_noise = noise[:, :, BANDS.index(band), observations.satellites].swapaxes(0, 1)
+        code_noise, carrier_noise = noise[:, :, RANGING_BANDS.index(band), observations.satellites].swapaxes(0, 1)
         track.cn0_dbhz[rows] -= drop_db
         track.code_m[rows] += _THERMAL_CODE_M * extra * code_noise
         unlocked = (drop_db > 0) & (track.cn0_dbhz[rows] < LOCK_THRESHOLD_DBHZ)
@@ -60,14 +59,14 @@ class Relock:
     """Signals that are lost again and again, and come back each time with other whole cycles."""
 
     def __init__(self, draws: Draws) -> None:
-        self._stride = draws.integers(1, _NEW_CYCLES, len(BANDS))
-        self._lost_epochs = np.zeros((len(BANDS), SLOTS), np.intp)
-        self._lost_s = np.full((len(BANDS), SLOTS), -np.inf)
+        self._stride = draws.integers(1, _NEW_CYCLES, len(RANGING_BANDS))
+        self._lost_epochs = np.zeros((len(RANGING_BANDS), SLOTS), np.intp)
+        self._lost_s = np.full((len(RANGING_BANDS), SLOTS), -np.inf)
 
     def apply(self, observations: Observations, elapsed_s: Floats, lost: Mapping[Band, Bools]) -> None:
         satellites, time_s = observations.satellites, elapsed_s[:, None]
         for band, track in observations.tracks.items():
-            mine = BANDS.index(band), satellites
+            mine = RANGING_BANDS.index(band), satellites
             if not (lost[band].any() or self._lost_epochs[mine].any()):
                 continue
             epochs = self._lost_epochs[mine] + lost[band].cumsum(0)

@@ -48,9 +48,8 @@ def atmosphere_m2(mode: Mode, situation: Situation) -> tuple[Floats, Floats]:
     if mode == Mode.IFREE:
         return tropo_m**2, np.zeros(tropo_m.shape)
     if mode == Mode.DFREE:
-        return tropo_m**2, sigma_iono_m(
-            elevation_rad, station.sigma_vig_m_per_m * situation.iono_scale, distance_m
-        ) ** 2
+        sigma_vig = station.sigma_vig_m_per_m * situation.iono_scale
+        return tropo_m**2, sigma_iono_m(elevation_rad, sigma_vig, distance_m) ** 2
     screened = situation.uplink.broadcast.sfcs_sigma_vig_m_per_m
     sigma_vig = np.fmax(np.where(np.isinf(screened), np.nan, screened), station.sigma_vig_m_per_m)
     sigma_vig = sigma_vig[:, None] * situation.iono_scale

@@ -37,9 +37,8 @@ def _failures(summary: dict[str, Any]) -> Finding:
     counts = {name: one["failures"]["count"] for name, one in summary["families"].items()}
     families = listed(f"{name} ({count:,})" for name, count in counts.items() if count)
     sentences = [f"As drawn, there were failures in {families}."] * bool(families)
-    sentences += [f"The search made {count_text(new, 'approach', 'approaches')} fail by altering the fault."] * bool(
-        new
-    )
+    if new:
+        sentences.append(f"The search made {count_text(new, 'approach', 'approaches')} fail by altering the fault.")
     sentences += [f"{name} was turned off." for key, name in _PROTECTIONS.items() if not summary["plan"][key]]
     if found := summary["search"]:
         starts = count_text(found["starts"], "approach", "approaches")

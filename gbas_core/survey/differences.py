@@ -1,6 +1,6 @@
 """Single differences between two receivers, as residuals about their assumed positions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -86,7 +86,7 @@ def differences(
     pair: tuple[Observations, Observations], positions_m: Floats, store: EphemerisStore
 ) -> BaselineDifferences:
     """For common epochs and (2, 3) positions. Each receiver keeps its own exact time tags."""
-    both = align([replace(one, tracks=_ranging_tracks(one)) for one in pair], RANGING_BANDS)
+    both = align(pair, RANGING_BANDS)
     satellites, tracks = both.satellites, _with_l2_in_common(dict(both.tracks), both.satellites)
     choice = store.choose(both.time_s, satellites)
     l1_m = np.where(choice.reason[:, None] == 0, tracks[Band.L1].code_m, np.nan)
@@ -114,10 +114,6 @@ def differences(
     code_m, carrier_m, clarity = (np.hstack(bands)[:, kept] for bands in (codes_m, carriers_m, clarities))
     direction_enu, elevation_rad = np.nan_to_num(local[:, 1, columns]), np.moveaxis(elevation_rad[..., columns], 1, 2)
     return BaselineDifferences(signals, both.time_s, code_m, carrier_m, clarity, direction_enu, elevation_rad)
-
-
-def _ranging_tracks(observations: Observations) -> dict[Band, Track]:
-    return {band: track for band, track in observations.tracks.items() if band in RANGING_BANDS}
 
 
 def _with_l2_in_common(tracks: dict[Band, Track], satellites: Ints) -> dict[Band, Track]:

@@ -64,9 +64,8 @@ def command(
     opened = [site.make_source(one, "") for one in site.receivers] if site else list(map(make_source, sources))
     samples = list(map(Sample, opened))
     every = [*samples, station.sample] if station else samples
-    if len({sample.source.file.resolve() if sample.source.file else sample.source.address for sample in every}) < len(
-        every
-    ):
+    distinct = {sample.source.file.resolve() if sample.source.file else sample.source.address for sample in every}
+    if len(distinct) < len(every):
         raise InputError("One source is given twice. Give each antenna's once.")
     ephemerides = read_ephemerides(nav or []) + (site.nav_ephemerides() if site else [])
     _read_files(every, ephemerides)

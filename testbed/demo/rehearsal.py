@@ -16,7 +16,7 @@ from gbas_emulator.device import EmulatedReceiver
 from gbas_emulator.device.sockets import TcpSocket
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.folder import TRUTH_HEADER, write_truth
-from gbas_emulator.own_fix import OwnFix
+from gbas_emulator.own_fix import OwnFixWriter
 from gbas_emulator.rtcm import RtcmWriter
 from gbas_emulator.scenario import Scenario
 from gbas_emulator.trajectories import Hops
@@ -72,7 +72,7 @@ class Rehearsal:
             for number, (name, port) in enumerate(zip(names, wiring.ports or usual, strict=True), 1)
         }
         rtk = wiring.base_port is not None
-        self._fixes = {name: OwnFix(emulation, name, rtk=rtk, wrong_from_s=wrong_fix_s) for name in aircraft}
+        self._fixes = {name: OwnFixWriter(emulation, name, rtk=rtk, wrong_from_s=wrong_fix_s) for name in aircraft}
         self._base = None if wiring.base_port is None else _Base(emulation, wiring.listen, wiring.base_port)
 
     async def run(self, say: Callable[[str], None], truth: Path | None, duration_s: float = math.inf) -> None:

@@ -55,6 +55,12 @@ def _untie_from_another_base(point: dict[str, Any], base_ecef_m: Position, is_vi
         point |= {"station_ecef_m": [], "station_accuracy_m": then_m if is_known else UNSTATED_ACCURACY_M}
 
 
+def frame_shift_m(base: BaseReceiver, placement: Placement, facts: StationFacts) -> float:
+    """How far the position that the base states is from the one given for it. Zero where that does not matter."""
+    apart_m = math.dist(facts.stated_ecef_m or placement.position_ecef_m, placement.position_ecef_m)
+    return apart_m if base.is_given and apart_m > _SAME_FRAME_M else 0.0
+
+
 def frame_text(base: BaseReceiver, placement: Placement, station: Station, facts: StationFacts) -> str:
     """What the aircraft's coordinates rest on, and how much of that the protection levels cover."""
     origin = "the base's position as given" if base.is_given else "the position that the base states"
@@ -71,7 +77,6 @@ def frame_text(base: BaseReceiver, placement: Placement, station: Station, facts
     text = f"Relative to {origin}. {cover}"
     if station.virtual_distance_m:
         text += f" {virtual_text(station.virtual_distance_m)}"
-    apart_m = math.dist(facts.stated_ecef_m or placement.position_ecef_m, placement.position_ecef_m)
-    if base.is_given and apart_m > _SAME_FRAME_M:
+    if apart_m := frame_shift_m(base, placement, facts):
         text += f" The base states a position {apart_m:.1f} m from it, which shifts other RTK fixes by as much."
     return text

@@ -14,7 +14,7 @@ from gbas_formats.fix import Fix
 from hw.links.relay import MAVLINK, RtcmRelay
 from lgf_service.virtual import virtual_text
 from testbed.onboard.service import base_source
-from testbed.onboard.site import site_at
+from testbed.onboard.site import frame_shift_m, site_at
 from testbed.onboard.station import NO_POSITION
 from testbed.site_setup import receiver_checks
 from testbed.site_setup.findings import Finding, Grade
@@ -22,7 +22,6 @@ from testbed.site_setup.sampling import Sample
 
 SUBJECT = "base"
 _STATED_WITHIN_S = 35.0  # bases seldom leave longer between two statements of their position
-_SAME_FRAME_M = 0.1
 
 
 class BaseSample(Sample):
@@ -77,11 +76,10 @@ class BaseSample(Sample):
             site_at(self._aircraft, base, placement, facts.is_virtual)
         except InputError as error:
             yield Finding(Grade.PROBLEM, SUBJECT, str(error))
-        apart_m = math.dist(facts.stated_ecef_m or placement.position_ecef_m, placement.position_ecef_m)
         if placement.running_fix:
             text = "It states its own running fix, so every run has another frame. Give it a fixed position."
             yield Finding(Grade.WARNING, SUBJECT, text)
-        elif base.is_given and apart_m > _SAME_FRAME_M:
+        elif apart_m := frame_shift_m(base, placement, facts):
             text = f"It states a position {apart_m:.1f} m from the one given, which shifts other RTK fixes by as much."
             yield Finding(Grade.WARNING, SUBJECT, text)
         elif base.survey_accuracy_m is None:

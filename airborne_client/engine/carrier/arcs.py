@@ -96,10 +96,8 @@ class Arcs:
         ratio = self._measure(np.minimum(np.fmax(_squares(first), between_bands), _CLIPPED_RATIO), interval_s[:, 0])
         candidates = np.where(between_bands > SLIP_SIGMAS**2 * ratio, 0.0, weight / ratio)
         # Over a long step the ionosphere hides a slip on one band, so such a satellite vouches for no other.
-        seeing, long_step = (
-            np.isfinite(between_bands) | (range_m2 < _SEEING_SIGMA_M**2),
-            interval_s[:, 0] > _SHORT_STEP_S,
-        )
+        seeing = np.isfinite(between_bands) | (range_m2 < _SEEING_SIGMA_M**2)
+        long_step = interval_s[:, 0] > _SHORT_STEP_S
         voting = np.where(long_step, all_unless_enough(seeing, tracked), voters(tracked, seeing, satellites))
         consistent, shift_m = _consistent(
             point.line_of_sight, range_m, candidates, groups, weight > 0, voting, interval_s[:, 0, 0]

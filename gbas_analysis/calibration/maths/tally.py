@@ -32,9 +32,8 @@ class ElevationTally:
     squares: Floats = field(default_factory=lambda: np.zeros(_ROWS))
     # Each levelled arc gives up one degree of freedom, shared here among the rows that it crossed.
     levelled: Floats = field(default_factory=lambda: np.zeros(_ROWS))
-    paced: Floats = field(
-        default_factory=lambda: np.zeros(_ROWS)
-    )  # the samples, of which a slow satellite's count less
+    # The number of samples, in which those of a slow satellite count for less than one.
+    paced: Floats = field(default_factory=lambda: np.zeros(_ROWS))
 
     @property
     def samples(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from airborne_client.own_fix_watch import OwnFixWatch
 from gbas_core.reasons import Reason
-from gbas_emulator.own_fix import OwnFix
+from gbas_emulator.own_fix import OwnFixWriter
 from gbas_emulator.scenario import Scenario
 from gbas_formats.tables.epochs_csv import read_epochs
 from hw.sources import make_source
@@ -27,7 +27,7 @@ async def test_a_wrong_fix_reaches_the_reports_the_log_and_the_metrics_and_repla
     port = free_port()
     aircraft = {"check": True, "recording": {"directory": "recorded"}, "metrics": {"port": port}}
     async with Rig(tmp_path, scenario, aircraft=aircraft) as rig:
-        receiver = OwnFix(rig.emulation, "air", rtk=True)
+        receiver = OwnFixWriter(rig.emulation, "air", rtk=True)
 
         async def step(epochs_behind=0):
             rig.feeds["air"].writers[0].write(receiver.nav_pvt(rig.time_s + 1 - epochs_behind))
@@ -37,7 +37,7 @@ async def test_a_wrong_fix_reaches_the_reports_the_log_and_the_metrics_and_repla
             assert solution.check.reason != "wrong_fix"
         assert solution.check.fixed and solution.vpl_m < solution.check.vpl_m < 2 * solution.vpl_m
         assert (await step(epochs_behind=1)).check.reason == "no_own_fix"
-        receiver = OwnFix(rig.emulation, "air", rtk=True, wrong_from_s=0)
+        receiver = OwnFixWriter(rig.emulation, "air", rtk=True, wrong_from_s=0)
         solution = await step()
         assert solution.available and solution.check.reason == "wrong_fix" and solution.check.vpl_m > 50
         await until(lambda: "wrong_fix" in [alarm.label for alarm in rig.latest[AircraftStatus].alarms])
@@ -53,7 +53,7 @@ async def test_a_wrong_fix_reaches_the_reports_the_log_and_the_metrics_and_repla
 
 async def test_a_played_file_gives_its_own_fixes_and_their_end_is_an_alarm(tmp_path):
     emulation = emulate(duration_s=20, aircraft=PARKED)
-    receiver, start_s = OwnFix(emulation, "air", rtk=True), emulation.start_s
+    receiver, start_s = OwnFixWriter(emulation, "air", rtk=True), emulation.start_s
     (tmp_path / "air.ubx").write_bytes(b"".join(receiver.nav_pvt(start_s + second) for second in range(3)))
     watch, seen = OwnFixWatch(make_source(str(tmp_path / "air.ubx"))), []
     for second in range(6):

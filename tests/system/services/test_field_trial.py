@@ -17,7 +17,7 @@ from airborne_client.aircraft import load_aircraft
 from gbas_core.reasons import Reason
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.folder import TRUTH_HEADER, write_truth
-from gbas_emulator.own_fix import OwnFix
+from gbas_emulator.own_fix import OwnFixWriter
 from gbas_emulator.rtcm import RtcmWriter
 from gbas_emulator.scenario import load_scenario
 from gbas_formats.tables.epochs_csv import read_epochs
@@ -49,7 +49,7 @@ def rehearse(words):
     station = drone.station.model_dump() | {"survey_error_enu_m": BASE_ERROR_ENU_M}
     scenario = for_now(drone, 1, option(words, "--systems", "gps,galileo").split(","), take_off_s)
     emulation = Emulation(scenario.changed(start=drone.start, station=station))
-    own = OwnFix(emulation, "air", rtk="--rtk" in words, wrong_from_s=float(option(words, "--wrong-fix", "inf")))
+    own = OwnFixWriter(emulation, "air", rtk="--rtk" in words, wrong_from_s=float(option(words, "--wrong-fix", "inf")))
     base, writer = emulation.receiver("ground-1"), RtcmWriter(emulation)
     times_s, ports = emulation.start_s + np.arange(take_off_s + FLIGHT_S), {"ground-1": [], "air": [], "base": []}
     for _, (time_s, frames) in zip(times_s, epochs(emulation), strict=False):

@@ -15,7 +15,7 @@ from gbas_core.geodesy import to_ecef_m
 from gbas_emulator.device import MODELS
 from gbas_emulator.device.firmware import Firmware
 from gbas_emulator.emulation import Emulation
-from gbas_emulator.own_fix import OwnFix
+from gbas_emulator.own_fix import OwnFixWriter
 from gbas_emulator.scenario import load_scenario
 from gbas_formats.tables.truth import read_truth
 from hw.sources import SourceOptions, make_source
@@ -31,7 +31,7 @@ def test_the_rover_reports_its_fix_in_both_protocols(rtk, elapsed_s, least_m, mo
     emulation = Emulation(DRONE)
     time_s = emulation.start_s + elapsed_s
     device = Firmware(MODELS["f9p"], bytes(5), "USB", {"MSGOUT_UBX_NAV_PVT_USB": 1})
-    binary, text = device.select([OwnFix(emulation, "air", rtk=rtk, wrong_from_s=275).nav_pvt(time_s)])
+    binary, text = device.select([OwnFixWriter(emulation, "air", rtk=rtk, wrong_from_s=275).nav_pvt(time_s)])
     pvt, gga = UBXReader.parse(binary), NMEAReader.parse(text)
     true_m = emulation.truth_ecef_m("air", np.array([time_s]))[0]
     for place in ((pvt.lat, pvt.lon, pvt.height / 1000), (gga.lat, gga.lon, gga.alt + gga.sep)):
