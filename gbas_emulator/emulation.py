@@ -71,7 +71,7 @@ class Emulation:
         error_m = np.array(plan.survey_error_enu_m) @ enu_axes(station.reference_ecef_m)
 
         def stated(true_m: Floats | Position) -> Position:
-            return as_position((true_m + error_m))
+            return as_position(true_m + error_m)
 
         positions_m = (self.world.antenna_ecef_m(name, np.zeros(1))[0] for name in self.ground_names)
         antennas = tuple(Antenna(stated(position_m), self.world.ground_model) for position_m in positions_m)

@@ -36,7 +36,7 @@ _STRETCH_S = 1200.0
 
 
 def mean_position(positions: list[Position]) -> Position:
-    return as_position((sum(axis) / len(positions) for axis in zip(*positions, strict=True)))
+    return as_position(sum(axis) / len(positions) for axis in zip(*positions, strict=True))
 
 
 class SyntheticWorld:
