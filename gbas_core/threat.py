@@ -8,14 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gbas_core.arrays import Bools, Floats
+from gbas_core.arrays import Floats
 from gbas_core.atmosphere import EARTH_RADIUS_M, SHELL_HEIGHT_M
 from gbas_core.geodesy import enu_axes
 from gbas_core.protection import MAX_GRADIENT_M_PER_M
 
 Points = tuple[tuple[float, float], ...]  # joined by straight lines, level beyond the ends
-
-_ROUNDING = 1 + 1e-12  # keeps a front that was built from the limits inside them
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -46,19 +44,6 @@ class ThreatModel:
             np.less(elevation_rad, np.radians(self.low_deg)), self.fast_low_delay_m, self.fast_high_delay_m
         )
         return np.where(np.abs(speed_m_s) <= self.slow_m_s, self.slow_delay_m, fast_m)
-
-    def contains(
-        self, slope_m_per_m: ArrayLike, width_m: ArrayLike, speed_m_s: ArrayLike, elevation_rad: ArrayLike
-    ) -> Bools:
-        slope, width = np.abs(slope_m_per_m), np.asarray(width_m)
-        return (
-            (slope * _ROUNDING >= self.min_slope_m_per_m)
-            & (slope <= self.max_slope_m_per_m(speed_m_s, elevation_rad) * _ROUNDING)
-            & (width >= self.width_m[0])
-            & (width <= self.width_m[1])
-            & (np.abs(speed_m_s) <= self.max_speed_m_s)
-            & (slope * width <= self.max_delay_m(speed_m_s, elevation_rad) * _ROUNDING)
-        )
 
     def draw(self, rng: "np.random.Generator", elevation_rad: float) -> tuple[float, float, float]:
         """The slope, width and speed of a front, each uniform over what those drawn before it allow."""

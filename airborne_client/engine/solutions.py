@@ -9,7 +9,6 @@ from gbas_core.approach import Deviations
 from gbas_core.arrays import Bools, Floats, Ints
 from gbas_core.checked_levels import CheckedLevels
 from gbas_core.reasons import Event, Reason
-from gbas_core.signals import ESTIMATORS, Estimator
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,10 +55,6 @@ class Solutions:
     @property
     def available(self) -> Bools:
         return self.reason == Reason.OK
-
-    @property
-    def from_carrier(self) -> Bools:
-        return self.estimator == ESTIMATORS.index(Estimator.CARRIER)
 
     @property
     def used(self) -> Bools:

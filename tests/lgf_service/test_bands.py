@@ -16,6 +16,7 @@ from tests.support import pairs
 from tests.support.bands import altered, arc_counts, between_satellites, double_differences, engine_for
 from tests.support.disturbed import in_a_storm
 from tests.support.emulations import emulate, measured
+from tests.support.pairs import from_carrier
 
 BANDS, EPOCHS, AT = (Band.L1, Band.L2), 120, 60
 PARKED = [{"trajectory": {"kind": "parked", "enu_m": [10, 5, 0]}}]
@@ -280,7 +281,7 @@ def test_a_carrier_solution_from_the_one_antenna_that_is_left_says_that_nothing_
     aircraft, broadcast = pairs.airborne_engine(ground, site().ephemerides), ground.process(site().blocks[:2]).broadcast
     aircraft.receive(broadcast)
     solutions = aircraft.process(site().user)
-    assert (broadcast.receivers[AT:] == 2).all() and solutions.from_carrier[-1]
+    assert (broadcast.receivers[AT:] == 2).all() and from_carrier(solutions)[-1]
     assert bool(solutions.cautions[-1] & Caution.NO_CROSS_CHECK) == (error_m > 0)
 
 

@@ -12,7 +12,7 @@ from gbas_core.broadcast import Station
 from gbas_core.geodesy import to_enu_m
 from gbas_core.gps_time import nominal_time_s
 from gbas_core.observations import Observations
-from gbas_core.signals import System
+from gbas_core.signals import ESTIMATORS, Estimator, System
 from gbas_formats.measurements.files import read_all, read_ephemerides
 from gbas_formats.tables.truth import read_truth
 from lgf_service.engine.ground import GroundEngine
@@ -77,3 +77,8 @@ def run(pair, **settings):
 def run_whole(name, **settings):
     """The solutions and errors of a pair as it is, for the many tests that only read them."""
     return run(load(name), **settings)[1:]
+
+
+def from_carrier(solutions):
+    """The epochs that the carrier estimator gave."""
+    return solutions.estimator == ESTIMATORS.index(Estimator.CARRIER)

@@ -12,6 +12,7 @@ from gbas_core.signals import Mode
 from lgf_service.engine.ground import GroundEngine
 from protocol.messages import CorrectionsMessage
 from tests.support.emulations import emulate, measured
+from tests.support.pairs import from_carrier
 
 
 class Flight:
@@ -53,7 +54,7 @@ def test_a_reference_receivers_b_values_raise_the_level(quiet):
     bands = {name: replace(one, carrier_b_m=one.carrier_b_m + ramp_m) for name, one in broadcast.bands.items()}
     raised, _ = flight.fly(replace(broadcast, bands=bands))
     np.testing.assert_array_equal(
-        raised.position_ecef_m[raised.from_carrier], solutions.position_ecef_m[raised.from_carrier]
+        raised.position_ecef_m[from_carrier(raised)], solutions.position_ecef_m[from_carrier(raised)]
     )
     assert raised.vpl_m[-1] > solutions.vpl_m[-1] + 1.5
 
@@ -65,7 +66,7 @@ def test_lost_messages_end_no_arc(quiet):
     lossy, _ = flight.fly(flight.ground.broadcast.take(heard))
     assert (lossy.reason[105:130] == Reason.STALE_CORRECTIONS).all()
     fresh = np.flatnonzero(heard)[-60:]
-    assert lossy.from_carrier[fresh].all()
+    assert from_carrier(lossy)[fresh].all()
     assert (lossy.vpl_m[fresh] < 1.25 * solutions.vpl_m[fresh]).all()
 
 
@@ -73,15 +74,15 @@ def test_a_restart_of_the_station_unseen_by_the_aircraft_ends_every_arc(quiet):
     flight, solutions, _ = quiet
     restarted = flight.station(slice(120, None)).broadcast.take(slice(20, None))
     after, _ = flight.fly(flight.ground.broadcast.take(slice(110)), restarted)
-    assert not after.from_carrier[140]
-    assert after.from_carrier[-1]
+    assert not from_carrier(after)[140]
+    assert from_carrier(after)[-1]
     assert after.vpl_m[-1] > 1.2 * solutions.vpl_m[-1]
 
 
 def test_a_station_without_carriers_leaves_the_smoothed_solution(quiet):
     solutions, _ = quiet[0].fly(replace(quiet[0].ground.broadcast, bands={}))
     assert np.isfinite(solutions.vpl_m[60:]).all()
-    assert not solutions.from_carrier.any()
+    assert not from_carrier(solutions).any()
 
 
 def test_the_messages_carry_the_same_solution(quiet):
@@ -89,14 +90,14 @@ def test_the_messages_carry_the_same_solution(quiet):
     sent = [CorrectionsMessage.from_broadcast(flight.ground.broadcast, epoch) for epoch in range(240)]
     payloads = [message.model_copy(update={"run": "a", "sequence": 1}).encode() for message in sent]
     heard, _ = flight.fly(*(CorrectionsMessage.decode(payload).to_broadcast() for payload in payloads))
-    np.testing.assert_array_equal(heard.from_carrier, solutions.from_carrier)
+    np.testing.assert_array_equal(from_carrier(heard), from_carrier(solutions))
     np.testing.assert_allclose(heard.position_ecef_m, solutions.position_ecef_m, rtol=0, atol=5e-4)
 
 
 def test_an_aircraft_at_10_hz_flies_on_a_station_at_2_hz():
     flight = Flight(receivers=1, rate_hz=10, duration_s=100)
     solutions, error_m = flight.fly(flight.station(slice(None, None, 5)).broadcast)
-    assert solutions.from_carrier[500:].all()
+    assert from_carrier(solutions)[500:].all()
     on_time, between = solutions.vpl_m[500::5], solutions.vpl_m[504::5]
     assert np.median(between / on_time) < 1.02
     assert np.median(np.abs(error_m[504::5] - error_m[500::5])) < 0.1

@@ -11,7 +11,7 @@ from gbas_core.signals import MODES, SLOTS, Band, Estimator, Mode, System, syste
 from tests.support import altered_pairs as altered
 from tests.support.altered_pairs import elapsed_s, shortened, stretch
 from tests.support.disturbed import VAL_50, in_a_storm, settled, with_added, with_creep, worst_ratio
-from tests.support.pairs import OPEN_SKY, load, run
+from tests.support.pairs import OPEN_SKY, from_carrier, load, run
 from tests.support.rtklib import fixed_errors_m
 
 DFREE, IFREE = MODES.index(Mode.DFREE), MODES.index(Mode.IFREE)
@@ -82,7 +82,7 @@ def test_ifree_is_within_10_m_half_a_minute_after_a_cold_start(name):
 def test_auto_flies_through_a_storm_on_ifree(name):
     solutions, _ = fly(in_a_storm(shortened(load(name), 1500 if name == "f9p-santo-domingo" else 360)))
     late = settled(solutions)
-    assert ((solutions.vpl_m <= 10) & solutions.available & solutions.from_carrier)[late].mean() >= 0.95
+    assert ((solutions.vpl_m <= 10) & solutions.available & from_carrier(solutions))[late].mean() >= 0.95
     assert (solutions.mode[late] == IFREE).all()
     (switch,) = (event for event in solutions.events if event.action == Action.SWITCHED and event.detail == Mode.IFREE)
     assert switch.reason == Reason.IONO_EXCLUSION
@@ -104,7 +104,7 @@ def test_no_change_of_mode_estimator_or_fix_makes_a_step():
 def test_what_is_left_of_a_step_is_added_to_the_levels():
     """Codes that are a metre long on half of the satellites put the float position far from the fixed one."""
     solutions, error_m = faulted(highest(16)[::2], lambda *_: 1.0, nothing, from_s=0, details=True)
-    details, rows = solutions.details, solutions.from_carrier
+    details, rows = solutions.details, from_carrier(solutions)
     assert np.nanmax(details["vpl_slew_m"] + details["lpl_slew_m"]) > 0.5
     assert np.nanmax(np.linalg.norm(np.diff(error_m, axis=0), axis=1)) < 0.15
     bound_m = np.maximum(details["vpl_h0_m"], details["vpl_separation_m"])
@@ -122,11 +122,11 @@ def test_an_outage_of_seconds_with_lock_held_costs_no_integer(end):
 @pytest.mark.parametrize("from_s", [1920, 4800, 8400])
 def test_a_cold_start_under_the_canopy_fixes_nothing(from_s):
     solutions, _ = fly(stretch(load("rosalia"), from_s, from_s + 600))
-    assert solutions.from_carrier.any() and not solutions.integers.any()
+    assert from_carrier(solutions).any() and not solutions.integers.any()
 
 
 def test_a_street_does_not_mislead():
-    assert flown("cardedeu-drive", 500)[0].from_carrier.any()
+    assert from_carrier(flown("cardedeu-drive", 500)[0]).any()
 
 
 @pytest.mark.parametrize(("east_m", "speed_m_s"), [(150, 0), (500, 0), (2000, 0), (13_000, 0), (150, 100), (2000, 100)])
@@ -215,5 +215,5 @@ def test_the_two_ends_may_differ_in_rate(ground_step, air_step):
 
 def test_the_smoothed_estimator_leaves_the_carrier_alone():
     solutions, _ = fly(shortened(load("stromlo"), LENGTH_S), estimator=Estimator.SMOOTHED)
-    assert not solutions.from_carrier.any() and not solutions.integers.any()
+    assert not from_carrier(solutions).any() and not solutions.integers.any()
     assert np.nanmin(solutions.vpl_m) > 3

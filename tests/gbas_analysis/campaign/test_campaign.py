@@ -23,6 +23,7 @@ from gbas_emulator.scenario import load_scenario
 from tests.support import replays
 from tests.support.replays import refusal
 from tests.support.shown import number, shown
+from tests.support.threats import contains
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +108,7 @@ def test_the_search_makes_a_front_worse_and_stays_in_the_threat_space():
     assert len({scenario_of(plan, 0).events, *(trial.candidate[1] for trial in trials)}) == 11
     assert max(severity(trial.outcome) for trial in trials) > severity(trials[0].outcome)
     for front in (front for trial in trials for front in scenario_with(plan, trial.candidate).events):
-        assert KONNO.contains(front.slope_mm_km * 1e-6, front.width_km * 1e3, front.speed_m_s, 1.0)
+        assert contains(KONNO, front.slope_mm_km * 1e-6, front.width_km * 1e3, front.speed_m_s, 1.0)
 
 
 @pytest.mark.parametrize("family", ["creep", "scintillation"])

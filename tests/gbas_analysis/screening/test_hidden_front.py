@@ -6,6 +6,7 @@ from gbas_core.signals import SLOT_BY_NAME
 from gbas_core.threat import LEE_CONUS
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import load_scenario
+from tests.support.threats import contains
 
 
 def test_the_front_is_within_lees_model():
@@ -15,7 +16,7 @@ def test_the_front_is_within_lees_model():
     site_m = np.array(world.station.reference_ecef_m)
     direction = geometric_range(world.motion(hit, world.start_s + np.array([0.0, 450.0])).position_ecef_m, site_m)[1]
     elevation_rad = np.arcsin(direction @ world.station.approaches[0].axes[2])
-    assert LEE_CONUS.contains(front.slope_mm_km / 1e6, front.width_km * 1e3, front.speed_m_s, elevation_rad).all()
+    assert contains(LEE_CONUS, front.slope_mm_km / 1e6, front.width_km * 1e3, front.speed_m_s, elevation_rad).all()
 
 
 def test_only_unscreened_sfcs_is_available_with_a_hazardous_error():

@@ -6,6 +6,7 @@ from gbas_core.geodesy import direction_enu, from_enu_m, to_ecef_m
 from gbas_core.threat import KONNO, LEE_CONUS, Wedge, pierce_point_en_m
 from gbas_formats.settings.threat import ThreatSettings
 from gbas_formats.settings.toml import validate
+from tests.support.threats import contains
 
 
 def threat(**table):
@@ -22,14 +23,14 @@ def test_slope_follows_lee_eq_1(speed_m_s, elevation_deg, slope_mm_km):
 
 def test_delay_follows_lee_table_1():
     assert LEE_CONUS.max_delay_m([50, 200, 200], np.radians([40, 10, 40])).tolist() == [25, 30, 50]
-    assert LEE_CONUS.contains(330e-6, [150e3, 160e3, 20e3], 400, 1.0).tolist() == [True, False, False]
+    assert contains(LEE_CONUS, 330e-6, [150e3, 160e3, 20e3], 400, 1.0).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("model", [LEE_CONUS, KONNO, threat(max_delay_m=2, max_speed_m_s=0)])
 def test_drawn_fronts_are_in_the_model(model):
     rng = np.random.default_rng(1)
     for elevation_rad in rng.uniform(0, np.pi / 2, 200):
-        assert model.contains(*model.draw(rng, elevation_rad), elevation_rad)
+        assert contains(model, *model.draw(rng, elevation_rad), elevation_rad)
 
 
 def test_pierce_point_matches_the_thin_shell_formula():

@@ -11,6 +11,7 @@ from gbas_core.reasons import Reason
 from gbas_core.signals import Band, Filter, Mode
 from tests.support import pairs
 from tests.support.emulations import measured
+from tests.support.pairs import from_carrier
 from tests.support.radio import Spoiler, crowded, receive, transmit
 
 
@@ -44,7 +45,7 @@ def test_losing_a_tenth_of_the_frames_costs_little_and_restarts_nothing():
     up_m = to_enu_m(radio.position_ecef_m, emulation.truth_ecef_m("air", radio.time_s))[:, 2]
     assert (np.abs(up_m) < radio.vpl_m)[radio.available].all()
     # A filter that began again would have several times the VPL.
-    both = whole.from_carrier & radio.available
+    both = from_carrier(whole) & radio.available
     assert both.sum() > 200 and (radio.vpl_m / whole.vpl_m)[both].max() < 1.25
 
 

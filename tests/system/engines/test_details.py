@@ -12,6 +12,7 @@ from gbas_core.geometry import memberships
 from gbas_core.signals import Filter, Mode, systems_of
 from gbas_emulator.emulation import Emulation
 from gbas_emulator.scenario import Scenario
+from tests.support.pairs import from_carrier
 
 BOUNDS = ("h0", "h1", "ephemeris", "separation", "common_bias", "iono")
 
@@ -34,7 +35,7 @@ def test_details_change_no_solution_and_a_level_is_the_sum_of_its_parts(mode):
     for name in ("position_ecef_m", "vpl_m", "reason", "vpl_by_mode_m", "reason_by_mode", "vpl_by_estimator_m"):
         np.testing.assert_array_equal(getattr(solutions, name), getattr(plain, name))
     details, rows = solutions.details, np.isfinite(solutions.vpl_m)
-    assert rows.sum() > 100 and (mode != Mode.IFREE or solutions.from_carrier.any())
+    assert rows.sum() > 100 and (mode != Mode.IFREE or from_carrier(solutions).any())
     for level in ("vpl", "lpl"):
         bounds_m = [details[f"{level}_{name}_m"] for name in BOUNDS]
         level_m = np.fmax.reduce(bounds_m) + solutions.survey_share_m + details.get(f"{level}_slew_m", 0.0)

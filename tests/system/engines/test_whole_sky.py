@@ -34,7 +34,7 @@ from tests.support.altered_pairs import (
     with_false_position,
 )
 from tests.support.disturbed import VAL_50, in_a_storm, settled, with_added, worst_ratio
-from tests.support.pairs import GPS_AND_GALILEO, ground_engine, load, run
+from tests.support.pairs import GPS_AND_GALILEO, from_carrier, ground_engine, load, run
 
 SFCS = MODES.index(Mode.SFCS)
 BEIDOU = {"systems": (System.BEIDOU,), "service": VAL_50}
@@ -89,7 +89,7 @@ def test_the_added_constellations_make_nothing_worse(name):
 
 def test_the_filters_take_what_they_have_room_for_and_keep_it():
     _, solutions, _ = run(shortened(load("laos"), 130), service=VAL_50)
-    rows = solutions.from_carrier & (np.arange(len(solutions)) > 10)
+    rows = from_carrier(solutions) & (np.arange(len(solutions)) > 10)
     spared = (solutions.satellite_reason == Reason.NO_ROOM)[rows]
     assert rows.sum() > 100 and spared[0].any() and (spared == spared[0]).all()
     assert (systems_of(solutions.satellites[spared[0]]) == System.BEIDOU).all()
