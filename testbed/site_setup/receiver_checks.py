@@ -69,8 +69,8 @@ def check_signals(observations: Observations, subject: str) -> Iterator[Finding]
 
     systems = systems_of(observations.satellites)
     counts = {CONSTELLATIONS[system].name: count(first[:, systems == system]) for system in System}
-    tracked = listed(f"{number} {name}" for name, number in counts.items() if number) or "No"
-    text = f"{tracked} satellites, {count(both)} on two frequencies."
+    numbers = listed(f"{number} {name}" for name, number in counts.items() if number) or "No"
+    text = f"{numbers} satellites, {count(both)} on two frequencies."
     if count(first) < _FEWEST_SATELLITES:
         yield Finding(Grade.PROBLEM, subject, f"{text} That is too few: give the antenna a clear view of the sky.")
     elif count(both) < _FEWEST_SATELLITES:
