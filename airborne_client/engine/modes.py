@@ -25,6 +25,8 @@ from gbas_core.plugins import Columns, Plugins
 from gbas_core.reasons import Reason, Scope, scopes
 from gbas_core.signals import MODES, Mode
 
+_PLENTY_OF_PAIRS = 20  # Beyond this many two-band satellites, a few more on one band are no reason to give up a band.
+
 
 @dataclass(frozen=True, slots=True)
 class Choice:
@@ -159,7 +161,8 @@ def _shown_to_rule(
 def _too_few_pairs(dfree: ModeSolution) -> Bools:
     """DFree is over an alert limit, while it leaves out satellites that have one band."""
     over = (dfree.reason == Reason.VPL_OVER_LIMIT) | (dfree.reason == Reason.LPL_OVER_LIMIT)
-    return over & (dfree.satellite_reason == Reason.NO_SECOND_FREQUENCY).any(1)
+    few = (dfree.satellite_reason == Reason.OK).sum(1) <= _PLENTY_OF_PAIRS
+    return over & few & (dfree.satellite_reason == Reason.NO_SECOND_FREQUENCY).any(1)
 
 
 def _lacks_second_band(dfree: ModeSolution, groups: Ints) -> Bools:

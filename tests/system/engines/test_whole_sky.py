@@ -87,6 +87,11 @@ def test_the_added_constellations_make_nothing_worse(name):
     assert whole.used[-1].sum() > without.used[-1].sum()
 
 
+def test_laos_stays_on_two_bands_while_it_recovers_from_the_outage_of_its_base():
+    _, solutions, _ = run(stretch(load("laos"), 780, 920))
+    assert (solutions.reason == Reason.STALE_CORRECTIONS).any() and not (solutions.mode == SFCS).any()
+
+
 def test_the_filters_take_what_they_have_room_for_and_keep_it():
     _, solutions, _ = run(shortened(load("laos"), 130), service=VAL_50)
     rows = from_carrier(solutions) & (np.arange(len(solutions)) > 10)
